@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::budget::{self, Budget, PAGE_BYTES, show_size, system};
 use crate::disk::{Disk, DiskSettings, IoMode, Probe, leftovers};
 use crate::error::{Error, Result};
-use crate::progress::{Cancel, Observer, Unobserved};
+use crate::progress::{Cancel, Observer, ProgressOnly, Unobserved};
 
 /// What a job may use. Start from the default and set what matters.
 #[derive(Clone, Default)]
@@ -48,6 +48,8 @@ pub(crate) struct Grain {
     pub column_frame_values: usize,
     /// Items that are worth waking another thread for.
     pub parallel_items: usize,
+    /// The least that a thread's own buffer for a file may be; with less, threads share one.
+    pub lane_bytes: usize,
     /// Overrides the choice between sparse and dense rounds: bit `round % 64` set means dense.
     pub dense_rounds: Option<u64>,
 }
@@ -66,6 +68,7 @@ impl Default for Grain {
             tile_frame_edges: 8192,
             column_frame_values: 1024,
             parallel_items: 1 << 14,
+            lane_bytes: 128 << 10,
             dense_rounds: None,
         }
     }
@@ -120,6 +123,11 @@ impl Context {
             threads,
             workers: workers.into(),
         })
+    }
+
+    /// The same for work that is like an import, but whose notices would make no sense to the user.
+    pub fn without_notices(&self) -> Self {
+        Self { observer: Arc::new(ProgressOnly(self.observer.clone())), ..self.clone() }
     }
 
     /// Runs `job` with this context's threads behind every parallel loop in it.

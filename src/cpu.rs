@@ -15,6 +15,13 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     }
 }
 
+pub const LINE_BYTES: usize = 64;
+
+#[inline]
+pub fn prefetch_all(bytes: &[u8]) {
+    (0..bytes.len()).step_by(LINE_BYTES).for_each(|at| prefetch(bytes, at));
+}
+
 /// Runs `work` compiled for AVX2 and the bit instructions of its generation if the processor has them, and as it is
 /// otherwise. Only code inlined into `work` gains, so mark the closure `#[inline(always)]`.
 #[inline(always)]

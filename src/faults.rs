@@ -48,29 +48,77 @@ fn names(dir: &Path) -> Vec<String> {
     fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect()
 }
 
-fn whole_vertices(dir: &Path) -> u64 {
-    let store = Store::open(dir, &Resources { threads: Some(1), ..Resources::default() }).unwrap();
+/// Verifies the store, and tells its states apart.
+fn whole(dir: &Path) -> (u64, u64) {
+    let store =
+        Store::open(dir, &Resources { threads: Some(1), io: IoMode::Buffered, ..Resources::default() }).unwrap();
     store.verify().unwrap();
-    store.info().vertices
+    assert_eq!(names(dir).len(), 1 + store.manifest.directories().count(), "something was left over");
+    (store.info().vertices, store.info().edges)
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Write {
+    Import(Layout),
+    /// On top of a pending one, and then the first opening.
+    Update,
+    Compact,
+    /// With an update that doubles the graph.
+    Repartition,
+}
+
+const WRITES: [Write; 5] =
+    [Write::Import(Layout::Vertex), Write::Import(Layout::Grid), Write::Update, Write::Compact, Write::Repartition];
+
+impl Write {
+    /// Makes the store that it starts from, and returns a way to put it back.
+    fn prepare(self, dir: &Path) -> impl Fn() {
+        build(dir, 7, if let Self::Import(layout) = self { layout } else { Layout::Vertex }, &cramped()).unwrap();
+        if !matches!(self, Self::Import(_)) {
+            change(dir, if matches!(self, Self::Repartition) { 30 } else { 8 }, &cramped()).unwrap();
+        }
+        let copy = tempfile::tempdir().unwrap();
+        Drive::default().copy(dir, &copy.path().join("g"), true);
+        move || {
+            fs::remove_dir_all(dir).unwrap();
+            Drive::default().copy(&copy.path().join("g"), dir, true);
+        }
+    }
+
+    fn run(self, dir: &Path, resources: &Resources) -> Result<()> {
+        match self {
+            Self::Import(layout) => build(dir, 60, layout, resources).map(drop),
+            Self::Update => change(dir, 10, resources).and_then(|()| Store::open(dir, resources)).map(drop),
+            Self::Compact | Self::Repartition => compact(dir, resources).map(drop),
+        }
+    }
+}
+
+fn change(dir: &Path, vertices: u64, resources: &Resources) -> Result<()> {
+    let place = tempfile::tempdir().unwrap();
+    let [remove, add] = [("remove.wel", 5), ("add.wel", vertices)].map(|(name, vertices)| {
+        let text: String = edges(vertices).step_by(2).map(|(a, b, weight)| format!("{a} {b} {weight}\n")).collect();
+        fs::write(place.path().join(name), text).map(|()| vec![place.path().join(name)]).unwrap()
+    });
+    update(dir, &UpdateOptions { remove, add, no_compact: true, ..UpdateOptions::default() }, resources).map(drop)
 }
 
 #[test]
-fn a_failure_anywhere_in_an_import_leaves_the_old_store_or_the_new() {
-    for layout in [Layout::Vertex, Layout::Grid] {
+fn a_failure_anywhere_in_a_write_leaves_the_old_store_or_the_new() {
+    for write in WRITES {
         let place = tempfile::tempdir().unwrap();
         let dir = place.path().join("g");
-        build(&dir, 7, layout, &cramped()).unwrap();
+        let (restore, old) = (write.prepare(&dir), whole(&dir));
+        let new = write.run(&dir, &cramped()).map(|()| whole(&dir)).unwrap();
         let points = at_every_operation(|resources| {
-            let outcome = build(&dir, 60, layout, resources).map(drop);
+            restore();
+            let outcome = write.run(&dir, resources);
             assert!(outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::System), "{outcome:?}");
-            let vertices = whole_vertices(&dir);
-            assert!(vertices == 60 || (vertices == 7 && outcome.is_err()));
-            assert_eq!((names(place.path()).len(), names(&dir).len()), (1, 2), "something was left over");
-            if vertices == 60 {
-                build(&dir, 7, layout, &cramped()).unwrap();
-            }
+            assert_eq!(names(place.path()), ["g"]);
+            let found = whole(&dir);
+            assert!(found == new || (found == old && outcome.is_err()), "{write:?}");
         });
-        println!("fault points of an import, {layout:?}: {points}");
+        println!("fault points of {write:?}: {points}");
         assert!(points > 100);
     }
 }
@@ -173,8 +221,15 @@ impl Drive {
                 self.unsynced_entries.retain(|entry| entry.parent() != Some(path));
                 self.replaced.take_if(|(file, _)| file.parent() == Some(path));
             }
+            Operation::Rename { from, to } if from.is_dir() => {
+                for unsynced in [&mut self.unsynced_bytes, &mut self.unsynced_entries] {
+                    let moved: Vec<_> =
+                        unsynced.iter().filter_map(|path| Some(to.join(path.strip_prefix(from).ok()?))).collect();
+                    unsynced.extend(moved);
+                }
+            }
             Operation::Rename { from, to } => {
-                self.replaced = Some((to.into(), fs::read(to).unwrap()));
+                self.replaced = fs::read(to).ok().map(|old| (to.into(), old));
                 self.unsynced_bytes.extend(self.unsynced_bytes.contains(from).then(|| to.to_owned()));
             }
             Operation::Read(_) => (),
@@ -197,37 +252,44 @@ impl Drive {
 }
 
 #[test]
-fn a_power_cut_anywhere_in_an_import_leaves_the_old_store_or_the_new() {
-    for layout in [Layout::Vertex, Layout::Grid] {
+fn a_power_cut_anywhere_in_a_write_leaves_the_old_store_or_the_new() {
+    for write in WRITES {
         let place = tempfile::tempdir().unwrap();
         let (dir, state) = (place.path().join("g"), Arc::new(Mutex::new((Drive::default(), 0))));
-        build(&dir, 7, layout, &cramped()).unwrap();
+        let (restore, old) = (write.prepare(&dir), whole(&dir));
+        let new = write.run(&dir, &cramped()).map(|()| whole(&dir)).unwrap();
+        restore();
         let survivors = {
             let dir = dir.clone();
             move |drive: &Drive| {
-                [false, true].map(|keeps_rename| {
-                    let image = tempfile::tempdir().unwrap();
-                    drive.copy(&dir, &image.path().join("g"), keeps_rename);
-                    let vertices = whole_vertices(&image.path().join("g"));
-                    assert_eq!(names(&image.path().join("g")).len(), 2, "opening did not clear the leftovers");
-                    vertices
-                })
+                let images =
+                    [false, true].into_iter().take(1 + usize::from(drive.replaced.is_some())).map(|keeps_rename| {
+                        let image = tempfile::tempdir().unwrap();
+                        drive.copy(&dir, &image.path().join("g"), keeps_rename);
+                        whole(&image.path().join("g"))
+                    });
+                images.collect::<Vec<_>>()
             }
         };
         let (mut resources, watched, check) = (cramped(), state.clone(), survivors.clone());
         resources.probe = Some(Arc::new(move |operation| {
             let (drive, points) = &mut *watched.lock().unwrap();
-            // The check has workers of its own, and must not run this job's while it waits for them.
-            let found = std::thread::scope(|scope| scope.spawn(|| check(drive)).join().unwrap());
-            assert!(found.iter().all(|vertices| [7, 60].contains(vertices)));
-            drive.note(operation);
-            *points += 1;
+            // What survives is the same after a read or a temporary file's write as before.
+            if !matches!(operation, Operation::Read(_))
+                && !matches!(operation, Operation::Create(path) | Operation::Write(path) if path.ends_with("(temporary file)"))
+            {
+                // The check has workers of its own, and must not run this job's while it waits for them.
+                let found = std::thread::scope(|scope| scope.spawn(|| check(drive)).join().unwrap());
+                assert!(found.iter().all(|found| [old, new].contains(found)), "{write:?}");
+                drive.note(operation);
+                *points += 1;
+            }
             Ok(())
         }));
-        build(&dir, 60, layout, &resources).unwrap();
+        write.run(&dir, &resources).unwrap();
         let (drive, points) = &*state.lock().unwrap();
-        assert_eq!(survivors(drive), [60, 60], "an import that has returned must be durable");
-        println!("power cuts in an import, {layout:?}: {points}");
+        assert_eq!(survivors(drive), [new], "a write that has returned must be durable");
+        println!("power cuts in {write:?}: {points}");
     }
 }
 

@@ -94,7 +94,7 @@ fn frames(store: &Store, name: TableName) -> Result<Vec<Vec<u8>>> {
 fn decode_tiles(frames: &[Vec<u8>]) -> Result<()> {
     let (mut decoder, mut sum) = (TileDecoder::new(false, false), 0);
     let decoded = frames.iter().try_for_each(|frame| {
-        decoder.all(frame, 0, |mirror, target, _| {
+        decoder.all(frame, 0, &[], |mirror, target, _| {
             sum ^= mirror + target;
             Some(())
         })
@@ -105,7 +105,7 @@ fn decode_tiles(frames: &[Vec<u8>]) -> Result<()> {
 
 fn decode_lists(frames: &[Vec<u8>]) -> Result<()> {
     let mut decoder = ListDecoder::new(false);
-    let decoded = frames.iter().try_for_each(|frame| decoder.all(frame, |_, targets, _| _ = black_box(targets)));
+    let decoded = frames.iter().try_for_each(|frame| decoder.all(frame, &[], |_, targets, _| _ = black_box(targets)));
     decoded.ok_or_else(|| Error::system("a list did not decode"))
 }
 

@@ -52,6 +52,7 @@ mod progress;
 mod store;
 #[cfg(test)]
 mod testing;
+mod update;
 
 pub use context::Resources;
 pub use disk::IoMode;
@@ -66,6 +67,10 @@ pub use ids::Ordinal;
 pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
 pub use output::{Output, Rows};
-pub use partition::{Duplicates, PartitionOptions, Sizing, partition, partition_edges};
+pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use progress::{Cancel, Observer};
-pub use store::{Info, Layout, PartitionSize, Partitioner, Store};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use store::fuzzing as store_fuzzing;
+pub use store::{Duplicates, Info, Layout, PartitionSize, Partitioner, Store};
+pub use update::{UpdateOptions, Updated, compact, update};

@@ -42,3 +42,16 @@ pub trait Observer: Send + Sync {
 pub(crate) struct Unobserved;
 
 impl Observer for Unobserved {}
+
+/// Passes progress on, but not notices.
+pub(crate) struct ProgressOnly(pub Arc<dyn Observer>);
+
+impl Observer for ProgressOnly {
+    fn stage(&self, name: &str, total: Option<u64>, unit: &str) {
+        self.0.stage(name, total, unit);
+    }
+
+    fn advance(&self, amount: u64) {
+        self.0.advance(amount);
+    }
+}

@@ -81,6 +81,12 @@ pub enum Command {
     /// Check every byte and invariant of a store
     #[command(after_help = "Example:\n  vpart verify --store web.vpart")]
     Verify,
+    /// Remove and add edges
+    #[command(after_help = "Example:\n  vpart update --remove unfollowed.csv --add followed.csv")]
+    Update(super::update::UpdateFlags),
+    /// Fold a store's updates into its partitions
+    #[command(after_help = "Example:\n  vpart compact --store web.vpart")]
+    Compact,
     /// Write a seeded test graph
     #[command(after_help = "Example:\n  vpart generate kron --scale 20 -o kron.bin32")]
     Generate(GenerateFlags),
@@ -111,9 +117,8 @@ enum Answer {
 }
 
 #[derive(Args, Clone)]
-#[group(id = "import", multiple = true)]
-#[command(next_help_heading = "Input and partitioning")]
-pub struct ImportFlags {
+#[group(id = "reading", multiple = true)]
+pub struct InputFlags {
     /// The format of the input [default: detected]
     #[arg(long, value_enum)]
     format: Option<Format>,
@@ -153,6 +158,14 @@ pub struct ImportFlags {
     /// Skip lines that cannot be read, and say how many
     #[arg(long)]
     skip_bad_lines: bool,
+}
+
+#[derive(Args, Clone)]
+#[group(id = "import", multiple = true, args = ["vertices", "undirected", "duplicates", "mem_per_partition", "partitions", "layout", "partitioner"])]
+#[command(next_help_heading = "Input and partitioning")]
+pub struct ImportFlags {
+    #[command(flatten)]
+    input: InputFlags,
     /// Ids that are vertices even if no edge has them, one to a line
     #[arg(long, value_name = "FILE")]
     vertices: Option<PathBuf>,
@@ -184,29 +197,36 @@ fn parse_separator(text: &str) -> Result<char, &'static str> {
     }
 }
 
-impl ImportFlags {
-    pub fn options(self) -> PartitionOptions {
-        let Self { format, source, target, weight, skip_bad_lines, vertices, undirected, duplicates, .. } = self;
-        let Self { min_weight, bipartite, separator, encoding, no_quotes, .. } = self;
+impl InputFlags {
+    pub fn options(self) -> InputOptions {
+        let Self { format, source, target, weight, min_weight, bipartite, separator, encoding, .. } = self;
         let [header, comments, decimal_comma] =
             [self.header, self.comments, self.decimal_comma].map(|answer| answer.map(|answer| answer == Answer::Yes));
+        let Self { no_quotes, skip_bad_lines, .. } = self;
+        InputOptions {
+            format,
+            source,
+            target,
+            weight,
+            min_weight,
+            bipartite,
+            header,
+            separator,
+            encoding,
+            comments,
+            no_quotes,
+            decimal_comma,
+            skip_bad_lines,
+        }
+    }
+}
+
+impl ImportFlags {
+    pub fn options(self) -> PartitionOptions {
+        let Self { input, vertices, undirected, duplicates, .. } = self;
         let sizing = self.partitions.map(Sizing::Partitions).or(self.mem_per_partition.map(Sizing::BytesPerPartition));
         PartitionOptions {
-            input: InputOptions {
-                format,
-                source,
-                target,
-                weight,
-                min_weight,
-                bipartite,
-                header,
-                separator,
-                encoding,
-                comments,
-                no_quotes,
-                decimal_comma,
-                skip_bad_lines,
-            },
+            input: input.options(),
             vertices,
             undirected,
             duplicates,
@@ -219,7 +239,7 @@ impl ImportFlags {
 }
 
 #[derive(Args)]
-#[command(mut_group("import", |group| group.requires("input")))]
+#[command(mut_group("import", |group| group.requires("input")), mut_group("reading", |group| group.requires("input")))]
 pub struct ExecFlags {
     #[command(flatten)]
     pub question: Question,

@@ -49,6 +49,9 @@ fn describe(info: &Info, out: &mut impl Write) -> std::io::Result<()> {
     writeln!(out, "balance             {:.2} (edges of the largest partition over the mean)", info.edge_balance)?;
     writeln!(out, "replication factor  {:.2} (mirrors for each vertex)", info.replication_factor)?;
     writeln!(out, "size                {}", show_size(info.bytes))?;
+    if info.pending_changes > 0 {
+        writeln!(out, "pending changes     {} (`vpart compact` folds them in)", HumanCount(info.pending_changes))?;
+    }
     if info.edges > 0 {
         writeln!(out, "bytes per edge      {:.2}", info.bytes as f64 / info.edges as f64)?;
     }

@@ -12,6 +12,7 @@ mod locate;
 mod question;
 mod signals;
 mod terminal;
+mod update;
 
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -52,6 +53,8 @@ pub fn main() -> ExitCode {
         Command::Info { json } => info::info(&call, json),
         Command::Export(flags) => export::export(&call, &flags),
         Command::Verify => verify(&call),
+        Command::Update(flags) => update::update(&call, flags),
+        Command::Compact => update::compact(&call),
         Command::Generate(flags) => generate::generate(&call, flags),
         Command::Bench(flags) => bench::bench(&call, flags),
     };

@@ -4,6 +4,7 @@ mod append;
 mod bins;
 pub mod commit;
 mod file;
+mod lanes;
 pub mod leftovers;
 mod merge;
 mod paged;
@@ -27,6 +28,7 @@ use std::time::{Duration, Instant};
 pub use append::Appender;
 pub use bins::Bins;
 pub use file::File;
+pub use lanes::Lanes;
 pub use paged::PagedArray;
 pub use probe::{Operation, Probe};
 pub use queue::{Queue, ReadPlan};
@@ -84,7 +86,10 @@ thread_local! {
 impl Meter {
     /// Comes before every operation on storage.
     fn allow(&self, operation: Operation) -> Result<()> {
-        self.cancel.check()?;
+        // A sync may follow a commit, and a job that has committed must not end as if it had been stopped.
+        if !matches!(operation, Operation::Sync(_)) {
+            self.cancel.check()?;
+        }
         let (action, path) = match operation {
             Operation::Create(path) => ("create", path),
             Operation::Read(path) => ("read", path),

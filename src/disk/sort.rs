@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::merge::{Merge, Run};
-use super::{Disk, File, Pending, radix};
+use super::{Disk, File, Lanes, Pending, Spool, Spooled, radix};
 use crate::budget::{Buffer, MIB};
 use crate::error::Result;
 
@@ -20,7 +20,6 @@ pub struct Sorter<const N: usize> {
     /// The sort's scratch; between sorts it is the last run on its way to the drive.
     other: Option<Other<N>>,
     distinct: bool,
-    alone: bool,
     file: Option<Arc<File>>,
     /// A few bytes for each buffer-full, so never more than a millionth of the data.
     runs: Vec<Run>,
@@ -39,16 +38,7 @@ impl<const N: usize> Sorter<N> {
         let useful = if expected <= most { expected } else { (expected / FEW_RUNS).max(in_records(LONG_RUN_BYTES)) };
         let capacity = useful.min(most).max(4) as usize;
         let (records, other) = (disk.budget().buffer(capacity)?, Some(Other::Idle(disk.budget().buffer(capacity)?)));
-        Ok(Self {
-            disk: disk.clone(),
-            records,
-            filled: 0,
-            other,
-            distinct: false,
-            alone: false,
-            file: None,
-            runs: Vec::new(),
-        })
+        Ok(Self { disk: disk.clone(), records, filled: 0, other, distinct: false, file: None, runs: Vec::new() })
     }
 
     /// Drops repeats within each run. Those between runs still come out.
@@ -56,10 +46,17 @@ impl<const N: usize> Sorter<N> {
         Self { distinct: true, ..self }
     }
 
-    /// Sorts its runs on the calling thread only, as a sorter behind a lock must: a worker that waits for others takes
-    /// new jobs meanwhile, and one of them could want the lock that it holds.
-    pub fn alone(self) -> Self {
-        Self { alone: true, ..self }
+    /// Has the records of all lanes, in half of the memory that is free once they are finished.
+    pub fn of_lanes(disk: &Disk, lanes: Lanes<Spool<[u64; N]>>) -> Result<Self>
+    where
+        [u64; N]: bytemuck::Pod,
+    {
+        let lanes = lanes.into_inner().map(Spool::finish).collect::<Result<Vec<_>>>()?;
+        let mut sorter = Self::new(disk, disk.budget().share(1, 2), lanes.iter().map(Spooled::len).sum())?;
+        lanes
+            .iter()
+            .try_for_each(|lane| lane.for_each(|some| some.iter().try_for_each(|&record| sorter.push(record))))?;
+        Ok(sorter)
     }
 
     #[inline]
@@ -106,11 +103,7 @@ impl<const N: usize> Sorter<N> {
     /// Sorts the records and returns the scratch buffer.
     fn sort(&mut self) -> Result<Buffer<[u64; N]>> {
         let mut scratch = self.take_other()?;
-        if self.alone {
-            self.records[..self.filled].sort_unstable();
-        } else {
-            radix::sort(&mut self.records, &mut scratch, self.filled);
-        }
+        radix::sort(&mut self.records, &mut scratch, self.filled);
         if self.distinct && self.filled > 0 {
             let (records, mut last) = (&mut self.records[..self.filled], 0);
             for index in 1..records.len() {

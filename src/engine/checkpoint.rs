@@ -99,7 +99,7 @@ impl<'a> Keeper<'a> {
                 })
             })?;
             keeper.require(concat!("vpart-checkpoint ", env!("CARGO_PKG_VERSION")), "another version of vpart");
-            keeper.require(store.manifest.generation.as_str(), "another store, or another version of this one");
+            keeper.require(store.manifest.version(), "another store, or another version of this one");
             keeper.require(std::any::type_name::<A>(), "another algorithm or other options");
             keeper.require(save_state(algorithm)?, "other options");
             keeper.require(format!("{:?} {}", options.direction, checksum.finalize()), "other options");

@@ -41,6 +41,24 @@ impl<P: Program> Lane<'_, P> {
             *block |= 1 << (target / 64 % 64);
         }
     }
+
+    /// Takes the messages of a range of destinations out, in order.
+    #[inline]
+    pub fn drain(&mut self, range: Range<usize>, mut each: impl FnMut(usize, P::Message)) {
+        let first = self.first_block * BLOCK;
+        for (block, summary) in self.blocks.iter_mut().enumerate() {
+            for word in set_bits(*summary).map(|bit| block * 64 + bit) {
+                for target in set_bits(self.words[word])
+                    .map(|bit| word * 64 + bit)
+                    .filter(|target| range.contains(&(first + target)))
+                {
+                    self.words[word] &= !(1 << (target % 64));
+                    each(first + target, std::mem::replace(&mut self.messages[target], P::NOTHING));
+                }
+                *summary &= !(u64::from(self.words[word] == 0) << (word % 64));
+            }
+        }
+    }
 }
 
 impl<P: Program> Inbox<P> {
@@ -92,21 +110,37 @@ impl<P: Program> Inbox<P> {
         Ok(())
     }
 
-    /// Takes the messages of a range of destinations out, in order.
-    #[inline]
-    pub fn drain(&mut self, range: Range<usize>, mut each: impl FnMut(usize, P::Message) -> Result<()>) -> Result<()> {
-        let (messages, words, blocks) = (&mut self.messages[..], &mut self.words[..], &mut self.blocks[..]);
-        for (block, summary) in blocks.iter_mut().enumerate().take(range.end.div_ceil(BLOCK)).skip(range.start / BLOCK)
-        {
-            for word in set_bits(*summary).map(|bit| block * 64 + bit) {
-                for target in set_bits(words[word]).map(|bit| word * 64 + bit).filter(|target| range.contains(target)) {
-                    words[word] &= !(1 << (target % 64));
-                    each(target, std::mem::replace(&mut messages[target], P::NOTHING))?;
-                }
-                *summary &= !(u64::from(words[word] == 0) << (word % 64));
+    /// Cuts the start of `range` into at most `count` lanes. Each ends with the block that gives it `messages` or more,
+    /// and comes with its destinations and the number of their messages, or more.
+    pub fn lanes_in(
+        &mut self,
+        range: Range<usize>,
+        count: usize,
+        messages: usize,
+    ) -> Vec<(Lane<'_, P>, Range<usize>, usize)> {
+        let (mut start, end_block) = (range.start, range.end.div_ceil(BLOCK));
+        let first = start / BLOCK;
+        let mut rest =
+            (&mut self.messages[first * BLOCK..], &mut self.words[first * 64..], &mut self.blocks[first..end_block]);
+        let mut lanes = Vec::new();
+        while start < range.end && lanes.len() < count {
+            let (mut blocks, mut found) = (0, 0);
+            while blocks < rest.2.len() && found < messages {
+                found +=
+                    set_bits(rest.2[blocks]).map(|bit| rest.1[blocks * 64 + bit].count_ones() as usize).sum::<usize>();
+                blocks += 1;
             }
+            let lane = Lane {
+                first_block: start / BLOCK,
+                messages: rest.0.split_off_mut(..rest.0.len().min(blocks * BLOCK)).unwrap_or_default(),
+                words: rest.1.split_off_mut(..rest.1.len().min(blocks * 64)).unwrap_or_default(),
+                blocks: rest.2.split_off_mut(..blocks).unwrap_or_default(),
+                touched_blocks: Vec::new(),
+            };
+            let end = range.end.min((lane.first_block + blocks) * BLOCK);
+            lanes.push((lane, std::mem::replace(&mut start, end)..end, found));
         }
-        Ok(())
+        lanes
     }
 }
 

@@ -1,12 +1,11 @@
 //! Numbers that a program learns of each vertex, brought into the order of its values by sorting.
 
 use std::path::Path;
-use std::sync::{Mutex, PoisonError};
 
 use super::algorithm::Graph;
 use super::outcome::Numbering;
 use crate::context::Context;
-use crate::disk::{Sorter, Spool, Spooled};
+use crate::disk::{Lanes, Sorter, Spool, Spooled};
 use crate::error::{Error, Result};
 use crate::ids::Ordinal;
 use crate::input::{Ids, InputOptions, Reader, Side, Sink};
@@ -61,16 +60,16 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, graph: &mut Graph)
 pub fn out_weights(store: &Store) -> Result<Numbers> {
     let (context, manifest) = (&store.context, &store.manifest);
     context.stage("summing weights", manifest.arcs(), "edges");
-    let sums = Mutex::new(Sorter::new(&context.disk, context.budget.share(1, 2), manifest.arcs())?.alone());
+    let sums =
+        Lanes::new(context.budget.share(1, 4), context.grain.lane_bytes, |bytes| Spool::new(&context.disk, bytes))?;
     store.as_directed().for_each_weighted_edge(context.budget.share(1, 2), true, |ends, mut weights| {
         let lists = ends.chunk_by(|a, b| a[0] == b[0]);
         let sum = |list: &[_]| weights.split_off(..list.len()).unwrap_or_default().iter().sum::<f64>().to_bits();
-        let found: Vec<_> = lists.clone().map(|list| list[0][0].0).zip(lists.map(sum)).collect();
+        let found: Vec<[u64; 2]> = lists.clone().map(|list| list[0][0].0).zip(lists.map(sum)).map(Into::into).collect();
         context.observer.advance(ends.len() as u64);
-        let mut sums = sums.lock().unwrap_or_else(PoisonError::into_inner);
-        found.into_iter().try_for_each(|(source, sum)| sums.push([source, sum]))
+        sums.own().extend(&found)
     })?;
-    spell_out(context, sums.into_inner().unwrap_or_else(PoisonError::into_inner), manifest.vertices, 0.)
+    spell_out(context, Sorter::of_lanes(&context.disk, sums)?, manifest.vertices, 0.)
 }
 
 /// Each vertex's sum of the numbers that are filed under it, or `missing`.

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::algorithm::Vertex;
 use super::frontier::{ACTIVE, Active, Frontier, NextFrontier, SETTLED, Sending};
-use super::inbox::Inbox;
+use super::inbox::{BLOCK, Inbox};
 use super::inputs::Facts;
 use super::program::{Program, same};
-use crate::budget::Buffer;
+use crate::budget::{Buffer, Grant};
 use crate::context::Context;
 use crate::cpu;
 use crate::disk::PagedArray;
@@ -20,6 +20,10 @@ use crate::store::{Global, Store, TableName};
 pub struct Staging<P: Program> {
     signals: Buffer<P::Signal>,
     flags: Buffer<u8>,
+    /// How many threads may take recorded messages at once, and about how many each takes.
+    lanes: usize,
+    lane_messages: usize,
+    _lanes: Grant,
 }
 
 impl<P: Program> Staging<P> {
@@ -28,7 +32,17 @@ impl<P: Program> Staging<P> {
         const MOST_VERTICES: u64 = 1 << 21;
         let len =
             (context.budget.share(1, 32) / (size_of::<P::Signal>() + 1)).clamp(1, vertices.min(MOST_VERTICES) as usize);
-        Ok(Self { signals: context.budget.buffer(len)?, flags: context.budget.buffer(len)? })
+        let lane_messages = context.grain.parallel_items.div_ceil(2);
+        let lane_bytes = (lane_messages + BLOCK) * size_of::<Active<P::Signal>>();
+        let lanes = (context.budget.share(1, 32) / lane_bytes).clamp(1, context.threads);
+        let _lanes = context.budget.grant(if P::SCHEDULE.selects_receivers() { lanes * lane_bytes } else { 0 })?;
+        Ok(Self {
+            signals: context.budget.buffer(len)?,
+            flags: context.budget.buffer(len)?,
+            lanes,
+            lane_messages,
+            _lanes,
+        })
     }
 
     fn clip(&self, range: Range<u64>) -> Range<u64> {
@@ -168,19 +182,42 @@ impl<'a, P: Program> Vertices<'a, P> {
             let (mut start, end) =
                 (range.start + stretch.start as u64, range.end.min(range.start + stretch.end as u64));
             while start < end {
-                let values = self.values.change(self.values.clip(start..end))?;
-                let first = (start - range.start) as usize;
-                inbox.drain(first..first + values.len(), |target, message| {
-                    let (value, vertex) = (&mut values[target - first], range.start + target as u64);
-                    if !same(&message, &P::NOTHING) && program.apply(value, message, &mut tally) {
-                        frontier.push(Active { vertex: Global(vertex), signal: program.send(value) })?;
-                        if let Some(word) = settled.get_mut(vertex as usize / 64) {
-                            *word |= u64::from(program.settled(value)) << (vertex % 64);
+                let mut values = self.values.change(self.values.clip(start..end))?;
+                while !values.is_empty() {
+                    let first = (start - range.start) as usize;
+                    let lanes =
+                        inbox.lanes_in(first..first + values.len(), self.staging.lanes, self.staging.lane_messages);
+                    let lanes = lanes.into_iter().map(|(lane, own, count)| {
+                        (
+                            lane,
+                            own.start,
+                            values.split_off_mut(..own.len()).unwrap_or_default(),
+                            Vec::with_capacity(count),
+                            P::Tally::default(),
+                        )
+                    });
+                    let mut lanes: Vec<_> = lanes.collect();
+                    parallel::for_each(&mut lanes, |(lane, first, values, active, tally)| {
+                        lane.drain(*first..*first + values.len(), |target, message| {
+                            let value = &mut values[target - *first];
+                            if !same(&message, &P::NOTHING) && program.apply(value, message, tally) {
+                                active.push(Active {
+                                    vertex: Global(range.start + target as u64),
+                                    signal: program.send(value),
+                                });
+                            }
+                        });
+                    });
+                    for (_, _, values, active, own) in lanes {
+                        tally += own;
+                        frontier.extend(&active)?;
+                        for vertex in active.iter().map(|active| active.vertex.0) {
+                            let Some(word) = settled.get_mut(vertex as usize / 64) else { break };
+                            *word |= u64::from(program.settled(&values[(vertex - start) as usize])) << (vertex % 64);
                         }
+                        start += values.len() as u64;
                     }
-                    Ok(())
-                })?;
-                start += values.len() as u64;
+                }
             }
             Ok(())
         })?;

@@ -38,7 +38,7 @@ pub(crate) enum IdKind {
 }
 
 impl IdKind {
-    fn of_integers(signs: Signs) -> Self {
+    pub fn of_integers(signs: Signs) -> Self {
         match signs {
             Signs { negative: false, .. } => Self::Unsigned,
             Signs { huge: false, .. } => Self::Signed,
@@ -48,6 +48,17 @@ impl IdKind {
 
     pub fn has_keys(self) -> bool {
         matches!(self, Self::Unsigned | Self::Signed)
+    }
+
+    /// The key of an integer, if ids of this kind can be that integer.
+    #[inline]
+    pub fn key(self, number: i128) -> Option<u64> {
+        u64::try_from(number + i128::from(self.flip(0))).ok()
+    }
+
+    #[inline]
+    pub fn number(self, key: u64) -> i128 {
+        i128::from(key) - i128::from(self.flip(0))
     }
 
     /// Turns an id's 64 bits into its key, and back.

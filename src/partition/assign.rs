@@ -6,7 +6,7 @@ use crate::context::Context;
 use crate::disk::{Spool, Spooled};
 use crate::error::{Error, Result};
 use crate::ids::EdgeList;
-use crate::store::Partitioner;
+use crate::store::{PartitionSize, Partitioner};
 
 /// Every round does a little work for each pair of partitions.
 pub const MOST_PARTITIONS: usize = 4096;
@@ -47,6 +47,37 @@ pub fn check(sizing: Sizing, most: usize) -> Result<()> {
     }
 }
 
+/// What the destinations of a partition may take.
+pub fn partition_bytes(context: &Context, sizing: Sizing, vertices: u64, most: usize) -> u64 {
+    match sizing {
+        Sizing::Partitions(_) => MOST_PARTITION_VERTICES * DESTINATION_BYTES,
+        Sizing::BytesPerPartition(bytes) => bytes,
+        Sizing::Auto => (context.budget.limit_bytes() as u64 / 4).min(2 << 30).max(least_bytes(vertices, most)),
+    }
+}
+
+/// With less for each, a graph would need more than `most` partitions.
+pub fn least_bytes(vertices: u64, most: usize) -> u64 {
+    (vertices + vertices / 4).div_ceil(most as u64) * DESTINATION_BYTES
+}
+
+/// Gives `more` vertices to the last partition. What its memory does not hold splits off as new partitions.
+pub fn grow(sizes: &mut Vec<PartitionSize>, partition_bytes: u64, mut more: u64) {
+    let mut last = sizes.pop().unwrap_or_default();
+    let room = MOST_PARTITIONS.saturating_sub(sizes.len()).max(1) as u64;
+    let each = (partition_bytes / DESTINATION_BYTES)
+        .max((last.vertices + more).div_ceil(room))
+        .clamp(1, MOST_PARTITION_VERTICES);
+    loop {
+        let taken = more.min(each.saturating_sub(last.vertices));
+        (last.vertices, more) = (last.vertices + taken, more - taken);
+        sizes.push(std::mem::take(&mut last));
+        if more == 0 {
+            return;
+        }
+    }
+}
+
 pub fn limits(context: &Context, sizing: Sizing, vertices: u64, most: usize) -> Result<Limits> {
     // Room for a quarter more vertices than the mean lets the edges balance.
     let roomy = vertices + vertices / 4;
@@ -62,11 +93,7 @@ pub fn limits(context: &Context, sizing: Sizing, vertices: u64, most: usize) -> 
             let each = (roomy / partitions).max(vertices.div_ceil(partitions)).min(MOST_PARTITION_VERTICES);
             return Ok(Limits { partitions: partitions as usize, vertices: each });
         }
-        Sizing::BytesPerPartition(bytes) => bytes,
-        Sizing::Auto => {
-            let least = roomy.div_ceil(most as u64) * DESTINATION_BYTES;
-            (context.budget.limit_bytes() as u64 / 4).min(2 << 30).max(least)
-        }
+        _ => partition_bytes(context, sizing, vertices, most),
     };
     let each = (bytes / DESTINATION_BYTES).min(MOST_PARTITION_VERTICES);
     if vertices.div_ceil(each) > most as u64 {

@@ -1,48 +1,31 @@
 //! Builds a store: read, number, assign, relabel, sort, write. Every step stays inside the budget.
 
-mod assign;
+pub(crate) mod assign;
 pub(crate) mod degrees;
 mod greedy;
 mod grid;
 mod pieces;
 mod read;
 mod relabel;
-mod routes;
+pub(crate) mod routes;
 mod sort;
-mod space;
+pub(crate) mod space;
 mod views;
 mod write;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use views::{View, view};
+pub(crate) use pieces::Pieces;
+pub(crate) use relabel::Placement;
+pub(crate) use sort::EdgeSink;
+pub(crate) use views::{View, index, view};
 
 use crate::context::{Context, Resources};
 use crate::disk::Spooled;
 use crate::error::{Error, Result};
 use crate::ids::EdgeList;
 use crate::input::{self, InputEdge, InputOptions, Reader};
-use crate::store::{Draft, Global, Layout, Partitioner, Store};
-
-/// What becomes of edges that repeat.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Duplicates {
-    /// Every one stays
-    Keep,
-    /// One edge, with the smallest weight
-    Min,
-    /// One edge, with the largest weight
-    Max,
-    /// One edge, with the sum of the weights; without weights, with its count as the weight
-    Sum,
-}
-
-impl Duplicates {
-    fn resolve(chosen: Option<Self>, undirected: bool) -> Self {
-        chosen.unwrap_or(if undirected { Self::Min } else { Self::Keep })
-    }
-}
+use crate::store::{Draft, Duplicates, Global, Layout, Partitioner, Rules, Store};
 
 /// How many partitions to make.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -134,30 +117,43 @@ fn build(
         ));
     }
     let context = Context::new(resources, &Store::beside(dir))?;
-    context.run(|| {
+    let manifest = context.run(|| {
         let mut draft = Draft::begin(&context, dir, &options.stripes, options.force)?;
         draft.manifest.layout = options.layout;
         draft.manifest.partitioner = if grid { Partitioner::Range } else { options.partitioner };
         let options = &mut options.clone();
         let edges = read::read(&mut draft, name, feed, options)?;
         space::check(&draft, dir, edges.len(), edges.weighted(), options.duplicates() != Duplicates::Keep)?;
+        let (duplicates, vertices) = (options.duplicates(), draft.manifest.vertices);
+        draft.manifest.rules = Rules {
+            duplicates,
+            counts: duplicates == Duplicates::Sum && !edges.weighted(),
+            partitioner: options.partitioner,
+            partition_bytes: assign::partition_bytes(&context, options.sizing, vertices, assign::MOST_PARTITIONS),
+            partitions: if let Sizing::Partitions(count) = options.sizing { Some(count) } else { None },
+            ..Rules::default()
+        };
         match options.layout {
             Layout::Vertex => build_vertex_layout(&mut draft, edges, options)?,
             Layout::Grid => grid::build(&mut draft, edges, options)?,
         }
-        draft.commit()
+        let manifest = draft.manifest.clone();
+        draft.commit().map(|()| manifest)
     })?;
     drop(context);
-    Store::open(dir, resources)
+    Store::as_stored(&Context::new(resources, &Store::beside(dir))?, dir, manifest)
 }
 
-fn build_vertex_layout(draft: &mut Draft, edges: EdgeList, options: &PartitionOptions) -> Result<()> {
+/// The draft has its ids, and `edges` are between their ordinals.
+pub(crate) fn build_vertex_layout(draft: &mut Draft, edges: EdgeList, options: &PartitionOptions) -> Result<()> {
     let (context, vertices) = (draft.context, draft.manifest.vertices);
     let degrees = degrees::count(context, &edges, vertices, degrees::End::Target, options.undirected)?;
     let assignment = assign::assign(context, &edges, &degrees, options)?;
     draft.manifest.partitioner = assignment.partitioner;
     let (placement, globals) = relabel::relabel(draft, assignment, degrees)?;
-    write_vertex_layout(draft, edges, Some(globals), &placement, options)
+    write_vertex_layout(draft, edges, Some(globals), &placement, options)?;
+    (draft.manifest.rules.placed_vertices, draft.manifest.rules.placed_edges) = (vertices, draft.manifest.edges);
+    Ok(())
 }
 
 /// Without `globals`, the edges are between global ids already.

@@ -14,7 +14,7 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
     let window = (context.budget.share(3, 4) / 20).clamp(1, vertices.min(1 << 24) as usize);
     let (mut rows, mut found) = (context.budget.buffer::<[u64; 2]>(window)?, context.budget.buffer::<u32>(window)?);
     let mut unread: Vec<_> = draft.manifest.ranges(|size| size.mirrors).collect();
-    let (mut shard, mut out_edges) = (0, 0);
+    let (mut shard, mut out_edges, mut shared) = (0, 0, None);
 
     for first in (0..vertices).step_by(window) {
         let rows = &mut rows[..(vertices - first).min(window as u64) as usize];
@@ -39,15 +39,16 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
             degrees.push(degree)?;
             routes.push(route)?;
             out_edges += degree;
+            shared = Some(if shared.is_none_or(|shared| shared == route) { route } else { Shard::MIXED });
             if placement.shards[shard + 1].start.0 == degrees.len() {
                 let Shard { start, in_edges, .. } = placement.shards[shard];
-                shards.extend([start.0, std::mem::take(&mut out_edges), in_edges])?;
+                shards.extend([start.0, std::mem::take(&mut out_edges), in_edges, shared.take().unwrap_or(route)])?;
                 shard += 1;
             }
         }
         context.observer.advance(rows.len() as u64);
     }
-    shards.extend([vertices, 0, 0])?;
+    shards.extend([vertices, 0, 0, 0])?;
     draft.add_column(TableName::Degrees, degrees)?;
     draft.add_column(TableName::Routes, routes)?;
     draft.add_column(TableName::Shards, shards)

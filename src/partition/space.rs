@@ -8,7 +8,7 @@ use std::path::Path;
 use crate::budget::show_size;
 use crate::disk::free_bytes;
 use crate::error::{Error, Result};
-use crate::store::{Draft, Layout};
+use crate::store::{Draft, Layout, Store};
 
 pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: bool) -> Result<()> {
     let (context, manifest) = (draft.context, &draft.manifest);
@@ -31,13 +31,43 @@ pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: b
         .try_for_each(|(place, bytes, flag)| refuse_unless_free(place, bytes, free_bytes(place), flag))
 }
 
+/// The same for writing a store's tables anew beside the old ones, less a quarter for what may compress better.
+pub fn check_rewrite(store: &Store) -> Result<()> {
+    let manifest = &store.manifest;
+    let kept = 1. - (manifest.pending_changes() as f64 / manifest.edges.max(1) as f64).min(1.);
+    let bytes = (manifest.table_bytes() as f64 * kept * 0.75) as u64 / (1 + manifest.stripes.len() as u64);
+    let stripes = manifest.stripes.iter().map(|stripe| (&**stripe, "--stripe"));
+    stripes
+        .chain([(&*store.dir, "--store")])
+        .try_for_each(|(place, flag)| refuse_unless_free(place, bytes, free_bytes(place), flag))
+}
+
 fn refuse_unless_free(place: &Path, bytes: u64, free: Option<u64>, flag: &str) -> Result<()> {
     let Some(free) = free.filter(|&free| free < bytes) else { return Ok(()) };
     let problem = format!(
-        "{}: the import needs at least {} more here, and {} is free",
+        "{}: the store needs at least {} more here, and {} is free",
         place.display(),
         show_size(bytes),
         show_size(free)
     );
     Err(Error::system(format!("{problem}; free some space, or put {flag} elsewhere")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::context::Context;
+
+    #[test]
+    fn an_import_that_cannot_fit_is_refused_with_the_place_and_the_flag() {
+        let place = tempfile::tempdir().unwrap();
+        let (context, dir) = (Context::new(&Default::default(), place.path()).unwrap(), place.path().join("g"));
+        let draft = Draft::begin(&context, &dir, &[], false).unwrap();
+        check(&draft, &dir, 1000, true, false).unwrap();
+        let refusal = check(&draft, &dir, 1 << 55, false, false).unwrap_err().to_string();
+        assert!(
+            refusal.starts_with(&*place.path().to_string_lossy()) && refusal.ends_with("put --tmp elsewhere"),
+            "{refusal}"
+        );
+    }
 }

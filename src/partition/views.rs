@@ -3,15 +3,11 @@
 //! A view is a store of its own that keeps the numbering of the vertices, so a run can change views and keep its
 //! values. It is built among the temporary files and then moved into the store, where that is possible.
 
-use std::sync::Arc;
-
 use super::degrees::{self, End};
 use super::relabel::{self, Placement};
 use super::{Duplicates, PartitionOptions, write_vertex_layout};
-use crate::context::Context;
 use crate::disk::leftovers::Unfinished;
 use crate::error::Result;
-use crate::progress::Observer;
 use crate::store::{Draft, Global, PartitionSize, Store};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -23,49 +19,49 @@ pub enum View {
     Simple,
 }
 
-/// Passes progress on, but not what an import would say about duplicates.
-struct ProgressOnly(Arc<dyn Observer>);
-
-impl Observer for ProgressOnly {
-    fn stage(&self, name: &str, total: Option<u64>, unit: &str) {
-        self.0.stage(name, total, unit);
-    }
-
-    fn advance(&self, amount: u64) {
-        self.0.advance(amount);
-    }
-}
-
 pub fn view(store: &Store, view: View) -> Result<Store> {
     let name = match view {
         View::Reversed => "reversed",
         View::Undirected => "undirected",
         View::Simple => "simple",
     };
-    let kept = store.dir.join(&store.manifest.generation).join(name);
-    if let Ok(found) = store.open_view(&kept) {
-        return Ok(found);
-    }
-    let mut context = store.context.clone();
-    context.observer = Arc::new(ProgressOnly(context.observer));
-    let dir = Unfinished::directory_in(context.disk.tmp())?;
-    let built = dir.path().join(name);
-    build(&context, store, view, Draft::begin(&context, &built, &[], false)?)?;
-    let opened = store.open_view(&built)?;
-    // If the store is read-only, gone or on another drive, or a second run came first, the view is only ours.
-    if context.disk.rename(&built, &kept).is_ok() {
+    let (view, is_new) = index(store, name, &|draft| build(store, view, draft))?;
+    if is_new {
         store.context.observer.notice(&format!("kept an index of the {name} edges in the store, for later runs"));
     }
-    Ok(opened)
+    Ok(view)
 }
 
-fn build(context: &Context, store: &Store, view: View, mut draft: Draft) -> Result<()> {
+/// The index called `name`, which `write` makes unless the store has it, and whether it has just been kept there.
+pub fn index(store: &Store, name: &str, write: &dyn Fn(&mut Draft) -> Result<()>) -> Result<(Store, bool)> {
+    let kept = store.indexes.join(name);
+    if let Ok(found) = store.open_view(&kept) {
+        return Ok((found, false));
+    }
+    let context = store.context.without_notices();
+    let dir = Unfinished::directory_in(context.disk.tmp())?;
+    let built = dir.path().join(name);
+    let mut draft = Draft::begin(&context, &built, &[], false)?;
+    // Its columns and the store's are read alike.
+    draft.manifest.column_frame_values = store.manifest.column_frame_values;
+    write(&mut draft)?;
+    draft.commit()?;
+    let mut opened = store.open_view(&built)?;
+    // If the store is read-only, gone or on another drive, or a second run came first, the index is only ours.
+    let is_kept = context.disk.rename(&built, &kept).is_ok();
+    if is_kept {
+        (opened.indexes, opened.dir) = (kept.join(&opened.manifest.generation), kept);
+    }
+    Ok((opened, is_kept))
+}
+
+fn build(store: &Store, view: View, draft: &mut Draft) -> Result<()> {
+    let context = draft.context;
     let (base, undirected) = (&store.manifest, view != View::Reversed);
     let manifest = &mut draft.manifest;
     (manifest.vertices, manifest.directed) = (base.vertices, !undirected);
     manifest.weighted = base.weighted && view != View::Simple;
-    // The ordinals are the store's, and are read in its frames.
-    manifest.column_frame_values = base.column_frame_values;
+
     let sizes = base.partitions.iter().map(|size| PartitionSize { vertices: size.vertices, ..Default::default() });
     manifest.partitions = sizes.collect();
     let edges = store.edge_list(
@@ -87,6 +83,5 @@ fn build(context: &Context, store: &Store, view: View, mut draft: Draft) -> Resu
     let placement = Placement { partitions: starts.map(Global).collect(), shards };
     let duplicates = Some(if view == View::Simple { Duplicates::Min } else { Duplicates::Keep });
     let options = PartitionOptions { undirected, duplicates, ..PartitionOptions::default() };
-    write_vertex_layout(&mut draft, edges, None, &placement, &options)?;
-    draft.commit()
+    write_vertex_layout(draft, edges, None, &placement, &options)
 }

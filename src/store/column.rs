@@ -2,11 +2,12 @@
 //! whichever is narrower, above a base; its key is its last value.
 
 use std::ops::Range;
+use std::sync::Mutex;
 
 use super::codec::{bits, take};
 use super::prefetch::{Prefetcher, Reuse};
-use super::table::{Index, Payload, Table, TableWriter};
-use crate::budget::{Budget, KIB};
+use super::table::{Frame, Index, Payload, Table, TableWriter};
+use crate::budget::{Budget, Buffer, KIB};
 use crate::cpu;
 use crate::error::Result;
 use crate::parallel;
@@ -71,7 +72,7 @@ impl ColumnWriter {
     }
 }
 
-struct Packed<'a> {
+pub(super) struct Packed<'a> {
     width: u8,
     base: u64,
     /// Present if the packed numbers are differences.
@@ -81,7 +82,7 @@ struct Packed<'a> {
 
 impl<'a> Packed<'a> {
     #[inline]
-    fn parse(mut bytes: &'a [u8]) -> Option<Self> {
+    pub fn parse(mut bytes: &'a [u8]) -> Option<Self> {
         let ([width, stepped], base): ([u8; 2], u64) = (take(&mut bytes)?, take(&mut bytes)?);
         let first = if stepped == 1 { Some(take(&mut bytes)?) } else { None };
         (width <= 64).then_some(Self { width, base, first, bits: bytes })
@@ -92,7 +93,7 @@ impl<'a> Packed<'a> {
         bits::get(self.bits, index, self.width).wrapping_add(self.base)
     }
 
-    fn unpack(&self, values: &mut [u64]) {
+    pub fn unpack(&self, values: &mut [u64]) {
         let Self { width, base, first, bits } = *self;
         cpu::vectorised(
             #[inline(always)]
@@ -194,33 +195,50 @@ impl Column {
         })
     }
 
-    /// Calls `each` with some items, whose positions ascend, and the value at each one's position.
-    pub fn select<T>(
-        &self,
-        prefetcher: &mut Prefetcher,
-        mut items: &[T],
-        position: impl Fn(&T) -> u64,
-        mut each: impl FnMut(&T, u64) -> Result<()>,
-    ) -> Result<()> {
-        let (mut index, mut unpacked) = (self.table.index(), Vec::new());
+    /// Replaces positions, which ascend through all of `runs`, with their values. Threads share `parallel_items` or more.
+    pub fn look_up(&self, prefetcher: &mut Prefetcher, runs: Vec<&mut [u64]>, parallel_items: usize) -> Result<()> {
+        let frame_of = |position: &u64| position / self.frame_values;
+        let mut parts = runs.into_iter().flat_map(|run| run.chunk_by_mut(|a, b| frame_of(a) == frame_of(b)));
+        let mut index = self.table.index();
         let next = || {
-            let Some(number) = items.first().map(|item| position(item) / self.frame_values) else { return Ok(None) };
-            let first = number * self.frame_values;
-            let count = items.iter().take_while(|item| position(item) < first + self.frame_values).count();
-            Ok(Some((index.frame(number)?, (first, items.split_off(..count).unwrap_or_default()))))
+            parts.next().map(|part| Ok((index.frame(frame_of(&part[0]))?, (part.len(), Mutex::new(part))))).transpose()
         };
         prefetcher.stream(&self.table, Reuse::Likely, next, |batch| {
-            (0..batch.len()).try_for_each(|index| {
-                batch.decode(index, |_, &(first, items), payload| {
-                    let (packed, within) = (Packed::parse(payload)?, |item: &T| (position(item) - first) as usize);
-                    if packed.first.is_none() {
-                        return Some(items.iter().try_for_each(|item| each(item, packed.number(within(item)))));
-                    }
-                    unpacked.resize(within(items.last()?) + 1, 0);
-                    packed.unpack(&mut unpacked);
-                    Some(items.iter().try_for_each(|item| each(item, unpacked[within(item)])))
-                })?
+            let shares = batch.tags().map(|(len, _)| len).sum::<usize>().div_ceil(parallel_items);
+            let each = batch.len().div_ceil(shares);
+            parallel::try_for_each((0..batch.len()).step_by(each), |first| {
+                let mut unpacked = Vec::new();
+                (first..batch.len().min(first + each)).try_for_each(|part| {
+                    batch.decode(part, |frame, (_, part), payload| {
+                        let (packed, mut part) = (Packed::parse(payload)?, part.lock().ok()?);
+                        let within = |position: u64| (position - frame.number * self.frame_values) as usize;
+                        if packed.first.is_none() {
+                            part.iter_mut().for_each(|position| *position = packed.number(within(*position)));
+                        } else {
+                            unpacked.resize(within(*part.last()?) + 1, 0);
+                            packed.unpack(&mut unpacked);
+                            part.iter_mut().for_each(|position| *position = unpacked[within(*position)]);
+                        }
+                        Some(())
+                    })
+                })
             })
+        })
+    }
+
+    /// Replaces `values` with those of one frame, through the table's cache.
+    pub(super) fn unpack(&self, frame: Frame, values: &mut Vec<u64>) -> Result<()> {
+        values.resize(self.len.saturating_sub(frame.number * self.frame_values).min(self.frame_values) as usize, 0);
+        let payload = self.table.payload(frame)?;
+        Packed::parse(&payload).map(|packed| packed.unpack(values)).ok_or_else(|| self.table.malformed(frame.start))
+    }
+
+    pub fn reader(self, budget: &Budget) -> Result<ColumnReader> {
+        const BLOCK_FRAMES: u64 = 32;
+        Ok(ColumnReader {
+            block: budget.buffer((BLOCK_FRAMES * self.frame_values) as usize)?,
+            column: self,
+            loaded: 0..0,
         })
     }
 
@@ -236,6 +254,26 @@ impl Column {
             Ok(())
         })?;
         Ok(found)
+    }
+}
+
+/// Reads a block at a time, so it suits a pass in order.
+pub struct ColumnReader {
+    column: Column,
+    block: Buffer<u64>,
+    loaded: Range<u64>,
+}
+
+impl ColumnReader {
+    /// The column must have this position.
+    #[inline]
+    pub fn get(&mut self, position: u64) -> Result<u64> {
+        if !self.loaded.contains(&position) {
+            let len = (self.column.len - position).min(self.block.len() as u64);
+            self.column.read(position, &mut self.block[..len as usize])?;
+            self.loaded = position..position + len;
+        }
+        Ok(self.block[(position - self.loaded.start) as usize])
     }
 }
 

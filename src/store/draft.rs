@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::column::ColumnWriter;
+use super::column::{Column, ColumnWriter};
 use super::manifest::{self, GENERATION_PREFIX, Manifest, TableName};
 use super::table::{Table, TableWriter};
 use crate::context::Context;
@@ -45,6 +45,24 @@ impl<'a> Draft<'a> {
         let lock = WriterLock::acquire(dir)?;
         let made_dir = MadeDirectory(is_new.then(|| dir.to_owned()));
         check_replaceable(dir, replace)?;
+        Self::within(context, dir, stripes, lock, made_dir)
+    }
+
+    /// The next version of the store in `dir`, and the manifest of the one that it will replace.
+    pub fn revise(context: &'a Context, dir: &Path, striped: bool) -> Result<(Self, Manifest)> {
+        let lock = WriterLock::acquire(dir)?;
+        let current = Manifest::read(dir)?;
+        let stripes = if striped { current.stripes.clone() } else { Vec::new() };
+        Ok((Self::within(context, dir, stripes, lock, MadeDirectory(None))?, current))
+    }
+
+    fn within(
+        context: &'a Context,
+        dir: &Path,
+        stripes: Vec<PathBuf>,
+        lock: WriterLock,
+        made_dir: MadeDirectory,
+    ) -> Result<Self> {
         sweep(dir);
         let generation = Unfinished::directory(dir, GENERATION_PREFIX).during("write in", dir)?;
         context.disk.allow(Operation::Create(generation.path()))?;
@@ -88,19 +106,42 @@ impl<'a> Draft<'a> {
         self.add(name, &column.finish()?.table)
     }
 
-    pub fn commit(mut self) -> Result<()> {
+    /// Opens a table that has been added.
+    pub fn reopen(&self, name: TableName) -> Result<Table> {
+        let shape = self
+            .manifest
+            .tables
+            .get(&name)
+            .ok_or_else(|| Error::system(format!("the table of {name} is not written yet")))?;
+        Table::open(&self.context.disk, &self.manifest.paths(&self.dir, name), *shape)
+    }
+
+    pub fn reopen_column(&self, name: TableName, len: u64) -> Result<Column> {
+        Ok(Column { table: self.reopen(name)?, frame_values: self.manifest.column_frame_values, len })
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let manifest = self.manifest.clone();
+        self.commit_as(&manifest)
+    }
+
+    /// Commits a manifest that names this draft's directory among others.
+    pub fn commit_as(mut self, manifest: &Manifest) -> Result<()> {
         let disk = &self.context.disk;
         for generation in generation_dirs(&self.dir, &self.manifest) {
             disk.sync_directory(&generation)?;
             disk.sync_directory(parent_of(&generation))?;
         }
-        self.manifest.write(disk, &self.dir)?;
+        manifest.write(disk, self.generation.path(), &self.dir)?;
         self.generation.keep();
         self.made_dir.0 = None;
-        disk.sync_directory(&self.dir)?;
-        disk.sync_directory(parent_of(&self.dir))?;
+        let synced = [&self.dir, parent_of(&self.dir)].into_iter().try_for_each(|dir| disk.sync_directory(dir));
+        synced.map_err(|error| Error::system(format!("{error}; the change is made, but a power cut could undo it")))?;
         // Runs that have the old files open keep reading them.
         sweep(&self.dir);
+        for earlier in manifest.directories().filter(|&name| name != manifest.version()) {
+            indexes_in(&self.dir.join(earlier)).iter().flatten().for_each(|stale| _ = fs::remove_dir_all(stale));
+        }
         Ok(())
     }
 }
@@ -109,9 +150,22 @@ impl<'a> Draft<'a> {
 pub(super) fn sweep(dir: &Path) {
     leftovers::sweep_where(dir, GENERATION_PREFIX, |name| match Manifest::read(dir) {
         // The manifest's own rename must be durable before the data of the one before it goes.
-        Ok(manifest) => manifest.generation != name && fs::File::open(dir).and_then(|dir| dir.sync_all()).is_ok(),
+        Ok(manifest) => {
+            manifest.directories().all(|used| used != name)
+                && fs::File::open(dir).and_then(|dir| dir.sync_all()).is_ok()
+        }
         Err(_) => matches!(dir.join(manifest::FILE_NAME).try_exists(), Ok(false)),
     });
+}
+
+/// The views or the overlay that are kept in a data directory.
+pub(super) fn indexes_in(data: &Path) -> Result<Vec<PathBuf>> {
+    let entries = fs::read_dir(data).and_then(Iterator::collect::<Result<Vec<_>, _>>).during("list", data)?;
+    Ok(entries
+        .iter()
+        .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
+        .map(fs::DirEntry::path)
+        .collect())
 }
 
 fn is_generation(name: &str) -> bool {

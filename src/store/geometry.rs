@@ -1,4 +1,4 @@
-//! Where partitions, shards and chunks begin and end. It is held in memory: 24 bytes a shard and 40 a chunk.
+//! Where partitions, shards and chunks begin and end. It is held in memory: 32 bytes a shard and 40 a chunk.
 
 use std::ops::Range;
 
@@ -18,11 +18,15 @@ pub struct Shard {
     pub out_edges: u64,
     /// The edges into it before duplicates were merged, from which the gain of skipping it is estimated.
     pub in_edges: u64,
+    /// The route that all its vertices have, as in most of a mesh, or else [`Shard::MIXED`].
+    pub route: u64,
 }
 
 impl Shard {
+    pub const MIXED: u64 = u64::MAX;
+
     pub fn at(start: Global) -> Self {
-        Self { start, out_edges: 0, in_edges: 0 }
+        Self { start, out_edges: 0, in_edges: 0, route: Self::MIXED }
     }
 }
 
@@ -74,6 +78,11 @@ impl Geometry {
     /// The vertices of consecutive shards.
     pub fn vertices(&self, shards: Range<usize>) -> Range<u64> {
         self.shards[shards.start].start.0..self.shards[shards.end].start.0
+    }
+
+    /// The shard that holds a vertex of the store.
+    pub fn shard_of(&self, vertex: u64) -> usize {
+        self.shards.partition_point(|shard| shard.start.0 <= vertex) - 1
     }
 
     /// The most mirrors in a chunk.

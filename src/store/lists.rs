@@ -18,6 +18,10 @@ pub fn key(partition: usize, source: Global) -> u64 {
     (partition as u64) << SOURCE_BITS | source.0
 }
 
+pub fn partition_and_source(key: u64) -> (usize, Global) {
+    ((key >> SOURCE_BITS) as usize, Global(key % (1 << SOURCE_BITS)))
+}
+
 /// Consecutive lists of one partition, sorted, none empty.
 #[derive(Default)]
 pub struct Lists {
@@ -105,14 +109,16 @@ struct Directory<'a> {
     base: u64,
     groups: &'a [Group],
     body: &'a [u8],
+    /// The ascending positions of the edges to leave out.
+    removed: &'a [u16],
 }
 
 impl<'a> Directory<'a> {
     #[inline]
-    fn parse(mut bytes: &'a [u8]) -> Option<Self> {
+    fn parse(mut bytes: &'a [u8], removed: &'a [u16]) -> Option<Self> {
         let (base, count): (u64, u16) = (take(&mut bytes)?, take(&mut bytes)?);
         let groups = bytemuck::cast_slice(bytes.split_off(..usize::from(count) * size_of::<Group>())?);
-        (base >> SOURCE_BITS == 0).then_some(Self { base, groups, body: bytes })
+        (base >> SOURCE_BITS == 0).then_some(Self { base, groups, body: bytes, removed })
     }
 
     #[inline]
@@ -127,10 +133,11 @@ impl ListDecoder {
         Self { numbers: [0; _], weights: [1.; _], wants_weights }
     }
 
-    /// Calls `each` with every list of a frame.
+    /// Calls `each` with every list of a frame. A list comes in parts, which may be empty, around any edges at the
+    /// ascending positions in `removed`.
     #[inline]
-    pub fn all(&mut self, frame: &[u8], mut each: impl FnMut(Global, &[Local], &[f64])) -> Option<()> {
-        let directory = Directory::parse(frame)?;
+    pub fn all(&mut self, frame: &[u8], removed: &[u16], mut each: impl FnMut(Global, &[Local], &[f64])) -> Option<()> {
+        let directory = Directory::parse(frame, removed)?;
         (0..directory.groups.len()).try_for_each(|group| self.group(&directory, group, u64::MAX, Some, &mut each))
     }
 
@@ -139,10 +146,11 @@ impl ListDecoder {
     pub fn some(
         &mut self,
         frame: &[u8],
+        removed: &[u16],
         sources: &[Global],
         mut each: impl FnMut(usize, &[Local], &[f64]),
     ) -> Option<()> {
-        let directory = Directory::parse(frame)?;
+        let directory = Directory::parse(frame, removed)?;
         let (mut group, mut next) = (0, sources.partition_point(|source| source.0 < directory.base));
         while let Some(&wanted) = sources.get(next) {
             group += directory.groups[group..].iter().take_while(|g| directory.last_source(g) < wanted).count();
@@ -162,7 +170,7 @@ impl ListDecoder {
 
     /// Stops after the list of `until`.
     #[inline]
-    fn group<T>(
+    fn group<T: Copy>(
         &mut self,
         directory: &Directory,
         index: usize,
@@ -182,7 +190,10 @@ impl ListDecoder {
         let (heads, gaps) = numbers.split_at_mut(2 * lists);
         let mut source =
             index.checked_sub(1).map_or(directory.base, |before| directory.last_source(&directory.groups[before]).0);
-        let (mut start, mut first) = (0, 0u32);
+        let (mut start, mut first, mut removed, mut before) = (0, 0u32, directory.removed, 0);
+        if !removed.is_empty() {
+            before = directory.groups[..index].iter().map(|group| usize::from(group.edges)).sum();
+        }
         for &[gap, len] in heads.as_chunks().0.iter().rev() {
             let end = start + len as usize;
             let (targets, step) = (start..end, *gaps.get(start)?);
@@ -195,7 +206,16 @@ impl ListDecoder {
                     target = target.wrapping_add(*number);
                     *number = target;
                 }
-                each(selected, bytemuck::cast_slice(list), &weights[targets]);
+                let mut from = targets.start;
+                while from <= end {
+                    removed = &removed[removed.partition_point(|&position| usize::from(position) < before + from)..];
+                    let to = removed
+                        .first()
+                        .map_or(Some(end), |&position| usize::from(position).checked_sub(before))?
+                        .min(end);
+                    each(selected, bytemuck::cast_slice(gaps.get(from..to)?), &weights[from..to]);
+                    from = to + 1;
+                }
             }
             if source >= until {
                 break;
@@ -222,7 +242,7 @@ mod tests {
         let (wanted, mut found) = ([2, 4, 5, 1 << 40, 1 << 47].map(Global), vec![vec![]; 5]);
         for (_, frame) in encoded.frames() {
             ListDecoder::new(false)
-                .some(frame, &wanted, |which, targets, _| found[which].extend_from_slice(targets))
+                .some(frame, &[], &wanted, |which, targets, _| found[which].extend_from_slice(targets))
                 .unwrap();
         }
         let all = &lists.targets;

@@ -10,7 +10,7 @@ const NUMBER: u8 = 0;
 const TEXT: u8 = 1;
 
 /// Replaces `key` with bytes that order as a store of this kind orders its ids. No key is the start of another.
-pub(super) fn sort_key(kind: IdKind, side: Side, id: Id, key: &mut Vec<u8>) {
+pub fn sort_key(kind: IdKind, side: Side, id: Id, key: &mut Vec<u8>) {
     key.clear();
     if let Some(number) = (kind != IdKind::Text).then(|| id.integer()).flatten() {
         key.extend([side as u8, NUMBER]);
@@ -22,7 +22,7 @@ pub(super) fn sort_key(kind: IdKind, side: Side, id: Id, key: &mut Vec<u8>) {
     }
 }
 
-fn from_sort_key(key: &[u8]) -> (Side, Id<'_>) {
+pub fn from_sort_key(key: &[u8]) -> (Side, Id<'_>) {
     let id = match key[2..].try_into() {
         Ok(number) if key[1] == NUMBER => Id::Number(i128::from_be_bytes(number) ^ i128::MIN),
         _ => Id::Text(&key[2..key.len() - 1]),
@@ -41,12 +41,8 @@ impl Store {
         let (kind, id, mut range) = (self.manifest.ids, Id::Text(id.as_bytes()), self.ordinals_of(side));
         if kind.has_keys() && range == (0..self.manifest.vertices) {
             // One ascending column has an index that says where to read.
-            let bits = id.integer().and_then(|number| match kind {
-                IdKind::Signed => i64::try_from(number).ok().map(i64::cast_unsigned),
-                _ => u64::try_from(number).ok(),
-            });
-            let Some(bits) = bits else { return Ok(None) };
-            return Ok(self.vertex_column(TableName::Ids)?.position_of(kind.flip(bits))?.map(Ordinal));
+            let Some(key) = id.integer().and_then(|number| kind.key(number)) else { return Ok(None) };
+            return Ok(self.vertex_column(TableName::Ids)?.position_of(key)?.map(Ordinal));
         }
         let (mut cursor, mut wanted, mut found) = (self.id_cursor()?, Vec::new(), Vec::new());
         sort_key(kind, side, id, &mut wanted);

@@ -44,6 +44,28 @@ pub enum Partitioner {
     Hash,
 }
 
+/// What becomes of edges that repeat.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Duplicates {
+    /// Every one stays
+    #[default]
+    Keep,
+    /// One edge, with the smallest weight
+    Min,
+    /// One edge, with the largest weight
+    Max,
+    /// One edge, with the sum of the weights; without weights, with its count as the weight
+    Sum,
+}
+
+impl Duplicates {
+    pub(crate) fn resolve(chosen: Option<Self>, undirected: bool) -> Self {
+        chosen.unwrap_or(if undirected { Self::Min } else { Self::Keep })
+    }
+}
+
 /// The tables of a store; docs/format.md says what each holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -60,6 +82,10 @@ pub enum TableName {
     Lists,
     Tiles,
     Blocks,
+    Changes,
+    Totals,
+    Unlisted,
+    Untiled,
 }
 
 impl std::fmt::Display for TableName {
@@ -78,6 +104,43 @@ pub struct PartitionSize {
     pub edges: u64,
     /// The sources of those edges.
     pub mirrors: u64,
+}
+
+/// What the import was asked for, which later changes follow.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Rules {
+    pub duplicates: Duplicates,
+    /// The weights are counts of edges that had none.
+    pub counts: bool,
+    pub partitioner: Partitioner,
+    /// What a partition's destinations may take, unless it is the number of partitions that was asked for.
+    pub partition_bytes: u64,
+    pub partitions: Option<usize>,
+    /// The size of the graph that the partitioner saw.
+    pub placed_vertices: u64,
+    pub placed_edges: u64,
+}
+
+/// Consecutive updates that are not folded in yet: a table of changes, in a data directory of its own.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Segment {
+    pub directory: String,
+    pub table: TableShape,
+    /// The rows that it adds or removes.
+    pub changes: u64,
+    /// Whether it adds an id that is no integer, one below zero, or one above `i64::MAX`.
+    pub text: bool,
+    pub negative: bool,
+    pub huge: bool,
+}
+
+/// What an overlay's manifest says of the graph with all its changes. The rest of it describes the added edges.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Changed {
+    pub edges: u64,
+    pub least_weight: Option<f64>,
+    /// The stored edges that each partition has lost.
+    pub removed: Vec<u64>,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -106,14 +169,19 @@ pub struct Manifest {
     pub chunks: u64,
     pub partitions: Vec<PartitionSize>,
     pub tables: BTreeMap<TableName, TableShape>,
+    pub rules: Rules,
+    /// Oldest first.
+    pub pending: Vec<Segment>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub changed: Option<Changed>,
 }
 
 impl Manifest {
-    /// The rename is the commit.
-    pub fn write(&self, disk: &Disk, store: &Path) -> Result<()> {
+    /// Writes it in the directory `staging`. The rename from there is the commit.
+    pub fn write(&self, disk: &Disk, staging: &Path, store: &Path) -> Result<()> {
         let body = serde_json::to_string_pretty(self).map_err(|cause| Error::invalid(format!("bad path: {cause}")))?;
         let text = format!("{MAGIC} {FORMAT_VERSION} {:08x}\n{body}", crc32fast::hash(body.as_bytes()));
-        let staged = store.join(&self.generation).join(FILE_NAME);
+        let staged = staging.join(FILE_NAME);
         disk.write_synced(&staged, text.as_bytes())?;
         disk.rename(&staged, &store.join(FILE_NAME))
     }
@@ -124,20 +192,24 @@ impl Manifest {
             let remedy = "make one with `vpart partition`, or change --store";
             return Err(Error::invalid(format!("{}: no store here; {remedy}", store.display())));
         }
-        let bytes = fs::read(&path).during("read", &path)?;
-        let (head, body) = str::from_utf8(&bytes).ok().and_then(|text| text.split_once('\n')).unwrap_or_default();
+        Self::parse(&fs::read(&path).during("read", &path)?, &path)
+    }
+
+    /// `path` is for messages.
+    pub fn parse(bytes: &[u8], path: &Path) -> Result<Self> {
+        let (head, body) = str::from_utf8(bytes).ok().and_then(|text| text.split_once('\n')).unwrap_or_default();
         let [MAGIC, version, checksum] = head.split(' ').collect::<Vec<_>>()[..] else {
-            return Err(Error::damaged(&path, "not a manifest"));
+            return Err(Error::damaged(path, "not a manifest"));
         };
         if version != FORMAT_VERSION.to_string() {
             let found = format!("{}: the store has format version {}", path.display(), version.escape_debug());
             return Err(Error::invalid(format!("{found} and this vpart reads {FORMAT_VERSION}; upgrade vpart")));
         }
         if checksum != format!("{:08x}", crc32fast::hash(body.as_bytes())) {
-            return Err(Error::damaged(&path, "wrong checksum"));
+            return Err(Error::damaged(path, "wrong checksum"));
         }
-        let manifest: Self = serde_json::from_str(body).map_err(|cause| Error::damaged(&path, cause))?;
-        if manifest.is_possible() { Ok(manifest) } else { Err(Error::damaged(&path, "its figures are impossible")) }
+        let manifest: Self = serde_json::from_str(body).map_err(|cause| Error::damaged(path, cause))?;
+        if manifest.is_possible() { Ok(manifest) } else { Err(Error::damaged(path, "its figures are impossible")) }
     }
 
     /// What every reader relies on without looking.
@@ -162,6 +234,30 @@ impl Manifest {
             && self.id_text_bytes < MOST << 8
             && [self.column_frame_values, self.frame_edges as u64].iter().all(|len| (1..=1 << 16).contains(len))
             && self.tables.values().all(is_table)
+            && self.pending.len() < 1 << 8
+            && self.pending.iter().all(|segment| {
+                leftovers::is_named(&segment.directory, GENERATION_PREFIX)
+                    && is_table(&segment.table)
+                    && segment.changes < MOST
+            })
+            && self
+                .changed
+                .iter()
+                .all(|changed| changed.edges < MOST << 8 && changed.removed.len() <= self.partitions.len())
+    }
+
+    /// The data directory that was written last. No other state of this or any store has the same.
+    pub fn version(&self) -> &str {
+        self.pending.last().map_or(&self.generation, |segment| &segment.directory)
+    }
+
+    /// Every data directory that is in use, oldest first.
+    pub fn directories(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(&*self.generation).chain(self.pending.iter().map(|segment| &*segment.directory))
+    }
+
+    pub fn pending_changes(&self) -> u64 {
+        self.pending.iter().map(|segment| segment.changes).sum()
     }
 
     /// Whether the file at `path` starts as a manifest does.
@@ -188,7 +284,7 @@ impl Manifest {
     }
 
     pub fn table_bytes(&self) -> u64 {
-        self.tables.values().map(TableShape::file_bytes).sum()
+        self.tables.values().chain(self.pending.iter().map(|segment| &segment.table)).map(TableShape::file_bytes).sum()
     }
 
     /// The edges as stored: an undirected one in both directions.

@@ -1,16 +1,21 @@
 //! The on-disk format: immutable, checksummed tables under a versioned manifest. See docs/format.md.
 
 pub(crate) mod blocks;
+pub(crate) mod changes;
 pub(crate) mod codec;
 mod column;
 mod draft;
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;
 mod geometry;
 mod ids;
+mod layers;
 pub(crate) mod lists;
 mod lookup;
 mod manifest;
 mod names;
 mod prefetch;
+mod removed;
 mod scan;
 mod table;
 pub(crate) mod tiles;
@@ -18,6 +23,7 @@ mod verify;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
@@ -26,10 +32,11 @@ pub(crate) use column::{Column, ColumnWriter};
 pub(crate) use draft::Draft;
 pub(crate) use geometry::{Chunk, Geometry, Shard};
 pub(crate) use ids::{IdCursor, IdWriter};
-pub(crate) use lookup::{Match, Matcher};
-pub use manifest::{Layout, PartitionSize, Partitioner};
-pub(crate) use manifest::{Manifest, TableName};
+pub(crate) use lookup::{Match, Matcher, from_sort_key, sort_key};
+pub(crate) use manifest::{Changed, Manifest, Rules, Segment, TableName};
+pub use manifest::{Duplicates, Layout, PartitionSize, Partitioner};
 pub(crate) use prefetch::{Batch, Prefetcher, Reuse};
+pub(crate) use removed::Removed;
 pub(crate) use table::{Cache, Encoded, Frame, Table, TableWriter};
 
 use crate::context::{Context, Resources};
@@ -43,7 +50,7 @@ use crate::ids::{IdKind, Ordinal};
 pub(crate) struct Global(pub u64);
 
 /// A vertex within its partition.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Local(pub u32);
 
@@ -52,12 +59,20 @@ pub(crate) fn route_bit(partition: usize) -> u64 {
     1 << (partition % 64)
 }
 
-/// A partitioned graph, open for reading. It keeps answering from the same data if the store is replaced meanwhile.
+/// A partitioned graph, open for reading. It keeps answering from the same data if the store changes meanwhile.
 pub struct Store {
     pub(crate) context: Context,
     pub(crate) manifest: Manifest,
     pub(crate) dir: PathBuf,
+    /// The data directory in which indexes of this version are kept.
+    pub(crate) indexes: PathBuf,
     tables: BTreeMap<TableName, Table>,
+    /// The table of each pending segment.
+    pub(crate) log: Vec<Table>,
+    /// How many of the edges in its tables are to be left out.
+    removed_edges: u64,
+    /// None, unless pending changes are laid over the stored edges.
+    layers: Arc<[Store]>,
 }
 
 /// A store in figures.
@@ -92,6 +107,9 @@ pub struct Info {
     pub bytes: u64,
     /// That size by table.
     pub table_bytes: BTreeMap<String, u64>,
+    /// The rows of updates that are not folded into the partitions yet. The other figures include them.
+    #[serde(default)]
+    pub pending_changes: u64,
     /// The version of the on-disk format.
     pub format_version: u32,
     /// Each partition.
@@ -99,21 +117,41 @@ pub struct Info {
 }
 
 impl Store {
-    /// Opens the store in `dir`. Runs on it share `resources`.
-    pub fn open(dir: impl AsRef<Path>, resources: &Resources) -> Result<Self> {
-        let dir = dir.as_ref();
+    /// The store that `manifest` describes, without its pending changes.
+    pub(crate) fn as_stored(context: &Context, dir: &Path, manifest: Manifest) -> Result<Self> {
+        let open = |(&name, &shape)| Ok((name, Table::open(&context.disk, &manifest.paths(dir, name), shape)?));
+        let segment = |segment: &Segment| {
+            Table::open(
+                &context.disk,
+                &[dir.join(&segment.directory).join(TableName::Changes.to_string())],
+                segment.table,
+            )
+        };
+        Ok(Self {
+            context: context.clone(),
+            tables: manifest.tables.iter().map(open).collect::<Result<_>>()?,
+            log: manifest.pending.iter().map(segment).collect::<Result<_>>()?,
+            dir: dir.to_owned(),
+            indexes: dir.join(manifest.version()),
+            manifest,
+            removed_edges: 0,
+            layers: Arc::new([]),
+        })
+    }
+
+    /// The current version of the store in `dir`, as it is stored.
+    pub(crate) fn open_current(dir: &Path, resources: &Resources) -> Result<Self> {
         let mut manifest = Manifest::read(dir)?;
         let context = Context::new(resources, &Self::beside(dir))?;
         draft::sweep(dir);
         loop {
-            match open_tables(&context, dir, &manifest) {
-                Ok(tables) => return Ok(Self { context, manifest, dir: dir.to_owned(), tables }),
-                // A writer may have replaced the store since its manifest was read.
-                Err(error) => match Manifest::read(dir) {
-                    Ok(newer) if newer.generation != manifest.generation => manifest = newer,
-                    _ => return Err(error),
-                },
-            }
+            let version = manifest.version().to_owned();
+            let error = match Self::as_stored(&context, dir, manifest) {
+                Ok(store) => return Ok(store),
+                Err(error) => error,
+            };
+            // A writer may have replaced the store since its manifest was read.
+            manifest = Manifest::read(dir).ok().filter(|newer| newer.version() != version).ok_or(error)?;
         }
     }
 
@@ -121,6 +159,8 @@ impl Store {
     pub fn info(&self) -> Info {
         let manifest = &self.manifest;
         let largest = manifest.partitions.iter().map(|partition| partition.edges).max().unwrap_or(0);
+        let sizes = manifest.tables.iter().map(|(&name, shape)| (name, shape.file_bytes()));
+        let log = manifest.pending.iter().map(|segment| segment.table.file_bytes()).sum();
         let mean = manifest.arcs() as f64 / manifest.partitions.len() as f64;
         Info {
             vertices: manifest.vertices,
@@ -138,7 +178,11 @@ impl Store {
             },
             edge_balance: if largest == 0 { 1. } else { largest as f64 / mean },
             bytes: manifest.table_bytes(),
-            table_bytes: manifest.tables.iter().map(|(name, shape)| (name.to_string(), shape.file_bytes())).collect(),
+            table_bytes: sizes
+                .chain((log > 0).then_some((TableName::Changes, log)))
+                .map(|(name, bytes)| (name.to_string(), bytes))
+                .collect(),
+            pending_changes: manifest.pending_changes(),
             format_version: manifest::FORMAT_VERSION,
             partition_sizes: manifest.partitions.clone(),
         }
@@ -146,16 +190,28 @@ impl Store {
 
     /// The store in `dir`, which has other edges between the same vertices, numbered alike.
     pub(crate) fn open_view(&self, dir: &Path) -> Result<Self> {
-        let manifest = Manifest::read(dir)?;
-        let mut tables = open_tables(&self.context, dir, &manifest)?;
-        tables.insert(TableName::Ordinals, self.table(TableName::Ordinals)?);
-        Ok(Self { context: self.context.clone(), manifest, dir: dir.to_owned(), tables })
+        let mut view = Self::as_stored(&self.context, dir, Manifest::read(dir)?)?;
+        view.tables.entry(TableName::Ordinals).or_insert(self.table(TableName::Ordinals)?);
+        Ok(view)
+    }
+
+    pub(crate) fn duplicate(&self) -> Self {
+        Self {
+            context: self.context.clone(),
+            manifest: self.manifest.clone(),
+            dir: self.dir.clone(),
+            indexes: self.indexes.clone(),
+            tables: self.tables.clone(),
+            log: self.log.clone(),
+            removed_edges: self.removed_edges,
+            layers: self.layers.clone(),
+        }
     }
 
     /// The same store, in which an undirected edge is the two directed ones that are stored.
     pub(crate) fn as_directed(&self) -> Self {
         let manifest = Manifest { directed: true, edges: self.manifest.arcs(), ..self.manifest.clone() };
-        Self { context: self.context.clone(), manifest, dir: self.dir.clone(), tables: self.tables.clone() }
+        Self { manifest, ..self.duplicate() }
     }
 
     /// The original id of a vertex.
@@ -197,17 +253,4 @@ impl Store {
     pub(crate) fn vertex_column(&self, name: TableName) -> Result<Column> {
         self.column(name, self.manifest.vertices)
     }
-}
-
-fn open_tables(context: &Context, dir: &Path, manifest: &Manifest) -> Result<BTreeMap<TableName, Table>> {
-    let open = |(&name, shape): (&TableName, &table::TableShape)| {
-        let paths = manifest.paths(dir, name);
-        if let Some(missing) = paths.iter().find(|path| matches!(path.try_exists(), Ok(false))) {
-            return Err(Error::damaged(missing, "the file is missing"));
-        }
-        let file = context.disk.open(&paths, shape.file_bytes())?;
-        file.expect_len(shape.file_bytes())?;
-        Ok((name, Table::new(file, *shape)))
-    };
-    manifest.tables.iter().map(open).collect()
 }

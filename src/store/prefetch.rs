@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use super::table::{Frame, Payload, Table};
 use crate::budget::{Buffer, Grant, KIB};
 use crate::context::Context;
+use crate::cpu;
 use crate::disk::{Disk, Queue, ReadPlan};
 use crate::error::Result;
 
@@ -16,6 +17,8 @@ const MOST_BATCH_BYTES: usize = 768 * KIB;
 
 /// Bounds the bookkeeping of a batch of tiny frames.
 const MOST_BATCH_FRAMES: usize = 512;
+/// About the directory of a frame of short lists.
+const DIRECTORY_BYTES: usize = 256;
 
 pub struct Prefetcher {
     disk: Disk,
@@ -28,6 +31,7 @@ pub struct Prefetcher {
 /// Frames that have arrived, each with the tag that it was asked for with.
 pub struct Batch<'a, T> {
     table: &'a Table,
+    reuse: Reuse,
     buffer: &'a [u8],
     frames: &'a [Wanted<'a, T>],
 }
@@ -112,6 +116,10 @@ impl<T, N: FnMut() -> Result<Option<(Frame, T)>>> Stream<'_, T, N> {
                 Reuse::Likely => table.held(frame),
                 Reuse::Unlikely => table.pinned(frame).map(Payload::Borrowed),
             };
+            // What is wanted singly is seldom in the processor's cache, and every frame starts with its directory.
+            if let (Reuse::Likely, Some(payload)) = (self.reuse, &held) {
+                cpu::prefetch_all(&payload[..payload.len().min(DIRECTORY_BYTES)]);
+            }
             bytes += frame.len();
             let room = frames.len() < *most_frames && bytes <= buffer.len();
             let place = room.then(|| held.map(Ok).or_else(|| plan.add(frame.start..frame.end).map(Err)));
@@ -131,15 +139,9 @@ impl<T, N: FnMut() -> Result<Option<(Frame, T)>>> Stream<'_, T, N> {
         let table = self.table;
         loop {
             while self.request()? {}
-            let Some(mut frames) = self.coming.pop_front() else { return Ok(()) };
+            let Some(frames) = self.coming.pop_front() else { return Ok(()) };
             let buffer = self.prefetcher.queue.wait()?;
-            for wanted in frames.iter_mut().filter(|_| self.reuse == Reuse::Likely) {
-                if let Err(at) = wanted.place {
-                    let payload = table.verified(wanted.frame.start, &buffer[at..at + wanted.frame.len()])?;
-                    wanted.place = Ok(Payload::Shared(table.remember(wanted.frame, payload)));
-                }
-            }
-            each(Batch { table, buffer: &buffer, frames: &frames })?;
+            each(Batch { table, reuse: self.reuse, buffer: &buffer, frames: &frames })?;
             self.prefetcher.idle.push(buffer);
         }
     }
@@ -154,6 +156,10 @@ impl<T> Batch<'_, T> {
         self.frames.iter().map(|wanted| wanted.frame.len()).sum()
     }
 
+    pub fn frame(&self, index: usize) -> Frame {
+        self.frames[index].frame
+    }
+
     pub fn tags(&self) -> impl Iterator<Item = &T> {
         self.frames.iter().map(|wanted| &wanted.tag)
     }
@@ -166,6 +172,9 @@ impl<T> Batch<'_, T> {
             Ok(held) => held,
             Err(at) => self.table.verified(frame.start, &self.buffer[*at..at + frame.len()])?,
         };
+        if place.is_err() && self.reuse == Reuse::Likely && self.table.has_cache() {
+            self.table.remember(*frame, payload);
+        }
         decode(*frame, tag, payload).ok_or_else(|| self.table.malformed(frame.start))
     }
 }

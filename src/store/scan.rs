@@ -16,6 +16,8 @@ use crate::input::Batch;
 /// A thread claims about this much at a time.
 const CLAIM_BYTES: u64 = 512 << 10;
 
+type Visit<'a> = dyn Fn(&[[Global; 2]], &[f64]) -> Result<()> + Sync + 'a;
+
 impl Store {
     /// The same as [`Store::edge_list`], between ordinals.
     pub(crate) fn edges_between_ordinals(
@@ -68,15 +70,24 @@ impl Store {
         weighted: bool,
         visit: impl Fn(&[[Global; 2]], &[f64]) -> Result<()> + Sync,
     ) -> Result<()> {
+        self.layers().iter().try_for_each(|layer| layer.scan(self.manifest.directed, memory_bytes, weighted, &visit))
+    }
+
+    fn scan(&self, directed: bool, memory_bytes: usize, weighted: bool, visit: &Visit) -> Result<()> {
         let table =
             self.table(if self.manifest.layout == Layout::Grid { TableName::Blocks } else { TableName::Lists })?;
         let partitions: Vec<_> = self.manifest.ranges(|size| size.vertices).collect();
         let (frames, claimed) = (table.shape.frames, AtomicU64::new(0));
         let claim = (CLAIM_BYTES * frames / table.shape.data_bytes.max(1)).max(1);
-        let mut workers = Prefetcher::for_each_thread(&self.context, &table, memory_bytes)?;
+        let (mut removed, mut pinned_bytes) = (self.removed(TableName::Lists), 0);
+        if let Some(places) = removed.table() {
+            pinned_bytes = (memory_bytes / 2).min(places.shape.file_bytes() as usize);
+            places.pin(&self.context.budget, pinned_bytes)?;
+        }
+        let mut workers = Prefetcher::for_each_thread(&self.context, &table, memory_bytes - pinned_bytes)?;
         workers.par_iter_mut().with_max_len(1).try_for_each(|worker| {
-            let (mut index, mut decoder) = (table.index(), ListDecoder::new(weighted));
-            let (mut edges, mut weights) = (Vec::new(), Vec::new());
+            let (mut index, mut lists) = (table.index(), ListDecoder::new(weighted));
+            let (mut edges, mut weights, mut removed) = (Vec::new(), Vec::new(), removed.cursor());
             let claims = std::iter::repeat_with(|| claimed.fetch_add(claim, Relaxed));
             let mut numbers = claims.flat_map(|first| first..first + claim).take_while(|&number| number < frames);
             let next = || numbers.next().map(|number| Ok((index.frame(number)?, ()))).transpose();
@@ -84,62 +95,54 @@ impl Store {
                 (0..batch.len()).try_for_each(|index| {
                     edges.clear();
                     weights.clear();
-                    batch.decode(index, |frame, (), payload| {
-                        self.decode(
-                            &partitions,
-                            frame,
-                            payload,
-                            &mut decoder,
-                            &mut edges,
-                            weighted.then_some(&mut weights),
-                        )
+                    let (removed, found) = (removed.of(batch.frame(index))?, weighted.then_some(&mut weights));
+                    let mut found = Found { partitions: &partitions, directed, edges: &mut edges, weights: found };
+                    batch.decode(index, |frame, (), payload| match self.manifest.layout {
+                        Layout::Vertex => found.lists(frame, payload, removed, &mut lists),
+                        Layout::Grid => found.block(frame, payload),
                     })?;
                     visit(&edges, &weights)
                 })
             })
         })
     }
+}
 
-    fn decode(
-        &self,
-        partitions: &[Range<u64>],
-        frame: Frame,
-        payload: &[u8],
-        decoder: &mut ListDecoder,
-        edges: &mut Vec<[Global; 2]>,
-        mut weights: Option<&mut Vec<f64>>,
-    ) -> Option<()> {
-        let directed = self.manifest.directed;
-        match self.manifest.layout {
-            Layout::Vertex => {
-                let first = partitions.get((frame.key >> SOURCE_BITS) as usize)?.start;
-                decoder.all(payload, |source, targets, own| {
-                    let skipped =
-                        if directed { 0 } else { targets.partition_point(|t| first + u64::from(t.0) < source.0) };
-                    edges.extend(targets[skipped..].iter().map(|target| [source, Global(first + u64::from(target.0))]));
-                    if let Some(weights) = &mut weights {
-                        weights.extend_from_slice(&own[skipped..]);
-                    }
-                })
+/// The edges of one frame.
+struct Found<'a> {
+    partitions: &'a [Range<u64>],
+    directed: bool,
+    edges: &'a mut Vec<[Global; 2]>,
+    weights: Option<&'a mut Vec<f64>>,
+}
+
+impl Found<'_> {
+    fn lists(&mut self, frame: Frame, payload: &[u8], removed: &[u16], decoder: &mut ListDecoder) -> Option<()> {
+        let first = self.partitions.get((frame.key >> SOURCE_BITS) as usize)?.start;
+        decoder.all(payload, removed, |source, targets, own| {
+            let skipped =
+                if self.directed { 0 } else { targets.partition_point(|t| first + u64::from(t.0) < source.0) };
+            self.edges.extend(targets[skipped..].iter().map(|target| [source, Global(first + u64::from(target.0))]));
+            if let Some(weights) = &mut self.weights {
+                weights.extend_from_slice(&own[skipped..]);
             }
-            Layout::Grid => {
-                let (row, column) = blocks::row_and_column(frame.key);
-                let (row, column) = (partitions.get(row)?.start, partitions.get(column)?.start);
-                let ends = blocks::decode(payload, weights.as_deref_mut())?.iter().map(blocks::ends);
-                edges.extend(
-                    ends.map(|[source, target]| {
-                        [Global(row + u64::from(source.0)), Global(column + u64::from(target.0))]
-                    }),
-                );
-                if !directed {
-                    if let Some(weights) = weights {
-                        let mut edges = edges.iter();
-                        weights.retain(|_| edges.next().is_some_and(|[source, target]| source <= target));
-                    }
-                    edges.retain(|[source, target]| source <= target);
-                }
-                Some(())
+        })
+    }
+
+    fn block(&mut self, frame: Frame, payload: &[u8]) -> Option<()> {
+        let (row, column) = blocks::row_and_column(frame.key);
+        let (row, column) = (self.partitions.get(row)?.start, self.partitions.get(column)?.start);
+        let ends = blocks::decode(payload, self.weights.as_deref_mut())?.iter().map(blocks::ends);
+        self.edges.extend(
+            ends.map(|[source, target]| [Global(row + u64::from(source.0)), Global(column + u64::from(target.0))]),
+        );
+        if !self.directed {
+            if let Some(weights) = &mut self.weights {
+                let mut edges = self.edges.iter();
+                weights.retain(|_| edges.next().is_some_and(|[source, target]| source <= target));
             }
+            self.edges.retain(|[source, target]| source <= target);
         }
+        Some(())
     }
 }

@@ -50,6 +50,7 @@ impl TableShape {
 #[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Frame {
+    pub number: u64,
     pub key: u64,
     pub start: u64,
     pub end: u64,
@@ -199,6 +200,16 @@ impl Table {
         Self { file, shape, cache: None, pinned: None }
     }
 
+    /// The table that is striped over `paths`.
+    pub(super) fn open(disk: &Disk, paths: &[std::path::PathBuf], shape: TableShape) -> Result<Self> {
+        if let Some(missing) = paths.iter().find(|path| matches!(path.try_exists(), Ok(false))) {
+            return Err(Error::damaged(missing, "the file is missing"));
+        }
+        let file = disk.open(paths, shape.file_bytes())?;
+        file.expect_len(shape.file_bytes())?;
+        Ok(Self::new(file, shape))
+    }
+
     pub fn use_cache(&mut self, cache: Option<&Arc<Cache>>) {
         self.cache = cache.cloned();
     }
@@ -252,6 +263,11 @@ impl Table {
             self.verified(frame.start, bytes.unwrap_or_default())?;
         }
         Ok(Self { pinned: Some(Arc::new(Pinned { memory, offset, whole: first.start..last.end })), ..self.clone() })
+    }
+
+    /// The table's first file, for messages.
+    pub fn path(&self) -> &std::path::Path {
+        self.file.path_at(0)
     }
 
     /// Says what share of the table is about to be read.
@@ -334,6 +350,10 @@ impl Table {
         self.pinned(frame).map(Payload::Borrowed).or_else(cached)
     }
 
+    pub(super) fn has_cache(&self) -> bool {
+        self.cache.is_some()
+    }
+
     pub(super) fn remember(&self, frame: Frame, payload: &[u8]) -> Arc<[u8]> {
         let payload: Arc<[u8]> = payload.into();
         self.cache.iter().for_each(|cache| cache.frames.insert(self.cache_key(frame), payload.clone()));
@@ -372,7 +392,7 @@ impl IndexPage<'_> {
     #[inline]
     fn entry(&self, index: usize) -> Frame {
         let word = |at: usize| u64::from_le_bytes(self.words()[2 * index + at]);
-        Frame { start: word(0), key: word(1), end: word(2) }
+        Frame { number: self.frames.start + index as u64, start: word(0), key: word(1), end: word(2) }
     }
 
     /// How many entries have a key below `key`.
@@ -429,7 +449,7 @@ impl<'a> Index<'a> {
             Some(page) if page.frames.start == first => self.page.insert(page),
             _ => {
                 let start = shape.index_start() + number * PAGE_BYTES as u64;
-                let payload = self.table.payload(Frame { key: 0, start, end: start + PAGE_BYTES as u64 })?;
+                let payload = self.table.payload(Frame { number: 0, key: 0, start, end: start + PAGE_BYTES as u64 })?;
                 self.page.insert(IndexPage { frames: first..shape.frames.min(first + PAGE_ENTRIES), payload })
             }
         })

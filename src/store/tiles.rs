@@ -141,27 +141,61 @@ impl TileDecoder {
         Self { packer: BitPacker8x::new(), halves: [[0; _]; 2], weights: [1.; _], weighted, wants_weights }
     }
 
-    /// Calls `each` with every edge's mirror less `first_mirror`, target within the shard, and weight.
+    /// Calls `each` with every edge's mirror less `first_mirror`, target within the shard, and weight. The edges at the
+    /// ascending positions in `removed` are left out.
     #[inline]
     pub fn all(
         &mut self,
         mut frame: &[u8],
         first_mirror: u64,
+        mut removed: &[u16],
         mut each: impl FnMut(usize, usize, f64) -> Option<()>,
     ) -> Option<()> {
         let mut mirror = take::<u64>(&mut frame)?.checked_sub(first_mirror)? as usize;
-        let mut left = take::<u32>(&mut frame)? as usize;
-        while left > 0 {
-            let count = left.min(BLOCK_EDGES);
+        let len = take::<u32>(&mut frame)? as usize;
+        for first in (0..len).step_by(BLOCK_EDGES) {
+            let (mut count, mut last_gap) = ((len - first).min(BLOCK_EDGES), 0);
             self.block(&mut frame, count)?;
-            let [gaps, targets] = &self.halves;
-            for ((&gap, &target), &weight) in gaps[..count].iter().zip(targets).zip(&self.weights) {
-                mirror = mirror.wrapping_add(gap as usize);
-                each(mirror, target as usize, weight)?;
+            if !removed.is_empty() {
+                (count, last_gap) = self.leave_out(&mut removed, first, count)?;
             }
-            left -= count;
+            let mut edge = |gap: u32, target: u32, weight| {
+                mirror = mirror.wrapping_add(gap as usize);
+                each(mirror, target as usize, weight)
+            };
+            // In fours, the loop's own instructions are no longer a third of all.
+            let ([gaps, targets], whole) = (&self.halves, count / 4);
+            for ((gaps, targets), weights) in gaps.as_chunks::<4>().0[..whole]
+                .iter()
+                .zip(targets.as_chunks::<4>().0)
+                .zip(self.weights.as_chunks::<4>().0)
+            {
+                for at in 0..4 {
+                    edge(gaps[at], targets[at], weights[at])?;
+                }
+            }
+            (4 * whole..count).try_for_each(|at| edge(gaps[at], targets[at], self.weights[at]))?;
+            mirror = mirror.wrapping_add(last_gap as usize);
         }
         Some(())
+    }
+
+    /// Closes the block up over its removed edges. Returns how many are left, and the gap after the last of them.
+    fn leave_out(&mut self, removed: &mut &[u16], first: usize, mut count: usize) -> Option<(usize, u32)> {
+        let own = removed.iter().take_while(|&&position| usize::from(position) < first + count).count();
+        let ([gaps, targets], mut last_gap) = (&mut self.halves, 0u32);
+        for &position in removed.split_off(..own)?.iter().rev() {
+            let at = usize::from(position).checked_sub(first).filter(|&at| at < count)?;
+            let (gap, next) = (gaps[at], gaps[..count].get_mut(at + 1).unwrap_or(&mut last_gap));
+            *next = next.wrapping_add(gap);
+            gaps.copy_within(at + 1..count, at);
+            targets.copy_within(at + 1..count, at);
+            if self.weighted && self.wants_weights {
+                self.weights.copy_within(at + 1..count, at);
+            }
+            count -= 1;
+        }
+        Some((count, last_gap))
     }
 
     fn block(&mut self, frame: &mut &[u8], count: usize) -> Option<()> {

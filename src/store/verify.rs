@@ -2,17 +2,19 @@
 //!
 //! Tables that hold the same facts in different orders are compared by sums of hashes, so nothing is sorted or held.
 
+use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::num::Wrapping;
 use std::sync::{Mutex, PoisonError};
 
 use foldhash::quality::RandomState;
 
+use super::draft::indexes_in;
 use super::lists::{ListDecoder, SOURCE_BITS};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
-use super::{Geometry, Layout, PartitionSize, Store, TableName, route_bit};
-use crate::error::{During, Error, Result};
+use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, route_bit};
+use crate::error::{Error, Result};
 
 type Sum = Wrapping<u64>;
 
@@ -36,32 +38,67 @@ impl Store {
     /// Checks every checksum and invariant, of the store and of any indexes kept in it. The error names the file.
     pub fn verify(&self) -> Result<()> {
         self.context.run(|| {
-            let verifier = Verifier { store: self, hasher: RandomState::default() };
-            verifier.bytes()?;
-            verifier.ids()?;
-            verifier.edges()?;
-            let data = self.dir.join(&self.manifest.generation);
-            for entry in data.read_dir().during("list", &data)? {
-                let entry = entry.during("list", &data)?;
-                if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-                    let remedy = |error| Error::damaged_index(&entry.path(), &error);
-                    let view = self.open_view(&entry.path()).map_err(remedy)?;
-                    let verifier = Verifier { store: &view, hasher: RandomState::default() };
-                    verifier.bytes().and_then(|()| verifier.edges()).map_err(remedy)?;
-                }
+            let kept = &self.layers()[0];
+            let stored = Self { removed_edges: 0, ..kept.duplicate() };
+            Verifier::of(&stored).tables()?;
+            Verifier::of(&stored).ids()?;
+            Verifier::of(&stored).log()?;
+            if let [_, overlay] = self.layers() {
+                let check = || {
+                    Verifier::of(overlay).tables()?;
+                    Verifier::of(self).ids()?;
+                    Verifier::of(self).edges()?;
+                    if kept.removed_edges > 0 { Verifier::of(kept).forms() } else { Ok(()) }
+                };
+                check().map_err(|error| Error::damaged_index(&overlay.dir, &error))?;
+            }
+            // A home is gone if its overlay could not be kept, or if the store has changed since it was opened.
+            let homes = BTreeSet::from([&kept.indexes, &self.indexes]).into_iter().filter(|home| home.exists());
+            let indexes = homes.map(|home| indexes_in(home)).collect::<Result<Vec<_>>>()?.concat();
+            for dir in indexes.into_iter().filter(|dir| self.layers().iter().all(|layer| layer.dir != *dir)) {
+                let checked = self.open_view(&dir).and_then(|view| Verifier::of(&view).tables());
+                checked.or_else(|error| if dir.exists() { Err(Error::damaged_index(&dir, &error)) } else { Ok(()) })?;
             }
             Ok(())
         })
     }
 }
 
-impl Verifier<'_> {
+impl<'a> Verifier<'a> {
+    fn of(store: &'a Store) -> Self {
+        Self { store, hasher: RandomState::default() }
+    }
+
+    /// All that one layer or view has of edges.
+    fn tables(&self) -> Result<()> {
+        self.bytes()?;
+        self.edges()?;
+        if self.store.manifest.layout == Layout::Grid { Ok(()) } else { self.forms() }
+    }
+
+    fn log(&self) -> Result<()> {
+        for (table, segment) in self.store.log.iter().zip(&self.store.manifest.pending) {
+            let mut rows = 0;
+            changes::read(std::slice::from_ref(table), &self.store.context.budget, &mut |some| {
+                rows += (some.ids.len() / some.action.ids_per_row()) as u64;
+                Ok(())
+            })?;
+            if rows != segment.changes {
+                return Err(Error::damaged(table.path(), "its rows are not those that the manifest describes"));
+            }
+        }
+        Ok(())
+    }
+
     fn hash<const N: usize>(&self, words: [u64; N]) -> Sum {
         Wrapping(self.hasher.hash_one(words))
     }
 
     fn expect(&self, holds: bool, table: TableName, problem: &str) -> Result<()> {
-        if holds { Ok(()) } else { Err(Error::damaged(&self.store.manifest.paths(&self.store.dir, table)[0], problem)) }
+        if holds {
+            return Ok(());
+        }
+        Err(Error::damaged(self.store.tables.get(&table).map_or(&self.store.dir, Table::path), problem))
     }
 
     fn bytes(&self) -> Result<()> {
@@ -108,7 +145,7 @@ impl Verifier<'_> {
         let (store, manifest) = (self.store, &self.store.manifest);
         let (found, is_grid) = (Mutex::new(Edges::default()), manifest.layout == Layout::Grid);
         let table = if is_grid { TableName::Blocks } else { TableName::Lists };
-        store.context.stage("checking edges", manifest.arcs() * if is_grid { 1 } else { 3 }, "edges");
+        store.context.stage("checking edges", manifest.arcs(), "edges");
         store.as_directed().for_each_weighted_edge(
             store.context.budget.share(1, 2),
             manifest.weighted,
@@ -144,11 +181,13 @@ impl Verifier<'_> {
         )?;
         let degrees =
             self.sum(TableName::Degrees, manifest.vertices, |vertex, degree| self.hash([vertex]) * Wrapping(degree))?;
-        self.expect(degrees == found.sources, TableName::Degrees, "the degrees are not those of the edges")?;
-        if is_grid {
-            return Ok(());
-        }
-        let geometry = Geometry::load(store)?;
+        self.expect(degrees == found.sources, TableName::Degrees, "the degrees are not those of the edges")
+    }
+
+    /// Checks that the lists and the tiles have the same edges, once those that are removed are left out.
+    fn forms(&self) -> Result<()> {
+        let geometry = Geometry::load(self.store)?;
+        self.store.context.stage("comparing lists and tiles", 2 * self.store.manifest.arcs(), "edges");
         let in_lists = self.lists(&geometry)?;
         self.expect(self.tiles(&geometry)? == in_lists, TableName::Tiles, "its edges are not those of the lists")
     }
@@ -159,13 +198,17 @@ impl Verifier<'_> {
         let (routes, mut decoder) = (store.vertex_column(TableName::Routes)?, ListDecoder::new(manifest.weighted));
         let (mut routes, mut sizes) = (routes.cursor(), vec![PartitionSize::default(); manifest.partitions.len()]);
         let (mut edges, mut mirrors, mut mirror_count, mut last) = (Sum::default(), Sum::default(), 0, None);
-        let mut new_sources = Vec::new();
+        let (mut new_sources, removed, mut index) =
+            (Vec::new(), store.removed(TableName::Lists), store.borrow_table(TableName::Lists)?.index());
+        let (mut removed, mut numbers, mut last_list) = (removed.cursor(), 0.., None);
         store.table(TableName::Lists)?.verify(|key, payload| {
             let partition = (key >> SOURCE_BITS) as usize;
             let Some(own) = geometry.partitions.get(partition).map(|own| &own.vertices) else { return Ok(None) };
             let (mut sound, before) = (true, sizes[partition].edges);
-            let decoded = decoder.all(payload, |source, targets, weights| {
-                if last.is_none_or(|(list, _)| list != (partition, source)) {
+            let removed = removed.of(index.frame(numbers.next().unwrap_or_default())?)?;
+            sizes[partition].edges += removed.len() as u64;
+            let decoded = decoder.all(payload, removed, |source, targets, weights| {
+                if last_list.replace((partition, source)) != Some((partition, source)) {
                     (mirrors, mirror_count) = (mirrors + self.hash([mirror_count, source.0]), mirror_count + 1);
                     new_sources.push(source);
                 }
@@ -178,14 +221,12 @@ impl Verifier<'_> {
             });
             sizes[partition].mirrors += new_sources.len() as u64;
             for source in new_sources.drain(..) {
-                self.expect(
-                    routes.get(source.0)? & route_bit(partition) != 0,
-                    TableName::Routes,
-                    "a mirror has no route",
-                )?;
+                self.expect(source.0 < manifest.vertices, TableName::Lists, "an edge is impossible")?;
+                let route = routes.get(source.0)? & geometry.shards[geometry.shard_of(source.0)].route;
+                self.expect(route & route_bit(partition) != 0, TableName::Routes, "a mirror has no route")?;
             }
             store.context.observer.advance(sizes[partition].edges - before);
-            let keyed = last.is_some_and(|((partition, source), _)| super::lists::key(partition, source) == key);
+            let keyed = last_list.is_some_and(|(partition, source)| super::lists::key(partition, source) == key);
             Ok(decoded.filter(|()| sound && keyed && sizes[partition].edges - before <= manifest.frame_edges as u64))
         })?;
         let agree = sizes.iter().zip(&manifest.partitions).all(|(a, b)| (a.edges, a.mirrors) == (b.edges, b.mirrors));
@@ -200,6 +241,8 @@ impl Verifier<'_> {
         let (store, mut chunks) = (self.store, geometry.chunks.iter().peekable());
         let (mut decoder, mut edges, mut numbers) =
             (TileDecoder::new(store.manifest.weighted, true), Sum::default(), 0..);
+        let (removed, mut index) = (store.removed(TableName::Tiles), store.borrow_table(TableName::Tiles)?.index());
+        let mut removed = removed.cursor();
         store.table(TableName::Tiles)?.verify(|key, payload| {
             let (number, shard, mut count) = (numbers.next().unwrap_or_default(), key as usize, 0);
             while chunks.next_if(|chunk| chunk.end_frame <= number).is_some() {}
@@ -211,11 +254,16 @@ impl Verifier<'_> {
                 return Ok(None);
             };
             let own = geometry.vertices(shard..shard + 1);
-            let decoded = decoder.all(payload, chunk.first_mirror, |mirror, target, weight| {
-                let (mirror, target) = (chunk.first_mirror.checked_add(mirror as u64)?, own.start + target as u64);
-                (edges, count) = (edges + self.hash([mirror, target, weight.to_bits()]), count + 1);
-                (mirror < chunk.end_mirror && target < own.end).then_some(())
-            });
+            let decoded = decoder.all(
+                payload,
+                chunk.first_mirror,
+                removed.of(index.frame(number)?)?,
+                |mirror, target, weight| {
+                    let (mirror, target) = (chunk.first_mirror.checked_add(mirror as u64)?, own.start + target as u64);
+                    (edges, count) = (edges + self.hash([mirror, target, weight.to_bits()]), count + 1);
+                    (mirror < chunk.end_mirror && target < own.end).then_some(())
+                },
+            );
             store.context.observer.advance(count);
             Ok(decoded)
         })?;

@@ -5,12 +5,11 @@
 //! left for an earlier window. No window passes on more edges than it got.
 
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
 use crate::budget::Shareable;
-use crate::disk::{Bins, PagedArray};
+use crate::disk::{Bins, Lanes, PagedArray};
 use crate::error::{Error, Result};
 use crate::store::{Global, Store};
 
@@ -62,8 +61,10 @@ fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
     let forest_bytes = if budget.fits(count, 9, 1, 3) { budget.share(1, 3) } else { budget.share(1, 4).min(4 << 20) };
     let mut forest = PagedArray::new(disk, count, forest_bytes)?;
     let bin = |vertex: u64| vertex as usize / window_len;
-    let waiting = Mutex::new(Bins::<[Global; 2]>::new(disk, bin(count - 1) + 1, budget.share(1, 3))?);
-    let waiting = || waiting.lock().unwrap_or_else(PoisonError::into_inner);
+    let bins = bin(count - 1) + 1;
+    let waiting = Lanes::new(budget.share(1, 3), bins * context.grain.lane_bytes, |bytes| {
+        Bins::<[Global; 2]>::new(disk, bins, bytes)
+    })?;
 
     context.stage("joining components", store.manifest.edges, "edges");
     for number in (0..=bin(count - 1)).rev() {
@@ -79,7 +80,7 @@ fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
             if earlier.is_empty() {
                 return Ok(());
             }
-            let mut waiting = waiting();
+            let mut waiting = waiting.own();
             earlier.into_iter().try_for_each(|[a, b]| waiting.push(bin(a.0.max(b.0)), [a, b]))
         };
         if number == bin(count - 1) {
@@ -87,15 +88,17 @@ fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
                 visit(edges).inspect(|()| context.observer.advance(edges.len() as u64))
             })?;
         } else {
-            let _copy = budget.grant(waiting().block_bytes())?;
-            let mut cursor = waiting().cursor(number);
-            loop {
-                let edges = waiting().read(&mut cursor)?.to_vec();
-                if edges.is_empty() {
-                    break;
+            let _copies = budget.grant(waiting.len() * waiting.own().block_bytes())?;
+            (0..waiting.len()).into_par_iter().try_for_each(|lane| {
+                let mut cursor = waiting.get(lane).cursor(number);
+                loop {
+                    let edges = waiting.get(lane).read(&mut cursor)?.to_vec();
+                    if edges.is_empty() {
+                        return Ok(());
+                    }
+                    edges.par_chunks(1024).try_for_each(visit)?;
                 }
-                edges.par_chunks(1024).try_for_each(visit)?;
-            }
+            })?;
         }
         let (mut saved, end) = (start..start, start + parents.len() as u64);
         while saved.end < end {

@@ -1,25 +1,25 @@
 //! A dense round: every tile of a slice streams past, and each shard belongs to one thread at a time.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use super::Slice;
+use super::layer::{self, Layer};
 use super::mirrors::Mirrors;
+use super::{Slice, whole};
 use crate::budget::{Buffer, Grant};
+use crate::cpu;
 use crate::engine::program::Program;
 use crate::engine::stats::{Phase, Recorder};
 use crate::error::Result;
 use crate::parallel;
 use crate::store::tiles::TileDecoder;
-use crate::store::{Chunk, Frame, Geometry, Prefetcher, Reuse, Store, Table, TableName};
+use crate::store::{Chunk, Frame, Geometry, Prefetcher, Reuse, Store, Table};
 
 /// Shards with few edges are taken together until they have this many items' worth of bytes, to keep reads long.
 const TASK_BYTES_PER_ITEM: usize = 16;
 
 pub struct Dense<'a> {
     store: &'a Store,
-    pub tiles: Table,
     workers: Vec<Prefetcher>,
     /// The frames of the chunks in the window.
     directory: Vec<Frame>,
@@ -39,21 +39,25 @@ struct Task<'a, M> {
 }
 
 impl<'a> Dense<'a> {
-    pub fn new(store: &'a Store, geometry: &Geometry) -> Result<Self> {
-        let (context, tiles) = (&store.context, store.table(TableName::Tiles)?);
+    pub fn new(store: &'a Store, layers: &[Layer]) -> Result<Self> {
+        let (context, tiles) = (&store.context, layer::widest(layers, |layer| [&layer.tiles]));
         // Sorting the directory takes as much again.
         let frame_bytes = 2 * size_of::<Frame>();
-        let chunk_frames = geometry.chunks.iter().map(|chunk| chunk.end_frame - chunk.first_frame).max().unwrap_or(0);
+        let chunk_frames = layers
+            .iter()
+            .flat_map(|layer| layer.geometry.chunks.iter())
+            .map(|chunk| chunk.end_frame - chunk.first_frame)
+            .max()
+            .unwrap_or(0);
         let most_frames =
             ((context.budget.share(1, 64) / frame_bytes) as u64).min(tiles.shape.frames).max(chunk_frames);
         Ok(Self {
             store,
             _directory: context.budget.grant(most_frames as usize * frame_bytes)?,
-            workers: Prefetcher::for_each_thread(context, &tiles, context.budget.share(1, 8))?,
-            tiles,
+            workers: Prefetcher::for_each_thread(context, tiles, context.budget.share(1, 8))?,
             directory: Vec::new(),
             most_frames,
-            closed: context.budget.buffer(geometry.shards.len())?,
+            closed: context.budget.buffer(whole(layers).shards.len())?,
             open_edges: store.manifest.arcs(),
         })
     }
@@ -67,66 +71,97 @@ impl<'a> Dense<'a> {
     pub fn deliver<P: Program>(
         &mut self,
         program: &P,
-        geometry: &Geometry,
+        layers: &[Layer],
         slice: &Slice,
         mirrors: &mut Mirrors<P::Signal>,
         messages: &mut [P::Message],
         recorder: &mut Recorder,
     ) -> Result<()> {
-        let mut chunks = &geometry.chunks[geometry.partitions[slice.partition].chunks.clone()];
-        while let Some(first) = chunks.first() {
-            let fits = |chunk: &&Chunk| {
-                chunk.end_mirror - first.first_mirror <= mirrors.window_len()
-                    && chunk.end_frame - first.first_frame <= self.most_frames
-            };
-            let (window, later) = chunks.split_at(chunks.iter().take_while(fits).count());
-            let last = window[window.len() - 1];
-            chunks = later;
-            self.list_frames(first.first_frame..last.end_frame, slice)?;
-            if self.directory.is_empty() {
-                continue;
+        let (geometry, context, weighted) = (whole(layers), &self.store.context, self.store.manifest.weighted);
+        for (number, layer) in layers.iter().enumerate() {
+            let own = layer.geometry.partitions.get(slice.partition);
+            let mut chunks = own.map_or(&[][..], |own| &layer.geometry.chunks[own.chunks.clone()]);
+            while let Some(window) = self.next_window(&layer.tiles, &mut chunks, mirrors.window_len(), slice)? {
+                if self.directory.is_empty() {
+                    continue;
+                }
+                let removed = layer.untiled.holding(window.first_frame..window.end_frame, &context.budget)?;
+                let fetched = mirrors.fetch(layers, number, window, &context.budget)?;
+                let task_bytes = TASK_BYTES_PER_ITEM * context.grain.parallel_items;
+                let (tasks, next_task) =
+                    (cut_tasks(geometry, slice, &mut self.directory, task_bytes, messages), AtomicUsize::new(0));
+                let streams = self.workers.iter_mut().map(|worker| {
+                    let claimed = std::iter::from_fn(|| tasks.get(next_task.fetch_add(1, Relaxed)));
+                    let mut frames = claimed.flat_map(|task| task.frames.iter().map(move |&frame| (frame, task)));
+                    worker.open(&layer.tiles, Reuse::Unlikely, move || Ok(frames.next()))
+                });
+                // The drive works while the signals are gathered. Taking turns leaves every thread some of the tasks.
+                let mut streams = streams.collect::<Result<Vec<_>>>()?;
+                while streams.iter_mut().try_fold(false, |any, stream| stream.request().map(|more| any | more))? {}
+                let signals = mirrors.load(fetched)?;
+                recorder.did(Phase::Edges);
+                let warms = std::env::var_os("VCOLD").is_none();
+                parallel::try_for_each(streams, |stream| {
+                    let (mut decoder, mut removed, mut warm) =
+                        (TileDecoder::new(weighted, P::WEIGHTED), removed.cursor(), None);
+                    stream.for_each(|batch| {
+                        (0..batch.len()).try_for_each(|index| {
+                            let removed = removed.of(batch.frame(index))?;
+                            batch.decode(index, |frame, task, payload| {
+                                let (shard, first) = (frame.key as usize, geometry.shards[task.first_shard].start.0);
+                                let (own, mut messages) = (
+                                    geometry.vertices(shard..shard + 1),
+                                    task.messages.lock().unwrap_or_else(PoisonError::into_inner),
+                                );
+                                let messages = &mut messages[(own.start - first) as usize..(own.end - first) as usize];
+                                // If the edges will touch most cache lines, fetching all in order beats missing each.
+                                let bytes: &[u8] = bytemuck::cast_slice(messages);
+                                if warms
+                                    && payload.len() >= bytes.len() / cpu::LINE_BYTES
+                                    && warm.replace(shard) != Some(shard)
+                                {
+                                    cpu::prefetch_all(bytes);
+                                }
+                                push_tile(
+                                    program,
+                                    &mut decoder,
+                                    payload,
+                                    window.first_mirror,
+                                    removed,
+                                    signals,
+                                    messages,
+                                )
+                            })
+                        })
+                    })
+                })?;
+                recorder.did_on(self.workers.len(), Phase::Edges);
             }
-            let fetched =
-                mirrors.fetch(slice.partition, first.first_mirror..last.end_mirror, &self.store.context.budget)?;
-            let task_bytes = TASK_BYTES_PER_ITEM * self.store.context.grain.parallel_items;
-            let tasks = cut_tasks(geometry, slice, &mut self.directory, task_bytes, messages);
-            let (tiles, weighted, next_task) = (&self.tiles, self.store.manifest.weighted, AtomicUsize::new(0));
-            let streams = self.workers.iter_mut().map(|worker| {
-                let claimed = std::iter::from_fn(|| tasks.get(next_task.fetch_add(1, Relaxed)));
-                let mut frames = claimed.flat_map(|task| task.frames.iter().map(move |&frame| (frame, task)));
-                worker.open(tiles, Reuse::Unlikely, move || Ok(frames.next()))
-            });
-            // The drive works while the signals are gathered. Taking turns leaves every thread some of the tasks.
-            let mut streams = streams.collect::<Result<Vec<_>>>()?;
-            while streams.iter_mut().try_fold(false, |any, stream| stream.request().map(|more| any | more))? {}
-            let signals = mirrors.load(fetched)?;
-            recorder.did(Phase::Edges);
-            parallel::try_for_each(streams, |stream| {
-                let mut decoder = TileDecoder::new(weighted, P::WEIGHTED);
-                let mut push = |frame: Frame, task: &&Task<P::Message>, payload: &[u8]| {
-                    let shard = frame.key as usize;
-                    let (first_vertex, own) =
-                        (geometry.shards[task.first_shard].start.0, geometry.vertices(shard..shard + 1));
-                    let mut messages = task.messages.lock().unwrap_or_else(PoisonError::into_inner);
-                    let messages =
-                        &mut messages[(own.start - first_vertex) as usize..(own.end - first_vertex) as usize];
-                    push_tile(program, &mut decoder, payload, first.first_mirror, signals, messages)
-                };
-                stream.for_each(|batch| (0..batch.len()).try_for_each(|index| batch.decode(index, &mut push)))
-            })?;
-            recorder.did_on(self.workers.len(), Phase::Edges);
         }
         Ok(())
     }
 
-    fn list_frames(&mut self, frames: Range<u64>, slice: &Slice) -> Result<()> {
-        let mut index = self.tiles.index();
+    /// Lists the frames that a slice wants of as many of `chunks` as fit, passes those, and returns them as one.
+    fn next_window(
+        &mut self,
+        tiles: &Table,
+        chunks: &mut &[Chunk],
+        most_mirrors: u64,
+        slice: &Slice,
+    ) -> Result<Option<Chunk>> {
+        let Some(&first) = chunks.first() else { return Ok(None) };
+        let fits = |chunk: &&Chunk| {
+            chunk.end_mirror.wrapping_sub(first.first_mirror) <= most_mirrors
+                && chunk.end_frame.wrapping_sub(first.first_frame) <= self.most_frames
+        };
+        let last = *chunks.split_off(..chunks.iter().take_while(fits).count()).and_then(<[_]>::last).unwrap_or(&first);
+        let mut index = tiles.index();
         let wanted = |shard: usize| slice.shards.contains(&shard) && self.closed[shard] == 0;
         self.directory.clear();
-        for number in frames {
+        for number in first.first_frame..last.end_frame {
             self.directory.extend(Some(index.frame(number)?).filter(|frame| wanted(frame.key as usize)));
         }
-        Ok(())
+        Ok(Some(Chunk { end_mirror: last.end_mirror, end_frame: last.end_frame, ..first }))
     }
 }
 
@@ -137,10 +172,11 @@ fn push_tile<P: Program>(
     decoder: &mut TileDecoder,
     frame: &[u8],
     first_mirror: u64,
+    removed: &[u16],
     signals: &[P::Signal],
     messages: &mut [P::Message],
 ) -> Option<()> {
-    decoder.all(frame, first_mirror, |mirror, target, weight| {
+    decoder.all(frame, first_mirror, removed, |mirror, target, weight| {
         let message = messages.get_mut(target)?;
         *message =
             program.combine(*message, program.along(*signals.get(mirror)?, if P::WEIGHTED { weight } else { 1. }));

@@ -1,38 +1,50 @@
-//! The signals that a dense round reads, a chunk of mirrors at a time.
+//! The signals that a dense round reads, a window of mirrors at a time.
 //!
 //! If a signal for every vertex fits the budget, a mirror is only an index into them. Otherwise each partition has
-//! its mirrors' signals in a file. Mirrors are sorted by vertex, so updating them in vertex order appends to each.
+//! its mirrors' signals in a file.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use bytemuck::Pod;
 
+use super::layer::Layer;
+use super::mirror_files::MirrorFiles;
 use crate::budget::{Budget, Buffer, MIB, PAGE_BYTES};
-use crate::cpu;
-use crate::disk::File;
+use crate::disk::{Appender, Disk, File};
 use crate::error::Result;
-use crate::parallel;
-use crate::store::{Column, Geometry, Global, Store, TableName};
+use crate::store::{Chunk, Column, Global, Store};
+use crate::{cpu, parallel};
 
+/// Every shard passes over the window, so it should stay in the last-level cache; but the threads meet after each.
+const WINDOW_BYTES_PER_THREAD: usize = 2 * MIB;
 /// The paper's chunk of source data.
 const MOST_WINDOW_BYTES: usize = 32 * MIB;
-
 /// Mirrors ascend, in steps too uneven for the hardware to see where they lead.
 const AHEAD_BYTES: usize = 2048;
+/// A thread copies this many signals at a time.
+const COPIED_SIGNALS: usize = 1 << 16;
 
 pub struct Mirrors<S> {
-    /// The vertex of every mirror.
-    pub vertices: Column,
     /// The signals of consecutive mirrors, with room to read them in whole pages.
     window: Buffer<u8>,
     place: Place<S>,
 }
 
-/// A round reads the first of each list. The last is written for the next, and may be the same one.
 enum Place<S> {
+    /// A round reads the first. The last is written for the next, and may be the same one.
     Memory(Vec<Buffer<S>>),
+    /// There is room for this round's signals but not for the next's.
+    Relay(Buffer<S>, Relay),
     Disk(MirrorFiles),
+}
+
+/// The next round's signals, waiting in a file in order of vertex.
+struct Relay {
+    disk: Disk,
+    file: Arc<File>,
+    writing: Option<Appender>,
+    is_due: bool,
 }
 
 pub enum Fetched {
@@ -42,39 +54,32 @@ pub enum Fetched {
     Vertices(Column, Range<u64>),
 }
 
-struct MirrorFiles {
-    files: Vec<Arc<File>>,
-    page_bytes: usize,
-    /// For each partition, its first mirror that has not been updated yet.
-    cursors: Vec<u64>,
-    buffers: Vec<Buffer<u8>>,
+/// The most mirrors in a chunk.
+pub fn longest_chunk(layers: &[Layer]) -> usize {
+    layers.iter().map(|layer| layer.geometry.longest_chunk()).max().unwrap_or(0)
 }
 
 impl<S: Pod + Send + Sync> Mirrors<S> {
     /// `overlapping` says that the next round's signals arrive while this round's are still being read.
-    pub fn new(store: &Store, geometry: &Geometry, overlapping: bool) -> Result<Self> {
+    pub fn new(store: &Store, layers: &[Layer], overlapping: bool) -> Result<Self> {
         let (context, vertices) = (&store.context, store.manifest.vertices);
-        let (budget, copies) = (&context.budget, 1 + usize::from(overlapping));
-
+        let (budget, disk, copies) = (&context.budget, &context.disk, 1 + usize::from(overlapping));
         let partition = store.manifest.partitions.iter().map(|size| size.mirrors).max().unwrap_or(0);
-        let len = (budget.share(1, 12).min(MOST_WINDOW_BYTES) / size_of::<S>())
-            .min(partition as usize)
-            .max(geometry.longest_chunk());
+        let each = std::env::var("VW").map_or(WINDOW_BYTES_PER_THREAD, |text| text.parse::<usize>().unwrap() * MIB);
+        let bytes = budget.share(1, 12).min(context.threads * each).min(MOST_WINDOW_BYTES);
+        let len = (bytes / size_of::<S>()).min(partition as usize).max(longest_chunk(layers));
         let window = budget.buffer(len * size_of::<S>() + 2 * PAGE_BYTES)?;
         // A frontier's rounds are mostly sparse, and those want the memory for values and cached edges instead.
-        let place = if budget.fits(vertices, copies * size_of::<S>(), if overlapping { 14 } else { 4 }, 16) {
+        let fit = |copies| budget.fits(vertices, copies * size_of::<S>(), if overlapping { 14 } else { 4 }, 16);
+        let place = if fit(copies) && std::env::var_os("VRELAY").is_none() {
             Place::Memory((0..copies).map(|_| budget.buffer(vertices as usize)).collect::<Result<_>>()?)
+        } else if fit(1) && std::env::var_os("VFILES").is_none() {
+            let relay = Relay { disk: disk.clone(), file: disk.temporary()?, writing: None, is_due: false };
+            Place::Relay(budget.buffer(vertices as usize)?, relay)
         } else {
-            let writers = context.threads.min(geometry.partitions.len());
-            let bytes = (budget.share(1, 16) / writers).clamp(1, MIB).next_multiple_of(context.disk.page_bytes());
-            Place::Disk(MirrorFiles {
-                files: (0..copies).map(|_| context.disk.temporary()).collect::<Result<_>>()?,
-                page_bytes: context.disk.page_bytes(),
-                cursors: Vec::new(),
-                buffers: (0..writers).map(|_| budget.buffer(bytes)).collect::<Result<_>>()?,
-            })
+            Place::Disk(MirrorFiles::new(context, layers, size_of::<S>(), copies)?)
         };
-        Ok(Self { vertices: store.column(TableName::Mirrors, geometry.mirror_count())?, window, place })
+        Ok(Self { window, place })
     }
 
     /// The most mirrors that can be loaded at once; no chunk has more.
@@ -83,14 +88,21 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
     }
 
     /// Takes the next signals of a pass over all vertices.
-    pub fn update(&mut self, geometry: &Geometry, start: Global, signals: &[S]) -> Result<()> {
+    pub fn update(&mut self, layers: &[Layer], start: Global, signals: &[S]) -> Result<()> {
         match &mut self.place {
             Place::Memory(copies) => {
                 let next = copies.len() - 1;
-                copies[next][start.0 as usize..][..signals.len()].copy_from_slice(signals);
+                let room = copies[next][start.0 as usize..][..signals.len()].chunks_mut(COPIED_SIGNALS);
+                parallel::for_each(room.zip(signals.chunks(COPIED_SIGNALS)), |(room, signals)| {
+                    room.copy_from_slice(signals)
+                });
                 Ok(())
             }
-            Place::Disk(files) => files.update(&self.vertices, geometry, start, signals),
+            Place::Relay(current, relay) => {
+                relay.hand_over(current)?;
+                relay.write(start.0 == 0, bytemuck::cast_slice(signals))
+            }
+            Place::Disk(files) => files.update(layers, start, signals),
         }
     }
 
@@ -98,21 +110,20 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
     pub fn turn_over(&mut self) {
         match &mut self.place {
             Place::Memory(copies) => copies.reverse(),
-            Place::Disk(files) => files.files.reverse(),
+            Place::Relay(_, relay) => relay.is_due = true,
+            Place::Disk(files) => files.turn_over(),
         }
     }
 
     /// Does the reading for [`Mirrors::load`], so that it need not queue behind the edges.
-    pub fn fetch(&mut self, partition: usize, mirrors: Range<u64>, budget: &Budget) -> Result<Fetched> {
-        let Place::Disk(files) = &self.place else {
-            return Ok(Fetched::Vertices(self.vertices.holding(mirrors.clone(), budget)?, mirrors));
-        };
-        let (offset, bytes) =
-            (offset_of::<S>(partition, mirrors.start), (mirrors.end - mirrors.start) as usize * size_of::<S>());
-        let lead = offset as usize % files.page_bytes;
-        let pages = &mut self.window[..(lead + bytes).next_multiple_of(files.page_bytes)];
-        files.files[0].read_at(pages, offset - lead as u64)?;
-        Ok(Fetched::Signals(lead..lead + bytes))
+    pub fn fetch(&mut self, layers: &[Layer], layer: usize, window: Chunk, budget: &Budget) -> Result<Fetched> {
+        match &mut self.place {
+            Place::Disk(files) => return files.read::<S>(layer, window, &mut self.window).map(Fetched::Signals),
+            Place::Relay(current, relay) => relay.hand_over(current)?,
+            Place::Memory(_) => (),
+        }
+        let mirrors = window.first_mirror..window.end_mirror;
+        Ok(Fetched::Vertices(layers[layer].mirrors.holding(mirrors.clone(), budget)?, mirrors))
     }
 
     /// The signals of some mirrors of one partition.
@@ -121,7 +132,11 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
             Fetched::Signals(bytes) => return Ok(bytemuck::cast_slice(&self.window[bytes])),
             Fetched::Vertices(vertices, mirrors) => (vertices, mirrors),
         };
-        let signals = if let Place::Memory(copies) = &self.place { &copies[0][..] } else { &[] };
+        let signals = match &self.place {
+            Place::Memory(copies) => &copies[0][..],
+            Place::Relay(current, _) => current,
+            Place::Disk(_) => &[],
+        };
         let out = bytemuck::cast_slice_mut(&mut self.window[..(mirrors.end - mirrors.start) as usize * size_of::<S>()]);
         vertices.gather(mirrors.start, out, move |vertex| {
             cpu::prefetch(signals, (vertex as usize).wrapping_add(AHEAD_BYTES / size_of::<S>()));
@@ -131,87 +146,21 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
     }
 }
 
-/// A page of slack between partitions keeps any page from holding two of them.
-fn offset_of<S>(partition: usize, mirror: u64) -> u64 {
-    mirror * size_of::<S>() as u64 + (partition * PAGE_BYTES) as u64
-}
-
-impl MirrorFiles {
-    fn update<S: Pod + Sync>(
-        &mut self,
-        vertices: &Column,
-        geometry: &Geometry,
-        start: Global,
-        signals: &[S],
-    ) -> Result<()> {
-        if start.0 == 0 {
-            self.cursors = geometry.partitions.iter().map(|partition| partition.mirrors.start).collect();
+impl Relay {
+    fn write(&mut self, anew: bool, bytes: &[u8]) -> Result<()> {
+        if anew {
+            // The writes of a pass that no round used must not land on this one's.
+            self.writing.take().map(Appender::finish).transpose()?;
+            self.writing = Some(Appender::new(&self.disk, self.file.clone())?);
         }
-        let (file, page_bytes) = (&*self.files[self.files.len() - 1], self.page_bytes);
-        let each = self.cursors.len().div_ceil(self.buffers.len());
-        let shares = self.cursors.chunks_mut(each).zip(&mut self.buffers).enumerate();
-        parallel::try_for_each(shares, |(share, (cursors, buffer))| {
-            let mut gathered = Vec::new();
-            for (cursor, partition) in cursors.iter_mut().zip(share * each..) {
-                let mirrors = &geometry.partitions[partition].mirrors;
-                let offset = offset_of::<S>(partition, *cursor);
-                let mut tail = Tail::new(file, buffer, page_bytes, offset, *cursor > mirrors.start);
-                *cursor = vertices.scan_below(*cursor..mirrors.end, start.0 + signals.len() as u64, |mirrored| {
-                    gathered.clear();
-                    gathered.extend(
-                        mirrored.iter().map_while(|vertex| signals.get(vertex.wrapping_sub(start.0) as usize).copied()),
-                    );
-                    if gathered.len() < mirrored.len() {
-                        return Err(vertices.table.malformed(0));
-                    }
-                    tail.append(bytemuck::cast_slice::<S, u8>(&gathered))
-                })?;
-                tail.flush()?;
-            }
-            Ok(())
-        })
-    }
-}
-
-/// Appends at any offset of a file that only takes whole pages.
-struct Tail<'a> {
-    file: &'a File,
-    buffer: &'a mut [u8],
-    page_bytes: usize,
-    offset: u64,
-    filled: usize,
-    /// The first page has earlier bytes that are not in the buffer yet.
-    shares_page: bool,
-    changed: bool,
-}
-
-impl<'a> Tail<'a> {
-    fn new(file: &'a File, buffer: &'a mut [u8], page_bytes: usize, offset: u64, follows: bool) -> Self {
-        let filled = offset as usize % page_bytes;
-        let shares_page = follows && filled > 0;
-        Self { file, buffer, page_bytes, offset: offset - filled as u64, filled, shares_page, changed: false }
+        self.writing.iter_mut().try_for_each(|appender| appender.write(bytes))
     }
 
-    fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            if std::mem::take(&mut self.shares_page) {
-                self.file.read_at(&mut self.buffer[..self.page_bytes], self.offset)?;
-            }
-            let (now, later) = bytes.split_at(bytes.len().min(self.buffer.len() - self.filled));
-            self.buffer[self.filled..][..now.len()].copy_from_slice(now);
-            (self.filled, self.changed, bytes) = (self.filled + now.len(), true, later);
-            if self.filled == self.buffer.len() {
-                self.flush()?;
-                (self.offset, self.filled) = (self.offset + self.filled as u64, 0);
-            }
-        }
-        Ok(())
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if !std::mem::take(&mut self.changed) {
-            return Ok(());
-        }
-        self.file.write_at(&self.buffer[..self.filled.next_multiple_of(self.page_bytes)], self.offset)
+    /// Reads the last pass into `current`, if a round has begun since.
+    fn hand_over<S: Pod>(&mut self, current: &mut Buffer<S>) -> Result<()> {
+        let is_due = std::mem::take(&mut self.is_due);
+        let Some(appender) = self.writing.take_if(|_| is_due) else { return Ok(()) };
+        let bytes = (appender.position() as usize).next_multiple_of(self.disk.page_bytes());
+        appender.finish()?.read_together(&mut current.pages_mut()[..bytes], 0)
     }
 }

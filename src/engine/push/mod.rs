@@ -1,6 +1,8 @@
 //! V-Part's executor: a partition's destinations stay in memory while its sources and edges stream past.
 
 mod dense;
+mod layer;
+mod mirror_files;
 mod mirrors;
 mod sparse;
 
@@ -14,6 +16,7 @@ use super::stats::{Mode, Recorder};
 use crate::error::Result;
 use crate::store::{Cache, Geometry, Global, Store};
 use dense::Dense;
+use layer::Layer;
 use mirrors::Mirrors;
 use sparse::Sparse;
 
@@ -35,7 +38,8 @@ struct Slice {
 
 pub struct Push<'a, P: Program> {
     store: &'a Store,
-    geometry: Geometry,
+    /// The last has every vertex and shard.
+    layers: Vec<Layer>,
     slices: Vec<Slice>,
     mirrors: Mirrors<P::Signal>,
     dense: Dense<'a>,
@@ -46,34 +50,42 @@ pub struct Push<'a, P: Program> {
 
 impl<'a, P: Program> Push<'a, P> {
     pub fn new(store: &'a Store) -> Result<(Self, Inbox<P>)> {
-        let (budget, geometry) = (&store.context.budget, Geometry::load(store)?);
+        let (budget, layers) =
+            (&store.context.budget, store.layers().iter().map(Layer::new).collect::<Result<Vec<_>>>()?);
         // A chunk's signals are the one thing that cannot shrink, so everything else is sized around them.
-        let chunk = budget.grant(geometry.longest_chunk() * size_of::<P::Signal>())?;
-        let slices = cut_slices(&geometry, (budget.share(1, 2) / Inbox::<P>::BYTES_PER_VERTEX) as u64);
+        let chunk = budget.grant(mirrors::longest_chunk(&layers) * size_of::<P::Signal>())?;
+        let slices = cut_slices(whole(&layers), (budget.share(1, 2) / Inbox::<P>::BYTES_PER_VERTEX) as u64);
         let longest = slices.iter().map(|slice| slice.vertices.end - slice.vertices.start).max().unwrap_or(0);
         let inbox = Inbox::new(budget, longest as usize)?;
-        let dense = Dense::new(store, &geometry)?;
-        let sparse = P::SCHEDULE.selects_senders().then(|| Sparse::new(store)).transpose()?;
+        let dense = Dense::new(store, &layers)?;
+        let sparse = P::SCHEDULE.selects_senders().then(|| Sparse::new(store, &layers)).transpose()?;
         drop(chunk);
-        let mirrors = Mirrors::new(store, &geometry, sparse.is_none())?;
-        Ok((Self { store, geometry, slices, mirrors, dense, sparse, settled_so_far: false }, inbox))
+        let mirrors = Mirrors::new(store, &layers, sparse.is_none())?;
+        Ok((Self { store, layers, slices, mirrors, dense, sparse, settled_so_far: false }, inbox))
     }
 }
 
 impl<P: Program> Executor<P> for Push<'_, P> {
     fn use_spare_memory(&mut self, expected_rounds: Option<u64>) -> Result<()> {
-        let (budget, tiles, mirrors) =
-            (&self.store.context.budget, &mut self.dense.tiles, &mut self.mirrors.vertices.table);
-        let cache =
-            Cache::new(budget, budget.share(1, 4).min(2 * (tiles.shape.index_bytes() + mirrors.shape.index_bytes())))?;
-        tiles.use_cache(Some(&cache));
-        mirrors.use_cache(Some(&cache));
+        let (budget, layers) = (&self.store.context.budget, &mut self.layers);
+        let bytes: u64 = layers.iter_mut().flat_map(Layer::dense_tables).map(|table| table.shape.file_bytes()).sum();
+        let index_bytes: usize =
+            layers.iter_mut().flat_map(Layer::dense_tables).map(|table| table.shape.index_bytes()).sum();
+        let cache = Cache::new(budget, budget.share(1, 4).min(2 * index_bytes))?;
+        layers.iter_mut().flat_map(Layer::dense_tables).for_each(|table| table.use_cache(Some(&cache)));
         match &mut self.sparse {
-            Some(sparse) => sparse.use_spare_memory(),
+            Some(sparse) => sparse.use_spare_memory(layers),
             None if expected_rounds == Some(1) => Ok(()),
-            // Mirrors first, since their reads do not run ahead. If they do not fit, those of a window are held instead.
-            None if !budget.fits(mirrors.shape.file_bytes(), 1, 7, 8) => Ok(()),
-            None => [mirrors, tiles].into_iter().try_for_each(|table| table.pin(budget, budget.share(7, 8))),
+            // Unless all but the stored tiles fit, the memory is better used to hold what one window needs.
+            None if !budget.fits(bytes - layers[0].tiles.shape.file_bytes(), 1, 7, 8) => Ok(()),
+            None => {
+                let mut left = budget.share(7, 8);
+                layers.iter_mut().rev().flat_map(Layer::dense_tables).try_for_each(|table| {
+                    let bytes = left.min(table.shape.file_bytes() as usize);
+                    left -= bytes;
+                    if bytes == 0 { Ok(()) } else { table.pin(budget, bytes) }
+                })
+            }
         }
     }
 
@@ -83,25 +95,27 @@ impl<P: Program> Executor<P> for Push<'_, P> {
 
     fn choose_mode(&mut self, round: u64, frontier: &Frontier<P::Signal>) -> Result<Mode> {
         let (manifest, edges) = (&self.store.manifest, self.active_edges(frontier)?);
-        let (vertices, mirrors, active) =
-            (manifest.vertices as f64, self.geometry.mirror_count() as f64, frontier.len() as f64);
+        let (vertices, mirrors, active) = (manifest.vertices as f64, manifest.mirrors() as f64, frontier.len() as f64);
         let active_mirrors = (active * (mirrors / vertices).max(1.)).min(edges.max(active));
         let dense_cost = self.dense.open_edges as f64 + (vertices + mirrors) * DENSE_VERTEX_COST;
         let cheaper = dense_cost < edges * SPARSE_EDGE_COST + active_mirrors * SPARSE_MIRROR_COST;
         let dense = self.store.context.grain.dense_rounds.map_or(cheaper, |rounds| rounds >> (round % 64) & 1 == 1);
-        self.sparse.iter().for_each(|sparse| sparse.expect_reading(edges, active_mirrors));
+        self.sparse.iter().for_each(|sparse| sparse.expect_reading(&self.layers, edges, active_mirrors));
         Ok(if dense { Mode::Dense } else { Mode::Sparse })
     }
 
     fn route(&mut self, frontier: &Frontier<P::Signal>, reach: Reach) -> Result<()> {
         // With more partitions than a route has bits, a partition's bit is not its alone.
-        let visited =
-            if reach == Reach::OtherSlices && self.geometry.partitions.len() <= 64 { &self.slices[..] } else { &[] };
-        self.sparse.iter_mut().try_for_each(|sparse| sparse.route(frontier, visited))
+        let visited = if reach == Reach::OtherSlices && self.store.manifest.partitions.len() <= 64 {
+            &self.slices[..]
+        } else {
+            &[]
+        };
+        self.sparse.iter_mut().try_for_each(|sparse| sparse.route(&mut self.layers, frontier, visited))
     }
 
     fn publish(&mut self, start: Global, signals: &[P::Signal]) -> Result<()> {
-        self.mirrors.update(&self.geometry, start, signals)
+        self.mirrors.update(&self.layers, start, signals)
     }
 
     fn begin_dense(&mut self) {
@@ -118,8 +132,8 @@ impl<P: Program> Executor<P> for Push<'_, P> {
     ) -> Result<bool> {
         let slice = &self.slices[slice];
         match &mut self.sparse {
-            Some(sparse) if mode == Mode::Sparse => sparse.deliver(program, &self.geometry, slice, inbox, recorder)?,
-            _ => self.dense.deliver(program, &self.geometry, slice, &mut self.mirrors, inbox.messages(), recorder)?,
+            Some(sparse) if mode == Mode::Sparse => sparse.deliver(program, &self.layers, slice, inbox, recorder)?,
+            _ => self.dense.deliver(program, &self.layers, slice, &mut self.mirrors, inbox.messages(), recorder)?,
         }
         Ok(mode == Mode::Sparse)
     }
@@ -133,11 +147,11 @@ impl<P: Program> Executor<P> for Push<'_, P> {
     ) -> Result<()> {
         self.sparse
             .iter_mut()
-            .try_for_each(|sparse| sparse.deliver_within(program, &self.geometry, &self.slices[slice], own, inbox))
+            .try_for_each(|sparse| sparse.deliver_within(program, &self.layers, &self.slices[slice], own, inbox))
     }
 
     fn note_settled(&mut self, vertices: &Sending<P::Signal>) {
-        let (shards, mut start, mut flags) = (&self.geometry.shards[..], vertices.start.0, vertices.flags);
+        let (shards, mut start, mut flags) = (&whole(&self.layers).shards[..], vertices.start.0, vertices.flags);
         while !flags.is_empty() {
             let shard = shards.partition_point(|shard| shard.start.0 <= start) - 1;
             let (first, end) = (shards[shard].start.0, shards[shard + 1].start.0);
@@ -146,7 +160,8 @@ impl<P: Program> Executor<P> for Push<'_, P> {
             self.settled_so_far = settled && (start == first || self.settled_so_far);
             start += own.len() as u64;
             if start == end && self.settled_so_far {
-                self.dense.close(shard, shards[shard].in_edges);
+                let own = self.layers.iter().filter_map(|layer| layer.geometry.shards.get(shard));
+                self.dense.close(shard, own.map(|shard| shard.in_edges).sum());
             }
         }
     }
@@ -155,19 +170,24 @@ impl<P: Program> Executor<P> for Push<'_, P> {
 impl<P: Program> Push<'_, P> {
     /// Hubs come first, so a shard's mean out-degree is a fair guess at a vertex's, and takes no reading.
     fn active_edges(&self, frontier: &Frontier<P::Signal>) -> Result<f64> {
-        let (shards, mut edges) = (&self.geometry.shards[..], 0.);
+        let (shards, mut edges) = (&whole(&self.layers).shards[..], 0.);
         frontier.for_each(|mut active| {
             while let Some(first) = active.first() {
                 let next = shards.partition_point(|shard| shard.start.0 <= first.vertex.0);
-                let (shard, end) = (shards[next - 1], shards[next].start.0);
+                let (start, end) = (shards[next - 1].start.0, shards[next].start.0);
+                let own = self.layers.iter().filter_map(|layer| layer.geometry.shards.get(next - 1));
                 let count = active.partition_point(|active| active.vertex.0 < end);
-                edges += count as f64 * shard.out_edges as f64 / (end - shard.start.0) as f64;
+                edges += count as f64 * own.map(|shard| shard.out_edges).sum::<u64>() as f64 / (end - start) as f64;
                 active = &active[count..];
             }
             Ok(())
         })?;
         Ok(edges)
     }
+}
+
+fn whole(layers: &[Layer]) -> &Geometry {
+    &layers[layers.len() - 1].geometry
 }
 
 fn cut_slices(geometry: &Geometry, most_vertices: u64) -> Vec<Slice> {

@@ -5,6 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use super::Slice;
+use super::layer::{self, Layer};
 use crate::budget::{Grant, MIB, system};
 use crate::disk::{Spool, Spooled};
 use crate::engine::frontier::{Active, Frontier};
@@ -14,9 +15,7 @@ use crate::engine::program::Program;
 use crate::engine::stats::{Phase, Recorder};
 use crate::error::Result;
 use crate::store::lists::{self, ListDecoder};
-use crate::store::{
-    Batch, Cache, Column, Frame, Geometry, Global, Prefetcher, Reuse, Store, Table, TableName, route_bit,
-};
+use crate::store::{Batch, Cache, Frame, Global, Prefetcher, Removed, Reuse, Store, Table, route_bit};
 
 /// The cost of finding a mirror's list, and of starting on a frame, in edges.
 const MIRROR_WORK: usize = 16;
@@ -33,15 +32,15 @@ struct Routed<S> {
     signal: S,
 }
 
+/// With the union of its routes.
+type RoutedFrontier<S> = (Option<Spooled<Routed<S>>>, u64);
+
 pub struct Sparse<'a, P: Program> {
     store: &'a Store,
-    routes: Column,
-    lists: Table,
     prefetcher: Prefetcher,
     outboxes: Outboxes<P>,
-    routed: Option<Spooled<Routed<P::Signal>>>,
-    /// The union of the frontier's routes.
-    reached: u64,
+    /// For each layer.
+    routed: Vec<RoutedFrontier<P::Signal>>,
     /// The active mirrors of one partition, `most_sources` at a time.
     sources: Vec<Global>,
     signals: Vec<P::Signal>,
@@ -51,25 +50,19 @@ pub struct Sparse<'a, P: Program> {
 }
 
 impl<'a, P: Program> Sparse<'a, P> {
-    pub fn new(store: &'a Store) -> Result<Self> {
+    pub fn new(store: &'a Store, layers: &[Layer]) -> Result<Self> {
         let (context, budget) = (&store.context, &store.context.budget);
-        let (routes, lists) = (store.vertex_column(TableName::Routes)?, store.table(TableName::Lists)?);
-        let largest = if routes.table.shape.largest_frame_bytes > lists.shape.largest_frame_bytes {
-            &routes.table
-        } else {
-            &lists
-        };
+        let widest = layer::widest(layers, |layer| [&layer.routes.table, &layer.lists]);
+        let frame_edges = layers.iter().map(|layer| layer.frame_edges).max().unwrap_or(1);
         let source_bytes = size_of::<Global>() + size_of::<P::Signal>();
         let (most_sources, routed_bytes) =
             ((budget.share(1, 64) / source_bytes).clamp(1, 1 << 20), budget.share(1, 32));
+        let routed = layers.iter().map(|_| Ok((Some(Spool::lasting(&context.disk, routed_bytes)?.finish()?), 0)));
         Ok(Self {
             store,
-            prefetcher: Prefetcher::new(&context.disk, largest, budget.share(1, 16), context.threads)?,
-            outboxes: Outboxes::new(context, store.manifest.frame_edges, budget.share(1, 16))?,
-            routed: Some(Spool::lasting(&context.disk, routed_bytes)?.finish()?),
-            routes,
-            lists,
-            reached: 0,
+            prefetcher: Prefetcher::new(&context.disk, widest, budget.share(1, 16), context.threads)?,
+            outboxes: Outboxes::new(context, frame_edges, budget.share(1, 16))?,
+            routed: routed.collect::<Result<_>>()?,
             rounds_until_pinning: None,
             sources: Vec::with_capacity(most_sources),
             signals: Vec::with_capacity(most_sources),
@@ -78,135 +71,133 @@ impl<'a, P: Program> Sparse<'a, P> {
         })
     }
 
-    pub fn use_spare_memory(&mut self) -> Result<()> {
+    pub fn use_spare_memory(&mut self, layers: &mut [Layer]) -> Result<()> {
         let budget = &self.store.context.budget;
-        let bytes = (self.routes.table.shape.file_bytes() + self.lists.shape.file_bytes()) as usize;
+        let bytes = tables(layers).map(|table| table.shape.file_bytes() as usize).sum::<usize>();
         self.rounds_until_pinning = (bytes <= budget.share(7, 8)).then_some(bytes / ROUND_BYTES);
         let cache = Cache::new(budget, budget.share(3, 4).min(2 * bytes))?;
-        self.tables().into_iter().for_each(|table| table.use_cache(Some(&cache)));
+        tables(layers).for_each(|table| table.use_cache(Some(&cache)));
         Ok(())
     }
 
     /// Each mirror costs a frame at most.
-    pub fn expect_reading(&self, edges: f64, mirrors: f64) {
-        let share = edges / self.store.manifest.arcs() as f64 + mirrors / self.lists.shape.frames as f64;
-        self.lists.expect_reading(&self.store.context.disk, share.min(1.));
-    }
-
-    fn tables(&mut self) -> [&mut Table; 2] {
-        [&mut self.routes.table, &mut self.lists]
+    pub fn expect_reading(&self, layers: &[Layer], edges: f64, mirrors: f64) {
+        for Layer { lists, .. } in layers {
+            let share = edges / self.store.manifest.arcs() as f64 + mirrors / lists.shape.frames as f64;
+            lists.expect_reading(&self.store.context.disk, share.min(1.));
+        }
     }
 
     /// Once the rounds' scattered reads have cost what reading everything would, everything is read, if it fits.
-    fn pin_when_due(&mut self) -> Result<()> {
+    fn pin_when_due(&mut self, layers: &mut [Layer]) -> Result<()> {
         let Some(rounds) = self.rounds_until_pinning else { return Ok(()) };
         self.rounds_until_pinning = rounds.checked_sub(1);
         if rounds > 0 {
             return Ok(());
         }
-        let budget = &self.store.context.budget;
-        self.tables().into_iter().for_each(|table| table.use_cache(None));
+        tables(layers).for_each(|table| table.use_cache(None));
         system::trim_heap();
-        self.tables().into_iter().try_for_each(|table| table.pin(budget, usize::MAX))
+        tables(layers).try_for_each(|table| table.pin(&self.store.context.budget, usize::MAX))
     }
 
     /// The mirror update of a sparse round: one sequential list, from which each partition takes its own.
     /// A vertex is not routed to its own partition if that is one of the `visited` slices.
-    pub fn route(&mut self, frontier: &Frontier<P::Signal>, mut visited: &[Slice]) -> Result<()> {
-        self.pin_when_due()?;
-        let mut routed =
-            self.routed.take().map_or_else(|| Spool::lasting(&self.store.context.disk, 0), Spooled::recycle)?;
-        self.reached = 0;
-        frontier.for_each(|active| {
-            self.routes.select(
-                &mut self.prefetcher,
-                active,
-                |active| active.vertex.0,
-                |active, route| {
-                    visited =
-                        &visited[visited.iter().take_while(|slice| slice.vertices.end <= active.vertex.0).count()..];
-                    let route =
-                        route & !visited.first().filter(|own| own.whole).map_or(0, |own| route_bit(own.partition));
-                    self.reached |= route;
-                    if route == 0 {
-                        Ok(())
-                    } else {
-                        routed.push(Routed { route, vertex: active.vertex, signal: active.signal })
+    pub fn route(&mut self, layers: &mut [Layer], frontier: &Frontier<P::Signal>, visited: &[Slice]) -> Result<()> {
+        self.pin_when_due(layers)?;
+        let context = &self.store.context;
+        for (layer, (list, reached)) in layers.iter().zip(&mut self.routed) {
+            let mut routed = list.take().map_or_else(|| Spool::lasting(&context.disk, 0), Spooled::recycle)?;
+            let mut visited = visited;
+            *reached = 0;
+            frontier.for_each(|active| {
+                for active in active.chunks(self.most_sources) {
+                    self.sources.extend(active.iter().map(|active| active.vertex));
+                    let routes: &mut [u64] = bytemuck::cast_slice_mut(&mut self.sources);
+                    layer.route(&mut self.prefetcher, routes, context.grain.parallel_items)?;
+                    for (&Active { vertex, signal }, route) in active.iter().zip(routes) {
+                        visited = &visited[visited.iter().take_while(|slice| slice.vertices.end <= vertex.0).count()..];
+                        let route =
+                            *route & !visited.first().filter(|own| own.whole).map_or(0, |own| route_bit(own.partition));
+                        *reached |= route;
+                        if route != 0 {
+                            routed.push(Routed { route, vertex, signal })?;
+                        }
                     }
-                },
-            )
-        })?;
-        self.routed = Some(routed.finish()?);
+                    self.sources.clear();
+                }
+                Ok(())
+            })?;
+            *list = Some(routed.finish()?);
+        }
         Ok(())
     }
 
     pub fn deliver(
         &mut self,
         program: &P,
-        geometry: &Geometry,
+        layers: &[Layer],
         slice: &Slice,
         inbox: &mut Inbox<P>,
         recorder: &mut Recorder,
     ) -> Result<()> {
         let bit = route_bit(slice.partition);
-        let Some(routed) = self.routed.take_if(|_| self.reached & bit != 0) else { return Ok(()) };
-        let own = |routed: &Routed<P::Signal>| {
-            (routed.route & bit != 0).then_some(Active { vertex: routed.vertex, signal: routed.signal })
-        };
-        self.push_all(program, geometry, slice, &routed, own, inbox)?;
-        self.routed = Some(routed);
-        recorder.did(Phase::Edges);
+        for (number, layer) in layers.iter().enumerate() {
+            let (list, reached) = &mut self.routed[number];
+            let Some(routed) = list.take_if(|_| *reached & bit != 0) else { continue };
+            let own = |routed: &Routed<P::Signal>| {
+                (routed.route & bit != 0).then_some(Active { vertex: routed.vertex, signal: routed.signal })
+            };
+            self.push_all(program, layer, slice, &routed, own, inbox)?;
+            self.routed[number].0 = Some(routed);
+            recorder.did(Phase::Edges);
+        }
         Ok(())
     }
 
     pub fn deliver_within(
         &mut self,
         program: &P,
-        geometry: &Geometry,
+        layers: &[Layer],
         slice: &Slice,
         own: &Frontier<P::Signal>,
         inbox: &mut Inbox<P>,
     ) -> Result<()> {
-        self.push_all(program, geometry, slice, own, |&active| Some(active), inbox)
+        layers.iter().try_for_each(|layer| self.push_all(program, layer, slice, own, |&active| Some(active), inbox))
     }
 
     fn push_all<T: Pod>(
         &mut self,
         program: &P,
-        geometry: &Geometry,
+        layer: &Layer,
         slice: &Slice,
         items: &Spooled<T>,
         select: impl Fn(&T) -> Option<Active<P::Signal>>,
         inbox: &mut Inbox<P>,
     ) -> Result<()> {
-        let first = geometry.partitions[slice.partition].vertices.start;
-        let targets = (slice.vertices.start - first) as usize..(slice.vertices.end - first) as usize;
         items.for_each(|some| {
             for active in some.iter().filter_map(&select) {
                 self.sources.push(active.vertex);
                 self.signals.push(active.signal);
                 if self.sources.len() == self.most_sources {
-                    self.push_sources(program, slice.partition, &targets, inbox)?;
+                    self.push_sources(program, layer, slice, inbox)?;
                 }
             }
             Ok(())
         })?;
-        self.push_sources(program, slice.partition, &targets, inbox)
+        self.push_sources(program, layer, slice, inbox)
     }
 
-    fn push_sources(
-        &mut self,
-        program: &P,
-        partition: usize,
-        targets: &Range<usize>,
-        inbox: &mut Inbox<P>,
-    ) -> Result<()> {
+    fn push_sources(&mut self, program: &P, layer: &Layer, slice: &Slice, inbox: &mut Inbox<P>) -> Result<()> {
         let (sources, signals, store) = (&self.sources[..], &self.signals[..], self.store);
-        let mut frames = frames_of(&self.lists, partition, sources);
-        self.prefetcher.stream(&self.lists, Reuse::Likely, &mut frames, |batch| {
+        let first =
+            layer.geometry.partitions.get(slice.partition).map_or(slice.vertices.start, |own| own.vertices.start);
+        let targets = (slice.vertices.start - first) as usize..(slice.vertices.end - first) as usize;
+        let mut frames = frames_of(&layer.lists, slice.partition, sources);
+        self.prefetcher.stream(&layer.lists, Reuse::Likely, &mut frames, |batch| {
             let work = batch.tags().map(|wanted| FRAME_WORK + MIRROR_WORK * wanted.len()).sum::<usize>();
-            let wants_weights = P::WEIGHTED && store.manifest.weighted;
-            let parts = ActiveLists { program, batch, sources, signals, targets: targets.clone(), wants_weights };
+            let (wants_weights, removed) = (P::WEIGHTED && store.manifest.weighted, &layer.unlisted);
+            let parts =
+                ActiveLists { program, batch, removed, sources, signals, targets: targets.clone(), wants_weights };
             self.outboxes.deliver(program, &parts, work >= store.context.grain.parallel_items, inbox)
         })?;
         drop(frames);
@@ -214,6 +205,10 @@ impl<'a, P: Program> Sparse<'a, P> {
         self.signals.clear();
         Ok(())
     }
+}
+
+fn tables(layers: &mut [Layer]) -> impl Iterator<Item = &mut Table> {
+    layers.iter_mut().flat_map(Layer::sparse_tables)
 }
 
 /// Yields each frame that may hold a list of ascending `sources`, with the range of them that it may hold.
@@ -242,6 +237,7 @@ fn frames_of<'a>(
 struct ActiveLists<'a, P: Program> {
     program: &'a P,
     batch: Batch<'a, Range<usize>>,
+    removed: &'a Removed,
     sources: &'a [Global],
     signals: &'a [P::Signal],
     /// The local ids that the inbox holds.
@@ -256,9 +252,11 @@ impl<P: Program> Parts<P> for ActiveLists<'_, P> {
 
     fn push(&self, parts: Range<usize>, sink: &mut impl Sink<P::Message>) -> Result<()> {
         let (mut decoder, first, len) = (ListDecoder::new(self.wants_weights), self.targets.start, self.targets.len());
+        let mut removed = self.removed.cursor();
         parts.into_iter().try_for_each(|part| {
+            let removed = removed.of(self.batch.frame(part))?;
             self.batch.decode(part, |_, wanted, payload| {
-                decoder.some(payload, &self.sources[wanted.clone()], |which, targets, weights| {
+                decoder.some(payload, removed, &self.sources[wanted.clone()], |which, targets, weights| {
                     let signal = self.signals[wanted.start + which];
                     for (target, &weight) in targets.iter().zip(weights) {
                         let target = (target.0 as usize).wrapping_sub(first);

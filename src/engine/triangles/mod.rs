@@ -89,7 +89,7 @@ fn count<E: Entry>(
 
     let (mut by_global, mut sum) = (Sorter::new(&context.disk, context.budget.share(1, 2), vertices)?, 0);
     let mut globals = globals.reader()?;
-    totals.for_each(vertices, |Surroundings { links, neighbours }| {
+    totals.for_each(&context.disk, vertices, |Surroundings { links, neighbours }| {
         sum += links;
         by_global.push([globals.item()?, links, neighbours])
     })?;

@@ -1,15 +1,14 @@
 //! Two sums for each rank: in memory for the hubs, and as amounts to be sorted for the rest.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
 use super::Surroundings;
 use crate::budget::{Buffer, Shareable};
 use crate::context::Context;
-use crate::disk::Sorter;
+use crate::disk::{Disk, Lanes, Sorter, Spool};
 use crate::error::Result;
 
-/// A thread takes the lock for this many amounts at a time.
+/// A thread files this many amounts at a time.
 const WAITING_AMOUNTS: usize = 2048;
 
 #[derive(Clone, Copy)]
@@ -20,19 +19,22 @@ pub enum Column {
 
 pub struct Totals {
     hubs: Buffer<u64>,
-    others: Mutex<Sorter<2>>,
+    others: Lanes<Spool<[u64; 2]>>,
 }
 
 pub struct Shared<'a> {
     hubs: &'a [AtomicU64],
-    others: &'a Mutex<Sorter<2>>,
+    others: &'a Lanes<Spool<[u64; 2]>>,
 }
 
 impl Totals {
     pub fn new(context: &Context, hubs: usize, vertices: u64) -> Result<Self> {
-        let expected = if hubs as u64 == vertices { 0 } else { u64::MAX };
-        let hubs = context.budget.buffer(2 * hubs)?;
-        Ok(Self { hubs, others: Mutex::new(Sorter::new(&context.disk, context.budget.share(1, 5), expected)?.alone()) })
+        let (all_are_hubs, hubs) = (hubs as u64 == vertices, context.budget.buffer(2 * hubs)?);
+        let bytes = if all_are_hubs { 0 } else { context.budget.share(1, 8) };
+        Ok(Self {
+            hubs,
+            others: Lanes::new(bytes, context.grain.lane_bytes, |bytes| Spool::new(&context.disk, bytes))?,
+        })
     }
 
     pub fn shared(&mut self) -> Shared<'_> {
@@ -40,8 +42,8 @@ impl Totals {
     }
 
     /// In order of rank.
-    pub fn for_each(self, vertices: u64, mut each: impl FnMut(Surroundings) -> Result<()>) -> Result<()> {
-        let mut others = self.others.into_inner().unwrap_or_else(PoisonError::into_inner).finish(1, 2)?;
+    pub fn for_each(self, disk: &Disk, vertices: u64, mut each: impl FnMut(Surroundings) -> Result<()>) -> Result<()> {
+        let mut others = Sorter::of_lanes(disk, self.others)?.finish(1, 2)?;
         let mut next = others.next()?;
         let mut sum = |cell: u64| {
             let mut sum = self.hubs.get(cell as usize).copied().unwrap_or(0);
@@ -71,7 +73,6 @@ impl Shared<'_> {
     }
 
     pub fn flush(&self, waiting: &mut Vec<[u64; 2]>) -> Result<()> {
-        let mut others = self.others.lock().unwrap_or_else(PoisonError::into_inner);
-        waiting.drain(..).try_for_each(|amount| others.push(amount))
+        if waiting.is_empty() { Ok(()) } else { self.others.own().extend(waiting).map(|()| waiting.clear()) }
     }
 }

@@ -1,0 +1,53 @@
+//! `vpart update` and `vpart compact`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::{ArgGroup, Args};
+use indicatif::HumanCount;
+
+use super::flags::InputFlags;
+use super::{Call, info, locate};
+use crate::{Result, UpdateOptions};
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("changes").required(true).multiple(true).args(["add", "remove", "vertices"])))]
+pub struct UpdateFlags {
+    /// Add the edges of this file, directory or -; may be repeated
+    #[arg(long, value_name = "PATH")]
+    add: Vec<PathBuf>,
+    /// First remove these edges, and all that are parallel to them; their vertices stay
+    #[arg(long, value_name = "PATH")]
+    remove: Vec<PathBuf>,
+    /// Add these ids as vertices, one to a line
+    #[arg(long, value_name = "FILE")]
+    vertices: Option<PathBuf>,
+    /// Leave the changes pending [default: compact once they reach an eighth of the edges]
+    #[arg(long)]
+    no_compact: bool,
+    #[command(flatten, next_help_heading = "Input")]
+    input: InputFlags,
+}
+
+pub fn update(call: &Call, UpdateFlags { add, remove, vertices, no_compact, input }: UpdateFlags) -> Result<()> {
+    let (start, dir) = (Instant::now(), locate::existing(call)?);
+    let updated = crate::update(
+        &dir,
+        &UpdateOptions { add, remove, vertices, no_compact, input: input.options() },
+        &call.resources,
+    )?;
+    let [removed, added, pending] = [updated.removed, updated.added, updated.pending_changes].map(HumanCount);
+    let seconds = start.elapsed().as_secs_f64();
+    call.terminal.say(&format!(
+        "updated {} in {seconds:.2} s: edges to remove {removed}, to add {added}, changes pending {pending}",
+        dir.display()
+    ));
+    Ok(())
+}
+
+pub fn compact(call: &Call) -> Result<()> {
+    let (start, dir) = (Instant::now(), locate::existing(call)?);
+    let figures = info::one_line(&crate::compact(&dir, &call.resources)?.info());
+    call.terminal.say(&format!("compacted {} in {:.2} s: {figures}", dir.display(), start.elapsed().as_secs_f64()));
+    Ok(())
+}

@@ -1,0 +1,151 @@
+//! Reads a batch into a new segment of the log. Whatever could make the batch unusable is refused here, since every
+//! later reader depends on it.
+
+use std::path::{Path, PathBuf};
+
+use super::{UpdateOptions, Updated};
+use crate::budget::MIB;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::ids::IdKind;
+use crate::input::{Ids, InputOptions, Reader, Side, Signs, Sink, Understood};
+use crate::store::changes::{self, Action, Changes};
+use crate::store::{Draft, Duplicates, Layout, Manifest, Segment, Store, TableName, TableWriter};
+
+/// No number of such weights can make a sum overflow.
+const MOST_SUMMED_WEIGHT: f64 = 1e270;
+
+struct Writer<'a> {
+    store: &'a Store,
+    table: TableWriter,
+    segment: Segment,
+    updated: Updated,
+    removing: bool,
+    /// The file being read, once there is one for this action.
+    file: Option<PathBuf>,
+}
+
+/// Returns the manifest that it leaves.
+pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<(Updated, Manifest)> {
+    let (mut draft, mut manifest) = Draft::revise(context, dir, false)?;
+    if manifest.layout == Layout::Grid {
+        return Err(Error::invalid(format!(
+            "{}: a grid cannot be updated; partition the graph with --layout vertex",
+            dir.display()
+        )));
+    }
+    let store = Store::as_stored(context, dir, manifest.clone())?;
+    let (table, segment, updated) = (draft.table(TableName::Changes)?, Segment::default(), Updated::default());
+    let mut writer = Writer { store: &store, table, segment, updated, removing: true, file: None };
+    let kept = count_kept(&manifest.pending, context.budget.share(1, 1).min(MIB) as u64);
+    changes::read(&store.log[kept..], &context.budget, &mut |earlier| writer.write(earlier, false))?;
+    let earlier = writer.segment.changes;
+
+    let input =
+        InputOptions { bipartite: options.input.bipartite || manifest.sources.is_some(), ..options.input.clone() };
+    if !options.remove.is_empty() {
+        let input = InputOptions { weight: None, min_weight: None, ..input.clone() };
+        Reader::new(context, &input).graph(&options.remove, None, &mut writer)?;
+    }
+    (writer.removing, writer.file) = (false, None);
+    if !options.add.is_empty() || options.vertices.is_some() {
+        Reader::new(context, &input).graph(&options.add, options.vertices.as_deref(), &mut writer)?;
+    }
+
+    let Writer { table, segment, updated, .. } = writer;
+    if segment.changes > earlier {
+        let table = table.finish()?;
+        draft.add(TableName::Changes, &table)?;
+        manifest.pending.truncate(kept);
+        manifest.pending.push(Segment { directory: draft.manifest.generation.clone(), table: table.shape, ..segment });
+        draft.commit_as(&manifest)?;
+    }
+    Ok((Updated { pending_changes: manifest.pending_changes(), ..updated }, manifest))
+}
+
+/// How many segments stay as they are; the rest are copied into the new one. Each that stays is larger than all later
+/// ones together, so there are few, and a row is copied a logarithmic number of times.
+fn count_kept(segments: &[Segment], least_bytes: u64) -> usize {
+    let bytes = |segments: &[Segment]| segments.iter().map(|segment| segment.table.data_bytes).sum::<u64>();
+    (0..segments.len())
+        .take_while(|&at| bytes(&segments[at..=at]) > bytes(&segments[at + 1..]).max(least_bytes))
+        .count()
+}
+
+impl Writer<'_> {
+    fn write(&mut self, rows: Changes, as_numbers: bool) -> Result<()> {
+        self.segment.changes += (rows.ids.len() / rows.action.ids_per_row()) as u64;
+        for number in rows.ids.iter().map(|id| id.integer()).take_while(|_| rows.action != Action::Remove) {
+            let Signs { negative, huge } = number.map(Signs::of).unwrap_or_default();
+            self.segment.text |= number.is_none();
+            self.segment.negative |= negative;
+            self.segment.huge |= huge;
+        }
+        changes::write(&mut self.table, rows, as_numbers)
+    }
+
+    /// Among integers `1.0` is vertex 1, and must stay that vertex if the ids turn to text later.
+    fn write_new(&mut self, rows: Changes) -> Result<()> {
+        let manifest = &self.store.manifest;
+        self.write(rows, manifest.ids != IdKind::Text && !manifest.pending.iter().any(|segment| segment.text))
+    }
+
+    fn refuse(&self, problem: &str) -> Error {
+        Error::invalid(format!("{}: {problem}", self.file.as_deref().unwrap_or(&self.store.dir).display()))
+    }
+}
+
+impl Sink for Writer<'_> {
+    fn begin(&mut self, file: &Understood) -> Result<()> {
+        let (manifest, shape) = (&self.store.manifest, file.shape);
+        let (is_first, adds) = (self.file.replace(file.name.to_owned()).is_none(), file.has_edges && !self.removing);
+        let problem = if shape.bipartite && manifest.sources.is_none() {
+            "its sources and targets are separate id spaces, and the store's are not; save it as a list of edges"
+        } else if file.has_edges && shape.undirected && manifest.directed {
+            "it is undirected and the store is not; save it as a list of edges, with both directions"
+        } else if adds && shape.weighted && !manifest.weighted {
+            "it has weights and the store has none; leave them out, or partition the graph again with weights"
+        } else {
+            if is_first {
+                let what = if !file.has_edges {
+                    "vertices to add"
+                } else if adds {
+                    "edges to add"
+                } else {
+                    "edges to remove"
+                };
+                self.store.context.observer.notice(&format!("{}: {}; {what}", file.name.display(), file.description));
+            }
+            return Ok(());
+        };
+        Err(self.refuse(problem))
+    }
+
+    fn edges(&mut self, ids: Ids, weights: &[f64]) -> Result<()> {
+        let (manifest, count) = (&self.store.manifest, ids.len() as u64 / 2);
+        if self.removing {
+            self.updated.removed += count;
+            return self.write_new(Changes { action: Action::Remove, ids, weights: &[] });
+        }
+        if weights.is_empty() && manifest.weighted && !manifest.rules.counts {
+            return Err(self.refuse("it has no weights and the store has; name their column with --weight"));
+        }
+        if manifest.rules.duplicates == Duplicates::Sum
+            && weights.iter().any(|weight| weight.abs() > MOST_SUMMED_WEIGHT)
+        {
+            return Err(
+                self.refuse("a weight above 1e270 could overflow when repeats are summed; scale the weights down")
+            );
+        }
+        self.updated.added += count;
+        self.write_new(Changes { action: Action::Add, ids, weights })
+    }
+
+    fn vertices(&mut self, side: Side, ids: Ids, _values: &[f64]) -> Result<()> {
+        if self.removing {
+            Ok(())
+        } else {
+            self.write_new(Changes { action: Action::Declare(side), ids, weights: &[] })
+        }
+    }
+}

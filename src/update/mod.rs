@@ -1,0 +1,102 @@
+//! Changes a store without partitioning it again.
+//!
+//! An update only appends its rows to a log, under their original ids. The first reader of that version works the log
+//! into an *overlay*, which later readers share; and once the log is long, the same pass *folds* it into new tables.
+
+mod edits;
+mod fold;
+mod log;
+mod merge;
+mod overlay;
+#[cfg(test)]
+mod tests;
+mod vertices;
+
+use std::path::{Path, PathBuf};
+
+use crate::context::{Context, Resources};
+use crate::error::{Error, Result};
+use crate::input::{self, InputOptions};
+use crate::partition;
+use crate::store::{Manifest, Store};
+
+/// Changes are folded in once there is one for this many edges. Folding then costs about a microsecond a change, and
+/// an overlay never takes much longer to build than a fold.
+const EDGES_PER_PENDING_CHANGE: u64 = 8;
+
+/// One batch of changes. Start from the default and set what matters.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct UpdateOptions {
+    /// Edges to remove, each with all that are parallel to it. Their vertices stay. Removals come first.
+    pub remove: Vec<PathBuf>,
+    /// Edges to add. Direction and repeats follow the rules that the store was built with.
+    pub add: Vec<PathBuf>,
+    /// A file of ids that become vertices even if no edge has them.
+    pub vertices: Option<PathBuf>,
+    /// How the files are read. What concerns weights applies only to those that add.
+    pub input: InputOptions,
+    /// Leave the changes pending however many there are.
+    pub no_compact: bool,
+}
+
+/// What an [`update`] did.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Updated {
+    /// The edges that were given to add.
+    pub added: u64,
+    /// The edges that were given to remove, whether or not the graph had them.
+    pub removed: u64,
+    /// The changes that are not folded into the partitions yet, these included.
+    pub pending_changes: u64,
+}
+
+impl Store {
+    /// Opens the store in `dir`. Runs on it share `resources`. The first to open it after an [`update`] indexes the
+    /// pending changes, which takes a pass over the vertices.
+    pub fn open(dir: impl AsRef<Path>, resources: &Resources) -> Result<Self> {
+        let stored = Self::open_current(dir.as_ref(), resources)?;
+        if stored.manifest.pending.is_empty() {
+            return Ok(stored);
+        }
+        let (overlay, _) =
+            stored.context.run(|| partition::index(&stored, "overlay", &|draft| overlay::write(&stored, draft)))?;
+        let dir = overlay.dir.clone();
+        stored.under(overlay).map_err(|error| Error::damaged_index(&dir, &error))
+    }
+}
+
+/// Removes and adds edges, all or none of them, and durably. Stores that are open keep the version that they have.
+/// Once the pending changes reach an eighth of the edges it also does a [`compact`], whose failure is only a notice.
+pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resources) -> Result<Updated> {
+    let (dir, files) = (dir.as_ref(), [&options.remove, &options.add, options.vertices.as_slice()].concat());
+    Manifest::read(dir)?;
+    if !files.is_empty() {
+        input::check_readable(&files)?;
+    }
+    let context = Context::new(resources, &Store::beside(dir))?;
+    context.run(|| {
+        let (mut updated, manifest) = log::append(&context, dir, options)?;
+        if !options.no_compact
+            && updated.pending_changes > manifest.edges.max(manifest.vertices) / EDGES_PER_PENDING_CHANGE
+        {
+            if let Err(error) = fold::fold(&context, dir) {
+                context.observer.notice(&format!("the update is made, but not compacted: {error}"));
+            }
+            updated.pending_changes = Manifest::read(dir).map_or(updated.pending_changes, |now| now.pending_changes());
+        }
+        Ok(updated)
+    })
+}
+
+/// Folds the pending changes into the partitions, and opens the store. A graph that has doubled since it was
+/// partitioned is partitioned anew. If it fails, the store has the same edges as before.
+pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
+    let dir = dir.as_ref();
+    Manifest::read(dir)?;
+    let context = Context::new(resources, &Store::beside(dir))?;
+    context.run(|| fold::fold(&context, dir))?;
+    drop(context);
+    Store::open(dir, resources)
+}

@@ -1,0 +1,190 @@
+//! Finds the vertex of every id in the log, by sorting those ids beside the store's. New vertices take their places
+//! among the ordinals, and the next global ids, so no stored edge changes its ends.
+
+use std::cmp::Ordering;
+
+use crate::disk::{Sorted, Sorter, TextSorter};
+use crate::error::Result;
+use crate::ids::IdKind;
+use crate::input::{Id, Side, Signs};
+use crate::store::changes::{self, Action};
+use crate::store::{ColumnWriter, Draft, IdWriter, Store, TableName, from_sort_key, sort_key};
+
+/// What mentions an id, above a number. The first mention decides whether the id is a vertex.
+const STORED: u64 = 0;
+const DECLARED: u64 = 1 << 62;
+const ADDED: u64 = 2 << 62;
+const REMOVED: u64 = 3 << 62;
+const NUMBER: u64 = DECLARED - 1;
+
+/// Ids, each with a word.
+enum Mentions {
+    Keys(IdKind, Sorter<2>),
+    Names(IdKind, Box<TextSorter>, Vec<u8>),
+}
+
+/// Takes a side, an id, its word, and whether the id is the same as the last.
+type Each<'a> = dyn FnMut(Side, Id, u64, bool) -> Result<()> + 'a;
+
+type Pass = dyn FnOnce(&mut Each) -> Result<()>;
+
+/// Takes the vertices in order of id.
+struct Tables {
+    ids: IdWriter,
+    globals: ColumnWriter,
+    by_global: Sorter<2>,
+}
+
+/// Writes the ids, globals and ordinals of all vertices. Returns the global id of each end of an edge in the log,
+/// under that end's position there; an end that is no vertex is missing.
+pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
+    let (context, stored, kind) = (draft.context, store.manifest.vertices, kind_of(store)?);
+    let (budget, disk, most_ends) = (&context.budget, &context.disk, 2 * store.manifest.pending_changes());
+    let (mut cursor, mut globals) = (store.id_cursor()?, store.vertex_column(TableName::Globals)?.reader(budget)?);
+    let (ids, new_globals) = (IdWriter::new(draft, kind)?, draft.column(TableName::Globals)?);
+
+    context.stage("sorting the changes' ids", most_ends, "ids");
+    let mut mentions = match kind.has_keys() && store.manifest.sources.is_none() {
+        true => Mentions::Keys(kind, Sorter::new(disk, budget.share(3, 4), most_ends)?),
+        false => Mentions::Names(kind, TextSorter::new(disk, budget.share(1, 2))?.into(), Vec::new()),
+    };
+    let mut position = 0;
+    changes::read(&store.log, budget, &mut |rows| {
+        for id in rows.ids.iter() {
+            let side = if store.manifest.sources.is_some() { Side::from_bit(position) } else { Side::Source };
+            match rows.action {
+                Action::Declare(side) => mentions.push(side, id, DECLARED)?,
+                Action::Add => mentions.push(side, id, ADDED | position)?,
+                Action::Remove => mentions.push(side, id, REMOVED | position)?,
+            }
+            position += u64::from(rows.action.ids_per_row() == 2);
+        }
+        context.observer.advance(rows.ids.len() as u64);
+        Ok(())
+    })?;
+    // Integers that turn into text change their order, so they are sorted with the rest.
+    let mut passed = 0;
+    while kind == IdKind::Text && store.manifest.ids != kind && passed < stored {
+        mentions.push(store.side_of(passed), cursor.get(passed)?, STORED | globals.get(passed)?)?;
+        passed += 1;
+    }
+
+    context.stage("numbering vertices", stored - passed, "vertices");
+    let mentions = mentions.finish()?;
+    let by_global = Sorter::new(disk, budget.share(1, 2), stored + most_ends)?;
+    let (mut tables, mut ends) =
+        (Tables { ids, globals: new_globals, by_global }, Sorter::new(disk, budget.share(2, 3), position)?);
+    // Takes the stored vertices up to and with `last`, and returns its global id if it is one of them.
+    let mut pass = |last: Option<(Side, Id)>, tables: &mut Tables| {
+        while passed < stored {
+            let (side, id) = (store.side_of(passed), cursor.get(passed)?);
+            let id = if kind == IdKind::Text { id } else { id.integer().map_or(id, Id::Number) };
+            let order = last.map_or(Ordering::Less, |last| (side, id).cmp(&last));
+            if order == Ordering::Greater {
+                break;
+            }
+            let global = globals.get(passed)?;
+            tables.push(side, id, global)?;
+            passed += 1;
+            if passed % 4096 == 0 {
+                context.observer.advance(4096);
+            }
+            if order == Ordering::Equal {
+                return Ok(Some(global));
+            }
+        }
+        Ok(None)
+    };
+    let (mut vertex, mut unused) = (None, stored..);
+    mentions(&mut |side, id, word, repeats| {
+        if !repeats {
+            vertex = pass(Some((side, id)), &mut tables)?;
+            if vertex.is_none() && word < REMOVED {
+                vertex = if word < DECLARED { Some(word) } else { unused.next() };
+                vertex.map_or(Ok(()), |global| tables.push(side, id, global))?;
+            }
+        }
+        vertex.filter(|_| word >= ADDED).map_or(Ok(()), |global| ends.push([word & NUMBER, global]))
+    })?;
+    pass(None, &mut tables)?;
+    tables.finish(draft, store.manifest.sources.is_some())?;
+    ends.finish(1, 3)
+}
+
+/// What all ids are, with those that the log adds.
+fn kind_of(store: &Store) -> Result<IdKind> {
+    let (stored, pending) = (store.manifest.ids, &store.manifest.pending);
+    if stored == IdKind::Text || pending.iter().any(|segment| segment.text) {
+        return Ok(IdKind::Text);
+    }
+    let (mut cursor, mut signs) = (store.id_cursor()?, Signs::default());
+    for side in Side::BOTH.map(|side| store.ordinals_of(side)).into_iter().filter(|side| !side.is_empty()) {
+        for ordinal in [side.start, side.end - 1] {
+            signs = signs.and(cursor.get(ordinal)?.integer().map(Signs::of).unwrap_or_default());
+        }
+    }
+    Ok(IdKind::of_integers(
+        pending.iter().fold(signs, |signs, added| signs.and(Signs { negative: added.negative, huge: added.huge })),
+    ))
+}
+
+impl Mentions {
+    /// An id that no vertex of this kind could have may be left out.
+    #[inline]
+    fn push(&mut self, side: Side, id: Id, word: u64) -> Result<()> {
+        match self {
+            Self::Keys(kind, sorter) => {
+                id.integer().and_then(|number| kind.key(number)).map_or(Ok(()), |key| sorter.push([key, word]))
+            }
+            Self::Names(kind, sorter, key) => {
+                sort_key(*kind, side, id, key);
+                sorter.push(&[key, &word.to_be_bytes()])
+            }
+        }
+    }
+
+    /// Returns the pass over them in order.
+    fn finish(self) -> Result<Box<Pass>> {
+        Ok(match self {
+            Self::Keys(kind, sorter) => {
+                let (sorted, mut last) = (sorter.finish(1, 4)?, None);
+                Box::new(move |each| {
+                    sorted.for_each(|some| {
+                        some.iter().try_for_each(|&[key, word]| {
+                            each(Side::Source, Id::Number(kind.number(key)), word, last.replace(key) == Some(key))
+                        })
+                    })
+                })
+            }
+            Self::Names(_, sorter, mut last) => {
+                let mut sorted = sorter.finish(1, 4)?;
+                Box::new(move |each| {
+                    last.clear();
+                    while let Some((key, word)) = sorted.next()?.and_then(<[u8]>::split_last_chunk) {
+                        let ((side, id), repeats) = (from_sort_key(key), last == key);
+                        each(side, id, u64::from_be_bytes(*word), repeats)?;
+                        key.clone_into(&mut last);
+                    }
+                    Ok(())
+                })
+            }
+        })
+    }
+}
+
+impl Tables {
+    #[inline]
+    fn push(&mut self, side: Side, id: Id, global: u64) -> Result<()> {
+        self.by_global.push([global, self.globals.len()])?;
+        self.globals.push(global)?;
+        self.ids.push(side, id)
+    }
+
+    fn finish(self, draft: &mut Draft, bipartite: bool) -> Result<()> {
+        self.ids.finish(draft, bipartite)?;
+        draft.add_column(TableName::Globals, self.globals)?;
+        let (by_global, mut ordinals) = (self.by_global.finish(1, 2)?, draft.column(TableName::Ordinals)?);
+        by_global.for_each(|some| ordinals.extend(some.iter().map(|&[_, ordinal]| ordinal)))?;
+        draft.add_column(TableName::Ordinals, ordinals)
+    }
+}
