@@ -77,6 +77,7 @@ impl Error {
                 (ErrorKind::System, "; check the permissions or choose another place")
             }
             StorageFull | QuotaExceeded => (ErrorKind::System, "; free some space, or put --store or --tmp elsewhere"),
+            UnexpectedEof if action == "read" => (ErrorKind::System, "; the file became shorter while it was in use"),
             FileTooLarge => (ErrorKind::System, "; raise the file-size limit (ulimit -f)"),
             _ => (ErrorKind::System, ""),
         };

@@ -328,3 +328,20 @@ fn any_store_that_is_built_verifies_and_no_changed_manifest_both_verifies_and_an
         }
     });
 }
+
+#[test]
+fn a_short_read_is_an_error_that_names_the_file() {
+    for (use_uring, io) in [(false, IoMode::Buffered), (true, IoMode::Buffered), (true, IoMode::Direct)] {
+        let (place, mut resources) = (tempfile::tempdir().unwrap(), Resources { io, ..Resources::default() });
+        resources.grain.use_uring = use_uring;
+        let store = build(&place.path().join("g"), 3000, Layout::Vertex, &resources).unwrap();
+        let (tiles, context) = (store.table(store::TableName::Tiles).unwrap(), &store.context);
+        let mut frame = Some((tiles.index().frame(0).unwrap(), ()));
+        fs::File::options().write(true).open(tiles.path()).unwrap().set_len(100).unwrap();
+        let mut prefetcher = store::Prefetcher::new(&context.disk, &tiles, 1 << 20, 1).unwrap();
+        let streamed = prefetcher.stream(&tiles, store::Reuse::Unlikely, || Ok(frame.take()), |_| Ok(()));
+        for outcome in [streamed, results(0, &store, &RunOptions::default()).map(drop)] {
+            assert!(outcome.is_err_and(|error| error.to_string().contains("tiles: cannot read")));
+        }
+    }
+}

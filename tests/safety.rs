@@ -100,6 +100,8 @@ fn limits_on_file_size_descriptors_and_locked_memory_work_or_are_named() {
 #[test]
 fn verify_names_the_file_wherever_a_bit_flips() {
     let place = with_store();
+    fs::write(place.0.path().join("some.txt"), "0 0\n0 5000\n").unwrap();
+    place.run("update --add some.txt --remove some.txt");
     place.run("exec kcore --no-output");
     let (mut waiting, mut files) = (vec![place.0.path().join("g.vpart")], 0);
     while let Some(path) = waiting.pop() {
@@ -118,7 +120,7 @@ fn verify_names_the_file_wherever_a_bit_flips() {
         fs::write(&path, whole).unwrap();
         files += 1;
     }
-    assert!(files > 15);
+    assert!(files > 30);
     place.run("verify");
 }
 

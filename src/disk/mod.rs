@@ -1,6 +1,7 @@
 //! The only door to storage: aligned files, read queues, spill structures, external sort and atomic commit.
 
 mod append;
+mod behind;
 mod bins;
 pub mod commit;
 mod file;
@@ -26,6 +27,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 pub use append::Appender;
+pub use behind::WriteBehind;
 pub use bins::Bins;
 pub use file::File;
 pub use lanes::Lanes;

@@ -49,6 +49,14 @@ impl ColumnWriter {
     }
 
     fn end_frame(&mut self) -> Result<()> {
+        cpu::vectorised(
+            #[inline(always)]
+            || self.write_frame(),
+        )
+    }
+
+    #[inline(always)]
+    fn write_frame(&mut self) -> Result<()> {
         let (values, out) = (&self.pending, &mut self.bytes);
         let (Some(&first), Some(&last)) = (values.first(), values.last()) else { return Ok(()) };
         let steps = || values.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]) as i64);

@@ -3,7 +3,8 @@
 
 use std::cmp::Ordering;
 
-use crate::disk::{Sorted, Sorter, TextSorter};
+use crate::budget::Buffer;
+use crate::disk::{Sorted, Sorter, Spool, TextSorter};
 use crate::error::Result;
 use crate::ids::IdKind;
 use crate::input::{Id, Side, Signs};
@@ -32,7 +33,14 @@ type Pass = dyn FnOnce(&mut Each) -> Result<()>;
 struct Tables {
     ids: IdWriter,
     globals: ColumnWriter,
-    by_global: Sorter<2>,
+    by_global: Inverse,
+}
+
+/// The ordinal of each global id.
+enum Inverse {
+    /// Those of the stored vertices, and those of the new ones, which come in order.
+    Table(Buffer<u32>, Spool<u64>),
+    Sorted(Sorter<2>),
 }
 
 /// Writes the ids, globals and ordinals of all vertices. Returns the global id of each end of an edge in the log,
@@ -71,7 +79,11 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
 
     context.stage("numbering vertices", stored - passed, "vertices");
     let mentions = mentions.finish()?;
-    let by_global = Sorter::new(disk, budget.share(1, 2), stored + most_ends)?;
+    let by_global =
+        match stored + most_ends <= 1 << 32 && !context.grain.wide && budget.fits(stored, size_of::<u32>(), 2, 3) {
+            true => Inverse::Table(budget.buffer(stored as usize)?, Spool::small(disk)?),
+            false => Inverse::Sorted(Sorter::new(disk, budget.share(1, 2), stored + most_ends)?),
+        };
     let (mut tables, mut ends) =
         (Tables { ids, globals: new_globals, by_global }, Sorter::new(disk, budget.share(2, 3), position)?);
     // Takes the stored vertices up to and with `last`, and returns its global id if it is one of them.
@@ -175,7 +187,14 @@ impl Mentions {
 impl Tables {
     #[inline]
     fn push(&mut self, side: Side, id: Id, global: u64) -> Result<()> {
-        self.by_global.push([global, self.globals.len()])?;
+        let ordinal = self.globals.len();
+        match &mut self.by_global {
+            Inverse::Table(stored, new) => match stored.get_mut(global as usize) {
+                Some(own) => *own = ordinal as u32,
+                None => new.push(ordinal)?,
+            },
+            Inverse::Sorted(sorter) => sorter.push([global, ordinal])?,
+        }
         self.globals.push(global)?;
         self.ids.push(side, id)
     }
@@ -183,8 +202,16 @@ impl Tables {
     fn finish(self, draft: &mut Draft, bipartite: bool) -> Result<()> {
         self.ids.finish(draft, bipartite)?;
         draft.add_column(TableName::Globals, self.globals)?;
-        let (by_global, mut ordinals) = (self.by_global.finish(1, 2)?, draft.column(TableName::Ordinals)?);
-        by_global.for_each(|some| ordinals.extend(some.iter().map(|&[_, ordinal]| ordinal)))?;
+        let mut ordinals = draft.column(TableName::Ordinals)?;
+        match self.by_global {
+            Inverse::Table(stored, new) => {
+                ordinals.extend(stored.iter().map(|&ordinal| ordinal.into()))?;
+                new.finish()?.for_each(|some| ordinals.extend(some.iter().copied()))?;
+            }
+            Inverse::Sorted(sorter) => {
+                sorter.finish(1, 2)?.for_each(|some| ordinals.extend(some.iter().map(|&[_, ordinal]| ordinal)))?
+            }
+        }
         draft.add_column(TableName::Ordinals, ordinals)
     }
 }

@@ -100,7 +100,7 @@ impl<'a> Dense<'a> {
                 while streams.iter_mut().try_fold(false, |any, stream| stream.request().map(|more| any | more))? {}
                 let signals = mirrors.load(fetched)?;
                 recorder.did(Phase::Edges);
-                let warms = std::env::var_os("VCOLD").is_none();
+
                 parallel::try_for_each(streams, |stream| {
                     let (mut decoder, mut removed, mut warm) =
                         (TileDecoder::new(weighted, P::WEIGHTED), removed.cursor(), None);
@@ -116,9 +116,7 @@ impl<'a> Dense<'a> {
                                 let messages = &mut messages[(own.start - first) as usize..(own.end - first) as usize];
                                 // If the edges will touch most cache lines, fetching all in order beats missing each.
                                 let bytes: &[u8] = bytemuck::cast_slice(messages);
-                                if warms
-                                    && payload.len() >= bytes.len() / cpu::LINE_BYTES
-                                    && warm.replace(shard) != Some(shard)
+                                if payload.len() >= bytes.len() / cpu::LINE_BYTES && warm.replace(shard) != Some(shard)
                                 {
                                     cpu::prefetch_all(bytes);
                                 }

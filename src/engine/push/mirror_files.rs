@@ -7,12 +7,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytemuck::Pod;
 
 use super::layer::Layer;
-use crate::budget::{Buffer, MIB, PAGE_BYTES};
+use crate::budget::{Grant, MIB, PAGE_BYTES};
 use crate::context::Context;
-use crate::disk::File;
+use crate::disk::{File, WriteBehind};
 use crate::error::Result;
 use crate::parallel;
-use crate::store::{Chunk, Global};
+use crate::store::{Chunk, Column, Global};
 
 pub struct MirrorFiles {
     /// A round reads the first. The last is written for the next, and may be the same one.
@@ -20,7 +20,8 @@ pub struct MirrorFiles {
     page_bytes: usize,
     /// Each partition of each layer.
     parts: Vec<Part>,
-    buffers: Vec<Buffer<u8>>,
+    writers: Vec<WriteBehind>,
+    _carried: Grant,
 }
 
 struct Part {
@@ -30,29 +31,34 @@ struct Part {
     next: u64,
     /// Where its signals start, which is on a page of their own.
     offset: u64,
-}
-
-impl Part {
-    fn offset_of<S>(&self, mirror: u64) -> u64 {
-        self.offset + (mirror - self.mirrors.start) * size_of::<S>() as u64
-    }
+    /// The start of the page that `next` is on. If there is no memory for these, that page is written and read back.
+    carried: Option<Vec<u8>>,
 }
 
 impl MirrorFiles {
     pub fn new(context: &Context, layers: &[Layer], signal_bytes: usize, copies: usize) -> Result<Self> {
-        let (mut parts, mut offset) = (Vec::new(), 0);
+        let (mut parts, mut offset, page_bytes) = (Vec::new(), 0, context.disk.page_bytes());
+        let count: usize = layers.iter().map(|layer| layer.geometry.partitions.len()).sum();
+        let carries = context.budget.fits(count as u64, page_bytes, 1, 16);
         for (layer, own) in layers.iter().enumerate() {
             for mirrors in own.geometry.partitions.iter().map(|partition| partition.mirrors.clone()) {
                 let bytes = ((mirrors.end - mirrors.start) * signal_bytes as u64).next_multiple_of(PAGE_BYTES as u64);
-                parts.push(Part { layer, next: mirrors.start, mirrors, offset });
+                parts.push(Part {
+                    layer,
+                    next: mirrors.start,
+                    mirrors,
+                    offset,
+                    carried: carries.then(|| Vec::with_capacity(page_bytes)),
+                });
                 offset += bytes;
             }
         }
-        let (writers, page_bytes) = (context.threads.min(parts.len()), context.disk.page_bytes());
-        let bytes = (context.budget.share(1, 16) / writers).clamp(1, MIB).next_multiple_of(page_bytes);
+        let writers = context.threads.min(count);
+        let bytes = (context.budget.share(1, 16) / writers).min(3 * MIB);
         Ok(Self {
             files: (0..copies).map(|_| context.disk.temporary()).collect::<Result<_>>()?,
-            buffers: (0..writers).map(|_| context.budget.buffer(bytes)).collect::<Result<_>>()?,
+            writers: (0..writers).map(|_| WriteBehind::new(&context.disk, bytes)).collect::<Result<_>>()?,
+            _carried: context.budget.grant(usize::from(carries) * count * page_bytes)?,
             page_bytes,
             parts,
         })
@@ -63,7 +69,8 @@ impl MirrorFiles {
     }
 
     /// Reads the signals of a window of mirrors into `pages`, and says which of its bytes they are.
-    pub fn read<S>(&self, layer: usize, window: Chunk, pages: &mut [u8]) -> Result<Range<usize>> {
+    pub fn read<S>(&mut self, layer: usize, window: Chunk, pages: &mut [u8]) -> Result<Range<usize>> {
+        self.writers.iter_mut().try_for_each(WriteBehind::wait)?;
         let part = &self.parts[self.parts.partition_point(|part| part.layer < layer) + window.partition as usize];
         let bytes = part.offset_of::<S>(window.first_mirror)..part.offset_of::<S>(window.end_mirror);
         let lead = bytes.start as usize % self.page_bytes;
@@ -75,76 +82,73 @@ impl MirrorFiles {
     /// Takes the next signals of a pass over all vertices.
     pub fn update<S: Pod + Sync>(&mut self, layers: &[Layer], start: Global, signals: &[S]) -> Result<()> {
         if start.0 == 0 {
+            self.writers.iter_mut().try_for_each(WriteBehind::wait)?;
             self.parts.iter_mut().for_each(|part| part.next = part.mirrors.start);
         }
-        let (file, page_bytes) = (&*self.files[self.files.len() - 1], self.page_bytes);
+        let (file, page_bytes) = (&self.files[self.files.len() - 1], self.page_bytes);
         let parts = Mutex::new(self.parts.iter_mut());
         let claim = || parts.lock().unwrap_or_else(PoisonError::into_inner).next();
-        parallel::try_for_each(&mut self.buffers, |buffer| {
-            let mut gathered = Vec::new();
-            while let Some(part) = claim() {
-                let vertices = &layers[part.layer].mirrors;
-                let mut tail =
-                    Tail::new(file, buffer, page_bytes, part.offset_of::<S>(part.next), part.next > part.mirrors.start);
-                part.next =
-                    vertices.scan_below(part.next..part.mirrors.end, start.0 + signals.len() as u64, |mirrored| {
-                        gathered.clear();
-                        gathered.extend(
-                            mirrored
-                                .iter()
-                                .map_while(|vertex| signals.get(vertex.wrapping_sub(start.0) as usize).copied()),
-                        );
-                        if gathered.len() < mirrored.len() {
-                            return Err(vertices.table.malformed(0));
-                        }
-                        tail.append(bytemuck::cast_slice::<S, u8>(&gathered))
-                    })?;
-                tail.flush()?;
-            }
-            Ok(())
+        parallel::try_for_each(&mut self.writers, |writer| {
+            std::iter::from_fn(claim)
+                .try_for_each(|part| part.append(&layers[part.layer].mirrors, start, signals, file, page_bytes, writer))
         })
     }
 }
 
-/// Appends at any offset of a file that only takes whole pages.
-struct Tail<'a> {
-    file: &'a File,
-    buffer: &'a mut [u8],
-    page_bytes: usize,
-    offset: u64,
-    filled: usize,
-    /// The first page has earlier bytes that are not in the buffer yet.
-    shares_page: bool,
-    changed: bool,
-}
-
-impl<'a> Tail<'a> {
-    fn new(file: &'a File, buffer: &'a mut [u8], page_bytes: usize, offset: u64, follows: bool) -> Self {
-        let filled = offset as usize % page_bytes;
-        let shares_page = follows && filled > 0;
-        Self { file, buffer, page_bytes, offset: offset - filled as u64, filled, shares_page, changed: false }
+impl Part {
+    fn offset_of<S>(&self, mirror: u64) -> u64 {
+        self.offset + (mirror - self.mirrors.start) * size_of::<S>() as u64
     }
 
-    fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
-        while !bytes.is_empty() {
-            if std::mem::take(&mut self.shares_page) {
-                self.file.read_at(&mut self.buffer[..self.page_bytes], self.offset)?;
+    /// Appends those of the `signals` from `start` on that the part mirrors, to a file that only takes whole pages.
+    fn append<S: Pod>(
+        &mut self,
+        vertices: &Column,
+        start: Global,
+        signals: &[S],
+        file: &Arc<File>,
+        page_bytes: usize,
+        writer: &mut WriteBehind,
+    ) -> Result<()> {
+        let (mut filled, mut gathered, first) =
+            (self.offset_of::<S>(self.next) as usize % page_bytes, Vec::new(), self.next);
+        let (mut offset, mut lacks_start) = (self.offset_of::<S>(self.next) - filled as u64, filled > 0);
+        self.next = vertices.scan_below(first..self.mirrors.end, start.0 + signals.len() as u64, |mirrored| {
+            if !mirrored.is_empty() && std::mem::take(&mut lacks_start) {
+                match &self.carried {
+                    Some(carried) => writer.buffer()[..filled].copy_from_slice(carried),
+                    None => file.read_at(&mut writer.buffer()[..page_bytes], offset)?,
+                }
             }
-            let (now, later) = bytes.split_at(bytes.len().min(self.buffer.len() - self.filled));
-            self.buffer[self.filled..][..now.len()].copy_from_slice(now);
-            (self.filled, self.changed, bytes) = (self.filled + now.len(), true, later);
-            if self.filled == self.buffer.len() {
-                self.flush()?;
-                (self.offset, self.filled) = (self.offset + self.filled as u64, 0);
+            gathered.clear();
+            gathered.extend(
+                mirrored.iter().map_while(|vertex| signals.get(vertex.wrapping_sub(start.0) as usize).copied()),
+            );
+            if gathered.len() < mirrored.len() {
+                return Err(vertices.table.malformed(0));
             }
+            let mut bytes = bytemuck::cast_slice::<S, u8>(&gathered);
+            while !bytes.is_empty() {
+                let room = &mut writer.buffer()[filled..];
+                let now = bytes.split_off(..bytes.len().min(room.len())).unwrap_or_default();
+                room[..now.len()].copy_from_slice(now);
+                filled += now.len();
+                if filled == writer.buffer().len() {
+                    writer.write(file, filled, offset)?;
+                    (offset, filled) = (offset + filled as u64, 0);
+                }
+            }
+            Ok(())
+        })?;
+        match &mut self.carried {
+            _ if self.next == first => Ok(()),
+            Some(carried) if self.next < self.mirrors.end => {
+                let whole = filled - filled % page_bytes;
+                writer.buffer()[whole..filled].clone_into(carried);
+                writer.write(file, whole, offset)
+            }
+            Some(_) => writer.write(file, filled.next_multiple_of(page_bytes), offset),
+            None => writer.write(file, filled.next_multiple_of(page_bytes), offset).and_then(|()| writer.wait()),
         }
-        Ok(())
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if !std::mem::take(&mut self.changed) {
-            return Ok(());
-        }
-        self.file.write_at(&self.buffer[..self.filled.next_multiple_of(self.page_bytes)], self.offset)
     }
 }

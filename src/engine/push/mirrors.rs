@@ -17,7 +17,7 @@ use crate::store::{Chunk, Column, Global, Store};
 use crate::{cpu, parallel};
 
 /// Every shard passes over the window, so it should stay in the last-level cache; but the threads meet after each.
-const WINDOW_BYTES_PER_THREAD: usize = 2 * MIB;
+const WINDOW_BYTES_PER_THREAD: usize = 4 * MIB;
 /// The paper's chunk of source data.
 const MOST_WINDOW_BYTES: usize = 32 * MIB;
 /// Mirrors ascend, in steps too uneven for the hardware to see where they lead.
@@ -61,19 +61,29 @@ pub fn longest_chunk(layers: &[Layer]) -> usize {
 
 impl<S: Pod + Send + Sync> Mirrors<S> {
     /// `overlapping` says that the next round's signals arrive while this round's are still being read.
-    pub fn new(store: &Store, layers: &[Layer], overlapping: bool) -> Result<Self> {
+    /// `value_bytes` are those of the longest slice's values.
+    pub fn new(store: &Store, layers: &[Layer], overlapping: bool, value_bytes: usize) -> Result<Self> {
         let (context, vertices) = (&store.context, store.manifest.vertices);
         let (budget, disk, copies) = (&context.budget, &context.disk, 1 + usize::from(overlapping));
         let partition = store.manifest.partitions.iter().map(|size| size.mirrors).max().unwrap_or(0);
-        let each = std::env::var("VW").map_or(WINDOW_BYTES_PER_THREAD, |text| text.parse::<usize>().unwrap() * MIB);
-        let bytes = budget.share(1, 12).min(context.threads * each).min(MOST_WINDOW_BYTES);
+
+        let bytes = budget.share(1, 12).min(context.threads * WINDOW_BYTES_PER_THREAD).min(MOST_WINDOW_BYTES);
         let len = (bytes / size_of::<S>()).min(partition as usize).max(longest_chunk(layers));
         let window = budget.buffer(len * size_of::<S>() + 2 * PAGE_BYTES)?;
         // A frontier's rounds are mostly sparse, and those want the memory for values and cached edges instead.
-        let fit = |copies| budget.fits(vertices, copies * size_of::<S>(), if overlapping { 14 } else { 4 }, 16);
-        let place = if fit(copies) && std::env::var_os("VRELAY").is_none() {
+        // Otherwise there should be room to load a slice's values while its edges stream, or the threads wait for both.
+        let spared = if overlapping { (value_bytes * 3 / 2).clamp(budget.share(1, 8), budget.share(1, 3)) } else { 0 };
+        let fit = |copies: usize| {
+            budget.fits(
+                vertices * (copies * size_of::<S>()) as u64 + spared as u64,
+                1,
+                1,
+                if overlapping { 1 } else { 4 },
+            )
+        };
+        let place = if fit(copies) {
             Place::Memory((0..copies).map(|_| budget.buffer(vertices as usize)).collect::<Result<_>>()?)
-        } else if fit(1) && std::env::var_os("VFILES").is_none() {
+        } else if fit(1) {
             let relay = Relay { disk: disk.clone(), file: disk.temporary()?, writing: None, is_due: false };
             Place::Relay(budget.buffer(vertices as usize)?, relay)
         } else {

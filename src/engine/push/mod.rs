@@ -60,7 +60,7 @@ impl<'a, P: Program> Push<'a, P> {
         let dense = Dense::new(store, &layers)?;
         let sparse = P::SCHEDULE.selects_senders().then(|| Sparse::new(store, &layers)).transpose()?;
         drop(chunk);
-        let mirrors = Mirrors::new(store, &layers, sparse.is_none())?;
+        let mirrors = Mirrors::new(store, &layers, sparse.is_none(), longest as usize * size_of::<P::Value>())?;
         Ok((Self { store, layers, slices, mirrors, dense, sparse, settled_so_far: false }, inbox))
     }
 }

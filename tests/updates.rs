@@ -1,0 +1,157 @@
+//! `update` and `compact`, and the stores of every format version, as a user of the command meets them.
+
+#[allow(dead_code)]
+mod place;
+
+use std::fs;
+use std::io::Write;
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use place::Place;
+
+fn shell(place: &Place, script: &str) {
+    assert!(
+        Command::new("sh").args(["-c", script]).current_dir(place.0.path()).status().unwrap().success(),
+        "{script}"
+    );
+}
+
+fn piped(place: &Place, line: &str, input: &str) -> std::process::Output {
+    let mut child = place.command(line).stdin(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    // A call that is refused does not read.
+    _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+    child.wait_with_output().unwrap()
+}
+
+#[test]
+fn a_batch_comes_in_any_format_and_removals_go_first() {
+    let matrix = "%%MatrixMarket matrix coordinate real general\n5 5 1\n4 1 2.5\n";
+    let place = Place::with(&[
+        ("g.wel", "1 2 1\n1 2 7\n2 3 1\n"),
+        ("more.mtx", matrix),
+        ("costs.csv", "cost;to;from\n9;2;1\n"),
+        ("ids.txt", "8\n"),
+    ]);
+    place.run("partition g.wel");
+    place.run("update --add more.mtx --no-compact");
+    assert!(
+        piped(&place, "update --remove - --add costs.csv --weight cost --no-compact", "1 2\n6 7\n").status.success()
+    );
+    place.run("update --vertices ids.txt --no-compact");
+    for pending in [true, false] {
+        assert_eq!(place.run("export"), "source\ttarget\tweight\n1\t2\t9\n2\t3\t1\n4\t1\t2.5\n");
+        assert_eq!(place.run("exec wcc"), "vertex\tcomponent\n1\t1\n2\t1\n3\t1\n4\t1\n5\t5\n8\t8\n");
+        assert_eq!(place.run("info").contains("pending changes"), pending);
+        place.run("compact");
+    }
+    place.fails("update", 2, "--add");
+    place.fails("update --add nowhere.txt", 2, "nowhere.txt");
+    place.fails("update --add g.wel --store nowhere", 2, "no store here");
+    place.fails("exec wcc --weight 3", 2, "--input");
+    assert_eq!(piped(&place, "update --add - --remove -", "1 2\n").status.code(), Some(2));
+}
+
+fn with_pending_changes() -> Place {
+    let place = Place::with(&[]);
+    place.run("generate kron --scale 10 -o g.txt");
+    place.run("generate kron --scale 11 --edge-factor 1 --seed 2 -o more.txt");
+    place.run("generate kron --scale 10 --edge-factor 1 --seed 3 -o less.txt");
+    place.run("partition g.txt --partitions 3");
+    place.run("update --add more.txt --remove less.txt --no-compact");
+    place
+}
+
+#[test]
+fn changes_fold_in_past_a_threshold_and_end_a_checkpoint() {
+    let place = with_pending_changes();
+    fs::write(place.0.path().join("one.txt"), "0 1\n").unwrap();
+    place.fails("exec bfs --root 0 --checkpoint-every 0 --checkpoint saved -o /dev/full", 1, "/dev/full");
+    place.run("update --add one.txt --no-compact");
+    place.fails("exec bfs --root 0 --checkpoint saved --resume", 2, "another version");
+    for is_pending in [false, true] {
+        place.run("update --add one.txt");
+        assert_eq!(place.run("info").contains("pending changes"), is_pending);
+    }
+}
+
+#[test]
+fn readers_see_whole_versions_while_a_writer_goes_on() {
+    let place = Place::with(&[("g.txt", "0 0\n")]);
+    place.run("partition g.txt");
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            for step in 0..20 {
+                // The one edge moves to a new vertex, so half of a batch would show.
+                fs::write(place.0.path().join("old.txt"), format!("0 {step}\n")).unwrap();
+                let line =
+                    format!("update --remove old.txt --add -{}", if step % 3 > 0 { " --no-compact" } else { "" });
+                assert!(piped(&place, &line, &format!("0 {}\n", step + 1)).status.success());
+            }
+        });
+        while !writer.is_finished() {
+            let depths = place.run("exec bfs --root 0");
+            let reached: Vec<_> = depths.lines().skip(2).map(|line| line.ends_with("\t1")).collect();
+            assert!(reached.split_last().is_none_or(|(&last, others)| last && !others.contains(&true)), "{depths}");
+            place.run("verify");
+        }
+    });
+}
+
+#[test]
+fn a_read_only_store_with_pending_changes_answers_within_64_descriptors() {
+    let (place, public) = (with_pending_changes(), tempfile::tempdir().unwrap());
+    let (there, vpart) = (public.path().display(), env!("CARGO_BIN_EXE_vpart"));
+    shell(&place, &format!("cp -R g.vpart more.txt '{vpart}' '{there}' && chmod -R a=rX '{there}'"));
+    let run = |line: &str| {
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("ulimit -n 64 && exec ./vpart {line}")]).current_dir(public.path());
+        // Permissions mean nothing to root.
+        if public.path().metadata().unwrap().uid() == 0 {
+            command.uid(65534);
+        }
+        command.output().unwrap()
+    };
+    let (components, refusal) = (run("exec scc --threads 8"), run("update --add more.txt"));
+    shell(&place, &format!("chmod -R u+w '{there}'"));
+    assert_eq!(
+        String::from_utf8_lossy(&components.stdout),
+        place.run("exec scc"),
+        "{}",
+        String::from_utf8_lossy(&components.stderr)
+    );
+    assert!(refusal.status.code() == Some(1) && String::from_utf8_lossy(&refusal.stderr).contains("permissions"));
+}
+
+/// Each directory of tests/stores has the stores of one format version, and the commands that made them. The stores
+/// are never made again: every later version has to answer from them as from its own.
+#[test]
+fn stores_of_every_format_version_open_answer_and_take_updates() {
+    let versions = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores").read_dir().unwrap();
+    let mut checked = 0;
+    for version in versions.map(|entry| entry.unwrap().path()) {
+        let [old, new] = [(); 2].map(|()| Place::with(&[("one.wel", "1 99 2\n")]));
+        shell(&old, &format!("cp -R '{}'/* .", version.display()));
+        shell(&new, &format!("cp -R '{}'/* . && rm -R *.vpart", version.display()));
+        fs::read_to_string(version.join("commands")).unwrap().lines().for_each(|line| _ = new.run(line));
+        for store in old.names(".").into_iter().filter(|name| name.ends_with(".vpart")) {
+            let mut lines = vec!["verify", "export", "exec spmv", "exec wcc", "exec bfs --root 1 --direction in"];
+            if store == "numbers.vpart" {
+                lines.extend([
+                    "update --add one.wel --no-compact",
+                    "exec sssp --root 1",
+                    "compact",
+                    "verify",
+                    "export",
+                ]);
+            }
+            for line in lines.iter().map(|line| format!("{line} --store {store}")) {
+                assert_eq!(old.run(&line), new.run(&line), "{}: {line}", version.display());
+            }
+            checked += 1;
+        }
+    }
+    assert!(checked >= 3);
+}
