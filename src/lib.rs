@@ -46,6 +46,7 @@ mod input;
 #[doc(hidden)]
 pub mod kernels;
 mod output;
+mod page;
 mod parallel;
 mod partition;
 mod progress;

@@ -1,12 +1,12 @@
 //! The report as charts.
 
 use super::label::{BUDGET, SIZING};
-use super::page::{Bar, Bars, Chart, Lines};
 use super::plan::Contender;
 use super::process::Split;
 use super::report::{Findings, Row};
 use super::tables::heading;
 use crate::budget::show_size;
+use crate::page::{Bar, Bars, Chart, Lines};
 
 /// Each with a word for its file's name.
 pub fn all_of(findings: &Findings) -> Vec<(&'static str, Chart)> {

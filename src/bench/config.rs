@@ -1,20 +1,15 @@
 //! The config file as it is written. docs/bench-configs.md is its reference.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use toml::Spanned;
 
-use super::peers::Peer;
-use super::validate;
 use crate::budget::parse_size;
-use crate::error::{During, Error, Result};
+use crate::error::{Error, Result};
 use crate::generate::{Kind, Recipe};
 use crate::{Format, IoMode, Partitioner};
-
-/// Far more than any config, and keeps a graph named by mistake out of memory.
-const MOST_FILE_BYTES: u64 = 1 << 20;
 
 pub const GRID: &str = "grid";
 pub const VERTEX: &str = "vertex";
@@ -165,26 +160,16 @@ pub enum Input {
     Text,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[value(rename_all = "lower")]
+pub enum Peer {
+    GridGraph,
+    Gap,
+    GraphChi,
+}
+
 /// How configs and flags spell a variant of an enum.
 pub fn word(variant: &impl Serialize) -> String {
     serde_json::to_value(variant).ok().and_then(|value| value.as_str().map(str::to_owned)).unwrap_or_default()
-}
-
-impl Config {
-    pub fn read(path: &Path) -> Result<Self> {
-        let refuse = |what: &str| Error::invalid(format!("{}: {what}; pass a TOML config", path.display()));
-        if path.metadata().during("read", path)?.len() > MOST_FILE_BYTES {
-            return Err(refuse("too large for a config"));
-        }
-        let text = String::from_utf8(std::fs::read(path).during("read", path)?).map_err(|_| refuse("not text"))?;
-        let at = |offset: usize, problem: String| {
-            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-            Error::invalid(format!("{}:{line}: {problem}", path.display()))
-        };
-        let config: Self = toml::from_str(&text).map_err(|cause| {
-            let problem = format!("{}; docs/bench-configs.md lists the keys and their values", cause.message());
-            at(cause.span().map_or(0, |span| span.start), problem)
-        })?;
-        validate::first_problem(&config).map_or(Ok(config), |(offset, problem)| Err(at(offset, problem)))
-    }
 }

@@ -12,7 +12,6 @@ mod files;
 mod label;
 mod machine;
 mod own;
-mod page;
 mod pairs;
 mod peers;
 mod plan;
@@ -29,15 +28,15 @@ mod workspace;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-pub use peers::Peer;
+pub use config::Peer;
 pub use publish::suffixed;
 pub use select::Overrides;
 
 use crate::Observer;
 use crate::budget::show_size;
 use crate::error::Result;
+use crate::page::Table;
 use machine::Machine;
-use page::Table;
 use plan::Case;
 use report::Report;
 use workspace::Workspace;

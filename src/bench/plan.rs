@@ -2,9 +2,8 @@
 
 use serde::Serialize;
 
-use super::config::{Algorithm, Experiment, GRID, Graph, Input, VERTEX, Work, word};
+use super::config::{Algorithm, Experiment, GRID, Graph, Input, Peer, VERTEX, Work, word};
 use super::machine;
-use super::peers::Peer;
 use crate::generate::Kind;
 use crate::{IoMode, Partitioner, Resources};
 
@@ -41,6 +40,51 @@ impl Task {
     /// Whether a timed run starts from the edge list.
     pub fn imports(self) -> bool {
         matches!(self, Self::Partition | Self::FileToPagerank)
+    }
+}
+
+impl Peer {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::GridGraph => "GridGraph",
+            Self::Gap => "GAP",
+            Self::GraphChi => "GraphChi",
+        }
+    }
+
+    /// The programs that a task takes; none if the peer cannot do it.
+    pub fn programs(self, task: Task) -> &'static [&'static str] {
+        use Algorithm::*;
+        match (self, task) {
+            (Self::GridGraph, Task::Partition) => &["preprocess"],
+            (Self::GridGraph, Task::Run(Pagerank) | Task::FileToPagerank) => &["preprocess", "pagerank"],
+            (Self::GridGraph, Task::Run(Bfs)) => &["preprocess", "bfs"],
+            (Self::GridGraph, Task::Run(Wcc)) => &["preprocess", "wcc"],
+            (Self::Gap, Task::Partition) => &["converter"],
+            (Self::Gap, Task::Run(Pagerank) | Task::FileToPagerank) => &["converter", "pr_spmv"],
+            (Self::Gap, Task::Run(Bfs)) => &["converter", "bfs"],
+            (Self::Gap, Task::Run(Wcc)) => &["converter", "cc"],
+            (Self::Gap, Task::Run(Triangles)) => &["converter", "tc"],
+            (Self::GraphChi, Task::Run(Pagerank | PagerankAsynchronous)) => &["pagerank"],
+            (Self::GraphChi, Task::Run(Cdlp)) => &["communitydetection"],
+            (Self::GraphChi, Task::Run(Triangles)) => &["trianglecounting"],
+            (Self::GraphChi, Task::Run(Wcc)) => &["connectedcomponents"],
+            _ => &[],
+        }
+    }
+
+    pub fn does(self, task: Task) -> bool {
+        !self.programs(task).is_empty()
+    }
+
+    /// The edge list that it imports.
+    pub fn input(self) -> Form {
+        if self == Self::GridGraph { Form::Edges } else { Form::Text }
+    }
+
+    /// GridGraph has no option for its threads.
+    pub fn threads_given(self, asked: usize) -> usize {
+        if self == Self::GridGraph { machine::cores() } else { asked }
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::page::{Page, printable};
 use super::report::Report;
 use super::{charts, tables};
 use crate::disk::commit::{Replacement, parent_of};
 use crate::error::{During, Result};
+use crate::page::{Page, printable};
 
 /// Leaves room for the rest of a name on any file system.
 const MOST_SLUG_CHARS: usize = 100;

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use super::config::Peer;
 use super::config::{Config, word};
-use super::peers::Peer;
 use super::plan::{Case, Contender, Task};
 use super::{Bench, machine, space};
 use crate::Resources;

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use super::config::Peer;
 use super::config::{GRID, Graph};
 use super::files;
-use super::peers::Peer;
 use super::plan::{Case, Contender, Form, Task, take_spent};
 use crate::Format;
 

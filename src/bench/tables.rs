@@ -3,10 +3,10 @@
 use indicatif::HumanCount;
 
 use super::config::word;
-use super::page::{Table, figure};
 use super::process::Split;
 use super::report::{Findings, Report, Row};
 use crate::budget::show_size;
+use crate::page::{Table, figure};
 
 pub fn machine(report: &Report) -> Table {
     let (machine, drive) = (&report.machine, &report.drive);

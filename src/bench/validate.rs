@@ -1,14 +1,20 @@
-//! What a config must satisfy beyond its types, so that a mistake shows now and not hours into a run.
+//! Reads a config and checks what its types cannot, so that a mistake shows now and not hours into a run.
+
+use std::path::Path;
 
 use super::config::{Algorithm, Config, Experiment, GRID, Graph, Input, Size, VERTEX, Work, word};
 use super::plan::Task;
 use crate::budget::{LEAST_BYTES, show_size};
+use crate::error::{During, Error, Result};
+
+/// Far more than any config, and keeps a graph named by mistake out of memory.
+const MOST_FILE_BYTES: u64 = 1 << 20;
 
 /// The stores of a case's contenders are all on disk at once, and each has a row and a bar.
 const MOST_CONTENDERS: usize = 1000;
 
 /// Its byte offset in the file, and what to do about it.
-pub fn first_problem(config: &Config) -> Option<(usize, String)> {
+fn first_problem(config: &Config) -> Option<(usize, String)> {
     if let Some(repeats) = config.repeats.as_ref().filter(|repeats| *repeats.get_ref() == 0) {
         return Some((repeats.span().start, "repeats is 0; make it 1 or more".into()));
     }
@@ -113,4 +119,23 @@ fn graphs(config: &Config, this: &Experiment) -> Option<String> {
             None
         }
     })
+}
+
+impl Config {
+    pub fn read(path: &Path) -> Result<Self> {
+        let refuse = |what: &str| Error::invalid(format!("{}: {what}; pass a TOML config", path.display()));
+        if path.metadata().during("read", path)?.len() > MOST_FILE_BYTES {
+            return Err(refuse("too large for a config"));
+        }
+        let text = String::from_utf8(std::fs::read(path).during("read", path)?).map_err(|_| refuse("not text"))?;
+        let at = |offset: usize, problem: String| {
+            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+            Error::invalid(format!("{}:{line}: {problem}", path.display()))
+        };
+        let config: Self = toml::from_str(&text).map_err(|cause| {
+            let problem = format!("{}; docs/bench-configs.md lists the keys and their values", cause.message());
+            at(cause.span().map_or(0, |span| span.start), problem)
+        })?;
+        first_problem(&config).map_or(Ok(config), |(offset, problem)| Err(at(offset, problem)))
+    }
 }

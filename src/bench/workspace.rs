@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
+use super::config::Peer;
 use super::own::Vpart;
-use super::peers::{Installed, Peer};
+use super::peers::Installed;
 use super::plan::{Case, Form, Setting, take_spent};
 use super::{files, machine, pairs};
 use crate::error::{During, Error, Result};

@@ -4,7 +4,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::queue::Span;
+use super::plan::Span;
 use super::{Appender, Disk, File, Queue, ReadPlan, radix};
 use crate::budget::Buffer;
 use crate::error::Result;

@@ -10,7 +10,7 @@ use io_uring::{IoUring, opcode, types};
 use nix::sys::resource::{Resource, getrlimit};
 
 use super::file::{File, Stretch};
-use super::queue::Span;
+use super::plan::Span;
 use crate::budget::Buffer;
 use crate::error::{Error, Result};
 

@@ -2,11 +2,9 @@
 
 use std::io::{self, BufReader, Cursor, Read};
 
-use super::source::{Source, Stream};
+use super::source::{Source, Stream, wants_memory};
 use crate::budget::{Budget, KIB, MIB};
 use crate::error::{Error, Result};
-
-pub const EXTENSIONS: [&str; 5] = ["gz", "zst", "zstd", "bz2", "xz"];
 
 /// Covers every usual level of zstd and the default of xz, so that parts joined end to end may differ in level.
 const USUAL_WINDOW_BITS: u32 = 23;
@@ -62,10 +60,6 @@ impl Codec {
             }
         })
     }
-}
-
-pub fn wants_memory(cause: &io::Error) -> bool {
-    cause.kind() == io::ErrorKind::OutOfMemory || cause.to_string().contains("too much memory")
 }
 
 /// Adds a decoder if the source is compressed. Raw binary can start with a signature by chance, as it does with gzip's

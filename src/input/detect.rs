@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use super::Format;
 use super::lines::{lines, words};
-use super::{Format, compression, files};
+use super::names::{extension, sibling};
 use crate::error::{Error, Result};
 
 const UNPACK: &str = "unpack it first";
@@ -33,25 +34,13 @@ const OPENINGS: [(&[&str], &str, &str); 7] = [
     (&["adjacencygraph", "weightedadjacencygraph"], "a Ligra graph", CONVERT),
 ];
 
-/// The name without any ending of compression, and that ending with its dot.
-pub fn split_compression(name: &str) -> (&str, &str) {
-    let compressed = |(_, extension): &(_, &str)| compression::EXTENSIONS.contains(&&*extension.to_ascii_lowercase());
-    name.split_at(name.rsplit_once('.').filter(compressed).map_or(name.len(), |(plain, _)| plain.len()))
-}
-
-/// The extension in lower case, looking through that of any compression.
-pub fn extension(path: &Path) -> String {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    split_compression(&name).0.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
-}
-
 pub fn format_by_name(path: &Path) -> Option<Format> {
     Some(match extension(path).as_str() {
         "bin32" => Format::Bin32,
         "bin32w" => Format::Bin32w,
         "bin64" => Format::Bin64,
         "mtx" => Format::Mtx,
-        "graph" if files::sibling(path, "properties").is_some() => Format::Webgraph,
+        "graph" if sibling(path, "properties").is_some() => Format::Webgraph,
         "graph" | "metis" => Format::Metis,
         "gr" => Format::Dimacs,
         "adj" | "adjlist" => Format::Adjacency,

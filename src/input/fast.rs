@@ -4,9 +4,6 @@
 
 use memchr::memchr3;
 
-use super::cells::Separator;
-use super::columns::Table;
-use super::grammar::Grammar;
 use super::lines::LONGEST_LINE_BYTES;
 
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
@@ -14,35 +11,14 @@ const POWERS_OF_TEN: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 
 
 #[derive(Clone, Copy)]
 pub struct FastPath {
-    separators: [u8; 2],
-    weighted: bool,
-    decimal_point: bool,
+    pub separators: [u8; 2],
+    pub weighted: bool,
+    pub decimal_point: bool,
     /// How many more cells the header allows after those that are read.
-    most_extra: Option<usize>,
+    pub most_extra: Option<usize>,
 }
 
 impl FastPath {
-    pub fn for_grammar(grammar: &Grammar) -> Option<Self> {
-        let separators = match grammar.dialect.separator {
-            Separator::Blanks => [b' ', b'\t'],
-            Separator::Tabs(_) => [b'\t'; 2],
-            Separator::Mark(mark) if !b".+-".contains(&mark) => [mark; 2],
-            _ => return None,
-        };
-        let columns = &grammar.columns;
-        let usual = columns.table == Table::Edges
-            && (columns.source, columns.target) == (0, Some(1))
-            && matches!(columns.weight, None | Some(2))
-            && grammar.attribute.is_none()
-            && grammar.header.first().is_none_or(|byte| !byte.is_ascii_digit());
-        usual.then_some(Self {
-            separators,
-            weighted: columns.weight.is_some(),
-            decimal_point: !grammar.decimal_comma,
-            most_extra: grammar.most_cells(false).map(|most| most.saturating_sub(columns.needed())),
-        })
-    }
-
     /// Returns the lines and the bytes that it read. Further cells stop it unless `skip_extra`.
     pub fn run(self, text: &[u8], skip_extra: bool, ends: &mut [[u64; 2]], weights: &mut [f64]) -> (usize, usize) {
         let (mut lines, mut at) = (0, 0);

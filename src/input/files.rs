@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
-use super::detect::{extension, split_compression};
+use super::names::{extension, is_stdin, sibling};
 use crate::error::{During, Error, Result};
 
 /// Files that describe or index a graph, and hold no edges.
@@ -19,10 +19,6 @@ pub struct Listed {
     pub path: PathBuf,
     /// Unknown for a pipe.
     pub disk_bytes: Option<u64>,
-}
-
-pub fn is_stdin(path: &Path) -> bool {
-    path.as_os_str() == "-"
 }
 
 /// Fails on a missing or forbidden file, or an empty directory, before any long work starts.
@@ -67,14 +63,6 @@ pub fn list_as_named(paths: &[PathBuf]) -> Result<Vec<Listed>> {
         }
     }
     Ok(files)
-}
-
-/// The file with the same stem and this extension, compressed alike or not at all.
-pub fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
-    let (plain, compression) = split_compression(path.file_name()?.to_str()?);
-    let stem = plain.rsplit_once('.')?.0;
-    let candidates = ["", compression].map(|ending| path.with_file_name(format!("{stem}.{extension}{ending}")));
-    candidates.into_iter().find(|candidate| candidate.is_file())
 }
 
 /// The edges that a WebGraph or LDBC graph is read from, if `path` is another of its files or their common stem.

@@ -79,7 +79,7 @@ impl Grammar {
     }
 
     pub fn parse(&self, text: &[u8], rows: &mut Rows) {
-        self.parse_with(FastPath::for_grammar(self), text, rows);
+        self.parse_with(self.fast_path(), text, rows);
         if let Some([sources, targets]) = self.bounds {
             let outside =
                 |&[source, target]: &[u64; 2]| source.wrapping_sub(1) >= sources || target.wrapping_sub(1) >= targets;
@@ -88,6 +88,27 @@ impl Grammar {
                 self.parse_with(None, text, rows);
             }
         }
+    }
+
+    fn fast_path(&self) -> Option<FastPath> {
+        let separators = match self.dialect.separator {
+            Separator::Blanks => [b' ', b'\t'],
+            Separator::Tabs(_) => [b'\t'; 2],
+            Separator::Mark(mark) if !b".+-".contains(&mark) => [mark; 2],
+            _ => return None,
+        };
+        let columns = &self.columns;
+        let usual = columns.table == Table::Edges
+            && (columns.source, columns.target) == (0, Some(1))
+            && matches!(columns.weight, None | Some(2))
+            && self.attribute.is_none()
+            && self.header.first().is_none_or(|byte| !byte.is_ascii_digit());
+        usual.then_some(FastPath {
+            separators,
+            weighted: columns.weight.is_some(),
+            decimal_point: !self.decimal_comma,
+            most_extra: self.most_cells(false).map(|most| most.saturating_sub(columns.needed())),
+        })
     }
 
     fn parse_with(&self, fast: Option<FastPath>, mut text: &[u8], rows: &mut Rows) {

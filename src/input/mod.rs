@@ -24,6 +24,7 @@ mod lines;
 mod lookalikes;
 mod metis;
 mod mtx;
+mod names;
 mod number;
 mod options;
 #[cfg(feature = "parquet")]
@@ -43,11 +44,11 @@ mod workspace;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
-pub use detect::{extension, split_compression};
 pub use feed::Shape;
 pub use files::check_readable;
 pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
+pub use names::{extension, split_compression};
 pub use options::{ColumnChoice, Format, InputOptions};
 
 use self::columns::Table;
@@ -123,7 +124,7 @@ impl<'a> Reader<'a> {
         let ldbc = files.iter().filter(|file| extension(&file.path) == "e");
         let vertices: Vec<_> = match vertices {
             Some(path) => vec![path.to_owned()],
-            None => ldbc.filter_map(|file| files::sibling(&file.path, "v")).collect(),
+            None => ldbc.filter_map(|file| names::sibling(&file.path, "v")).collect(),
         };
         let shape = self.read(files, Table::Edges, self.options, sink)?;
         if !vertices.is_empty() {
@@ -201,7 +202,7 @@ impl<'a> Reader<'a> {
 
 /// What an edge list's name, or the file beside it, says about it.
 fn declared_shape(path: &Path, table: Table) -> Result<Shape> {
-    Ok(match (extension(path).as_str(), files::sibling(path, "properties")) {
+    Ok(match (extension(path).as_str(), names::sibling(path, "properties")) {
         ("e", Some(properties)) if table == Table::Edges => Properties::read(&properties)?.ldbc_shape(),
         (extension, _) => Shape { weighted: extension == "wel", ..Shape::default() },
     })

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::files;
 use super::lines::{LINE_ROOM_BYTES, split_line, whole_lines_len};
+use super::names;
 use crate::budget::{Budget, Grant, KIB};
 use crate::error::{During, Error, Result};
 
@@ -37,7 +37,7 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path, budget: &Budget) -> Result<Self> {
-        let (name, stream): (PathBuf, Stream) = if files::is_stdin(path) {
+        let (name, stream): (PathBuf, Stream) = if names::is_stdin(path) {
             ("<stdin>".into(), Box::new(io::stdin()))
         } else {
             (path.into(), Box::new(File::open(path).during("open", path)?))
@@ -146,7 +146,7 @@ pub fn failure(name: &Path, what: &str, cause: io::Error) -> Error {
     match cause.downcast::<Error>() {
         Ok(error) => error,
         Err(cause) if cause.raw_os_error().is_some() => Error::io("read", name, &cause),
-        Err(cause) if super::compression::wants_memory(&cause) => Error::invalid(format!(
+        Err(cause) if wants_memory(&cause) => Error::invalid(format!(
             "{}: a later part of the {what} data needs more memory than the first; decompress it into a pipe",
             name.display()
         )),
@@ -168,4 +168,9 @@ impl Read for Counted {
         self.bytes.fetch_add(bytes as u64, Relaxed);
         Ok(bytes)
     }
+}
+
+/// Whether a decoder failed because its window is too small.
+pub fn wants_memory(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::OutOfMemory || cause.to_string().contains("too much memory")
 }

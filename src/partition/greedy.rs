@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
-use super::assign::Limits;
+use super::sizing::Limits;
 use crate::budget::{Buffer, Shareable};
 use crate::context::Context;
 use crate::cpu;

@@ -3,7 +3,7 @@
 
 use super::degrees::{self, End};
 use super::sort::{self, EdgeSink};
-use super::{Duplicates, PartitionOptions, Sizing, assign};
+use super::{Duplicates, PartitionOptions, Sizing, sizing};
 use crate::budget::system;
 use crate::disk::Bins;
 use crate::error::{Error, Result};
@@ -24,7 +24,7 @@ pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions)
     let (context, vertices) = (draft.context, draft.manifest.vertices);
     let chunks = match options.sizing {
         Sizing::Auto => (vertices * VERTEX_BYTES).div_ceil(system::last_level_cache_bytes()).min(MOST_CHUNKS as u64),
-        sizing => assign::limits(context, sizing, vertices, MOST_CHUNKS)?.partitions as u64,
+        sizing => sizing::limits(context, sizing, vertices, MOST_CHUNKS)?.partitions as u64,
     };
     let starts: Vec<_> = (0..=chunks).map(|chunk| Global((chunk * vertices).div_ceil(chunks))).collect();
     let sizes =

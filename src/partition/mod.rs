@@ -1,6 +1,6 @@
 //! Builds a store: read, number, assign, relabel, sort, write. Every step stays inside the budget.
 
-pub(crate) mod assign;
+mod assign;
 pub(crate) mod degrees;
 mod greedy;
 mod grid;
@@ -8,6 +8,7 @@ mod pieces;
 mod read;
 mod relabel;
 pub(crate) mod routes;
+pub(crate) mod sizing;
 mod sort;
 pub(crate) mod space;
 mod views;
@@ -17,6 +18,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
+pub use sizing::Sizing;
 pub(crate) use sort::EdgeSink;
 pub(crate) use views::{View, index, view};
 
@@ -26,19 +28,6 @@ use crate::error::{Error, Result};
 use crate::ids::EdgeList;
 use crate::input::{self, InputEdge, InputOptions, Reader};
 use crate::store::{Draft, Duplicates, Global, Layout, Partitioner, Rules, Store};
-
-/// How many partitions to make.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Sizing {
-    /// Each gets a quarter of the memory, and at most 2 GiB.
-    #[default]
-    Auto,
-    /// Enough that their destinations, at 16 bytes each, fit this many bytes with room to balance the edges.
-    BytesPerPartition(u64),
-    /// This many, or one for each vertex if that is fewer.
-    Partitions(usize),
-}
 
 /// How to read and divide a graph. Start from the default and set what matters.
 #[derive(Clone, Debug, Default)]
@@ -110,7 +99,7 @@ fn build(
     feed: &mut read::Feed,
 ) -> Result<Store> {
     let grid = options.layout == Layout::Grid;
-    assign::check(options.sizing, if grid { grid::MOST_CHUNKS } else { assign::MOST_PARTITIONS })?;
+    sizing::check(options.sizing, if grid { grid::MOST_CHUNKS } else { sizing::MOST_PARTITIONS })?;
     if grid && options.partitioner == Partitioner::Hash {
         return Err(Error::invalid(
             "a grid is always cut into ranges; leave out --partitioner, or pass --layout vertex",
@@ -129,7 +118,7 @@ fn build(
             duplicates,
             counts: duplicates == Duplicates::Sum && !edges.weighted(),
             partitioner: options.partitioner,
-            partition_bytes: assign::partition_bytes(&context, options.sizing, vertices, assign::MOST_PARTITIONS),
+            partition_bytes: sizing::partition_bytes(&context, options.sizing, vertices, sizing::MOST_PARTITIONS),
             partitions: if let Sizing::Partitions(count) = options.sizing { Some(count) } else { None },
             ..Rules::default()
         };

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use crate::disk::{Sorted, Sorter, Spool, Spooled};
 use crate::error::Result;
 use crate::ids::OrderedWeight;
-use crate::partition::{Placement, assign};
+use crate::partition::{Placement, sizing};
 use crate::store::changes::{self, Action};
 use crate::store::{Draft, Geometry, Global, Local, PartitionSize, Shard, Store, lists};
 
@@ -46,7 +46,7 @@ pub fn place(store: &Store, draft: &mut Draft, folding: bool) -> Result<Placemen
     let (stored, manifest, most) = (&store.manifest, &mut draft.manifest, store.context.grain.shard_vertices);
     manifest.partitions =
         stored.partitions.iter().map(|size| PartitionSize { vertices: size.vertices, ..Default::default() }).collect();
-    assign::grow(&mut manifest.partitions, stored.rules.partition_bytes, manifest.vertices - stored.vertices);
+    sizing::grow(&mut manifest.partitions, stored.rules.partition_bytes, manifest.vertices - stored.vertices);
     let old = Geometry::load(store)?.shards;
     let old = old[..old.len() - 1]
         .iter()

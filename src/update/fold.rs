@@ -5,7 +5,7 @@ use std::path::Path;
 use super::merge;
 use crate::context::Context;
 use crate::error::Result;
-use crate::partition::{self, PartitionOptions, Sizing, assign, space};
+use crate::partition::{self, PartitionOptions, Sizing, sizing, space};
 use crate::store::{Draft, Duplicates, IdWriter, Layout, Manifest, Store};
 
 /// Merging keeps every vertex where it is and puts new ones last, whatever their edges. Once the graph has doubled,
@@ -54,7 +54,7 @@ fn partition_anew(store: &Store, draft: &mut Draft) -> Result<()> {
     (0..manifest.vertices).try_for_each(|ordinal| ids.push(store.side_of(ordinal), cursor.get(ordinal)?))?;
     ids.finish(draft, manifest.sources.is_some())?;
     drop(cursor);
-    let bytes = rules.partition_bytes.max(assign::least_bytes(manifest.vertices, assign::MOST_PARTITIONS));
+    let bytes = rules.partition_bytes.max(sizing::least_bytes(manifest.vertices, sizing::MOST_PARTITIONS));
     let options = PartitionOptions {
         undirected: !manifest.directed,
         // Any repeats that the rules merge are merged already.

@@ -3,10 +3,9 @@
 use std::fs;
 use std::path::Path;
 
-use super::{
-    Algorithm, Answer, Case, Cdlp, Installed, Peer, Sample, Task, Triangles, Verdict, Wcc, unsupported, word_after,
-};
+use super::{Algorithm, Answer, Case, Cdlp, Installed, Peer, Sample, Triangles, Verdict, Wcc, unsupported, word_after};
 use crate::bench::files;
+use crate::bench::plan::Task;
 use crate::budget::system;
 use crate::error::{During, Result};
 

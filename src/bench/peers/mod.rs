@@ -8,67 +8,12 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
 use super::answers::{Answer, Verdict};
 use super::config::Algorithm::{self, Bfs, Cdlp, Pagerank, PagerankAsynchronous, Triangles, Wcc};
-use super::machine;
-use super::plan::{Case, Form, Task};
+use super::config::Peer;
+use super::plan::Case;
 use super::process::{self, Sample};
 use crate::error::{Error, Result};
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-#[value(rename_all = "lower")]
-pub enum Peer {
-    GridGraph,
-    Gap,
-    GraphChi,
-}
-
-impl Peer {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::GridGraph => "GridGraph",
-            Self::Gap => "GAP",
-            Self::GraphChi => "GraphChi",
-        }
-    }
-
-    /// The programs that a task takes; none if the peer cannot do it.
-    pub fn programs(self, task: Task) -> &'static [&'static str] {
-        match (self, task) {
-            (Self::GridGraph, Task::Partition) => &["preprocess"],
-            (Self::GridGraph, Task::Run(Pagerank) | Task::FileToPagerank) => &["preprocess", "pagerank"],
-            (Self::GridGraph, Task::Run(Bfs)) => &["preprocess", "bfs"],
-            (Self::GridGraph, Task::Run(Wcc)) => &["preprocess", "wcc"],
-            (Self::Gap, Task::Partition) => &["converter"],
-            (Self::Gap, Task::Run(Pagerank) | Task::FileToPagerank) => &["converter", "pr_spmv"],
-            (Self::Gap, Task::Run(Bfs)) => &["converter", "bfs"],
-            (Self::Gap, Task::Run(Wcc)) => &["converter", "cc"],
-            (Self::Gap, Task::Run(Triangles)) => &["converter", "tc"],
-            (Self::GraphChi, Task::Run(Pagerank | PagerankAsynchronous)) => &["pagerank"],
-            (Self::GraphChi, Task::Run(Cdlp)) => &["communitydetection"],
-            (Self::GraphChi, Task::Run(Triangles)) => &["trianglecounting"],
-            (Self::GraphChi, Task::Run(Wcc)) => &["connectedcomponents"],
-            _ => &[],
-        }
-    }
-
-    pub fn does(self, task: Task) -> bool {
-        !self.programs(task).is_empty()
-    }
-
-    /// The edge list that it imports.
-    pub fn input(self) -> Form {
-        if self == Self::GridGraph { Form::Edges } else { Form::Text }
-    }
-
-    /// GridGraph has no option for its threads.
-    pub fn threads_given(self, asked: usize) -> usize {
-        if self == Self::GridGraph { machine::cores() } else { asked }
-    }
-}
 
 /// A peer, ready for one graph.
 pub struct Installed {

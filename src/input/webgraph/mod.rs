@@ -14,7 +14,7 @@ use super::id::Id;
 use super::properties::Properties;
 use super::source::Source;
 use super::workspace::Workspace;
-use super::{files, number};
+use super::{names, number};
 use crate::budget::{Budget, Grant};
 use crate::error::{Error, Result};
 
@@ -110,7 +110,7 @@ impl List {
 }
 
 pub fn read(source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
-    let Some(path) = files::sibling(&source.name, "properties") else {
+    let Some(path) = names::sibling(&source.name, "properties") else {
         return Err(feed.refuse_file("WebGraph needs its .properties file; put it beside the .graph file"));
     };
     let settings = Settings::parse(&Properties::read(&path)?);
