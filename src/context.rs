@@ -81,6 +81,9 @@ pub(crate) struct Context {
     pub observer: Arc<dyn Observer>,
     pub grain: Grain,
     pub threads: usize,
+    /// Stops this job, and no other that has the same [`Resources::cancel`].
+    #[cfg(feature = "cluster")]
+    pub halt: Cancel,
     workers: Arc<rayon::ThreadPool>,
 }
 
@@ -111,11 +114,13 @@ impl Context {
             tmp,
             page_bytes: grain.page_bytes,
             use_uring: grain.use_uring,
-            cancel: resources.cancel.clone(),
+            cancel: resources.cancel.inner(),
             probe: resources.probe.clone(),
         };
         let observer = resources.observer.clone().unwrap_or_else(|| Arc::new(Unobserved));
         Ok(Self {
+            #[cfg(feature = "cluster")]
+            halt: settings.cancel.clone(),
             disk: Disk::new(budget.clone(), settings),
             budget,
             observer,

@@ -32,6 +32,8 @@ mod bench;
 mod budget;
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "cluster")]
+pub mod cluster;
 mod context;
 mod cpu;
 mod disk;

@@ -7,23 +7,32 @@ use crate::error::{Error, Result};
 
 /// Stops jobs from any thread. Clones are the same switch.
 #[derive(Clone, Debug, Default)]
-pub struct Cancel(Arc<AtomicBool>);
+pub struct Cancel {
+    switch: Arc<AtomicBool>,
+    outer: Option<Arc<AtomicBool>>,
+}
 
 impl Cancel {
     /// From now on, jobs with this in their [`Resources`](crate::Resources) soon end with
     /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), and leave no partial store or file.
     pub fn cancel(&self) {
-        self.0.store(true, Relaxed);
+        self.switch.store(true, Relaxed);
     }
 
     /// Lets later jobs run again.
     pub fn reset(&self) {
-        self.0.store(false, Relaxed);
+        self.switch.store(false, Relaxed);
+    }
+
+    /// A switch that this one also throws, and that throws no other.
+    pub(crate) fn inner(&self) -> Self {
+        Self { switch: Arc::default(), outer: Some(self.switch.clone()) }
     }
 
     #[inline]
     pub(crate) fn check(&self) -> Result<()> {
-        if self.0.load(Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
+        let is_thrown = self.switch.load(Relaxed) || self.outer.as_ref().is_some_and(|outer| outer.load(Relaxed));
+        if is_thrown { Err(Error::cancelled()) } else { Ok(()) }
     }
 }
 

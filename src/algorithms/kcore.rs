@@ -6,6 +6,7 @@
 
 use std::ops::AddAssign;
 
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Algorithm, Cell, Edges, Flow, Program, Schedule, Vertex};
@@ -22,16 +23,24 @@ pub struct Kcore {
     greatest: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
 pub struct Peeled {
     count: u64,
-    lowest_left: Option<u64>,
+    /// [`REMOVED`] if none is left.
+    lowest_left: u64,
+}
+
+impl Default for Peeled {
+    fn default() -> Self {
+        Self { count: 0, lowest_left: REMOVED }
+    }
 }
 
 impl AddAssign for Peeled {
     fn add_assign(&mut self, other: Self) {
         self.count += other.count;
-        self.lowest_left = self.lowest_left.into_iter().chain(other.lowest_left).min();
+        self.lowest_left = self.lowest_left.min(other.lowest_left);
     }
 }
 
@@ -74,7 +83,7 @@ impl Program for Kcore {
 
     fn proceed(&mut self, _: u64, peeled: Peeled) -> bool {
         self.greatest = if peeled.count > 0 { self.k } else { self.greatest };
-        self.lowest = self.lowest.into_iter().chain(peeled.lowest_left).min();
+        self.lowest = self.lowest.into_iter().chain([peeled.lowest_left]).min().filter(|&lowest| lowest < REMOVED);
         true
     }
 
@@ -108,8 +117,8 @@ impl Program for Kcore {
         let goes = *value <= self.k;
         if goes {
             (*value, peeled.count) = (self.k | REMOVED, peeled.count + 1);
-        } else if !self.settled(value) {
-            peeled.lowest_left = Some(peeled.lowest_left.map_or(*value, |lowest| lowest.min(*value)));
+        } else {
+            peeled.lowest_left = peeled.lowest_left.min(*value);
         }
         goes
     }

@@ -16,6 +16,7 @@ pub struct Lcc {
 impl Lcc {
     /// Computes them.
     pub fn run(store: &Store) -> Result<Outcome<'_, Self>> {
+        store.check_whole()?;
         let directed = store.info().directed;
         triangles::run(store, Self { pairs: if directed { 1. } else { 2. } }, directed, |_, _| ())
     }

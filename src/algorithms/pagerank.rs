@@ -7,7 +7,7 @@
 use std::marker::PhantomData;
 use std::ops::AddAssign;
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
@@ -66,7 +66,8 @@ pub struct PageRank<F = f64> {
     precision: PhantomData<F>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 pub struct Sums {
     pub(super) change: f64,
     pub(super) dangling: f64,

@@ -22,9 +22,29 @@ pub struct Scc {
 impl Scc {
     /// Finds them. Of the options, only checkpoints matter.
     pub fn run<'a>(store: &'a Store, options: &RunOptions) -> Result<Outcome<'a, Self>> {
+        let (search, options) = Self::search(options);
+        Self::name(engine::run(store, search, &options)?)
+    }
+
+    /// The same on several hosts, as [`cluster::run`](crate::cluster::run) does it.
+    #[cfg(feature = "cluster")]
+    pub fn run_on<'a, T>(
+        store: &'a Store,
+        options: &RunOptions,
+        cluster: &crate::cluster::Cluster,
+        deliver: impl FnOnce(Outcome<'a, Self>) -> Result<T>,
+    ) -> Result<Option<T>> {
+        let (search, options) = Self::search(options);
+        crate::cluster::run(store, search, &options, cluster, |outcome| deliver(Self::name(outcome)?))
+    }
+
+    fn search(options: &RunOptions) -> (Search, RunOptions) {
         let options = RunOptions { checkpoints: options.checkpoints.clone(), ..RunOptions::default() };
-        let search = Search { phase: Phase::Count, left: 0 };
-        engine::run(store, search, &options)?.name_groups(|components| Self { components })
+        (Search { phase: Phase::Count, left: 0 }, options)
+    }
+
+    fn name(outcome: Outcome<Search>) -> Result<Outcome<Self>> {
+        outcome.name_groups(|components| Self { components })
     }
 }
 

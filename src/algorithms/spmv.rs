@@ -2,10 +2,12 @@
 //!
 //! One round. Without weights each edge weighs 1.
 
+use serde::{Deserialize, Serialize};
+
 use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
 
 /// Sparse matrix times vector.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Spmv {
     missing: f64,
 }
@@ -26,6 +28,10 @@ impl Algorithm for Spmv {
 
     fn result(&self, &y: &f64, row: &mut [Cell]) {
         row[0] = Cell::Double(y);
+    }
+
+    fn state(&mut self) -> Option<&mut dyn crate::State> {
+        Some(self)
     }
 
     fn expected_rounds(&self) -> Option<u64> {

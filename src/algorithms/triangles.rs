@@ -15,6 +15,7 @@ pub struct Triangles {
 impl Triangles {
     /// Counts them.
     pub fn run(store: &Store) -> Result<Outcome<'_, Self>> {
+        store.check_whole()?;
         triangles::run(store, Self { total: 0 }, false, |this, corners| this.total = corners / 3)
     }
 

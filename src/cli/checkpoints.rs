@@ -6,12 +6,16 @@ use std::time::{Duration, SystemTime};
 use clap::{Args, ValueEnum};
 
 use super::question::Algorithm::{self, Lcc, Spmv, Triangles, Wcc};
+use super::role::Role;
 use crate::{Checkpoints, Error, Result, Store};
+
+/// Some host of many fails sooner than one machine does, so a cluster saves as often as this if saving is cheap.
+const CLUSTER_EVERY: Duration = Duration::from_secs(10);
 
 #[derive(Args)]
 #[command(next_help_heading = "Checkpoints")]
 pub struct CheckpointFlags {
-    /// Save the run between rounds this often: 30s, 10m, 2h or never [default: 10m]
+    /// Save the run between rounds this often: 30s, 10m, 2h or never [default: 10m, or 10s on several hosts]
     #[arg(long, value_name = "TIME", value_parser = parse_time, conflicts_with = "input")]
     checkpoint_every: Option<Duration>,
     /// Where to save it [default: STORE.ALGORITHM.checkpoint among the temporary files]
@@ -22,7 +26,7 @@ pub struct CheckpointFlags {
     resume: bool,
 }
 
-fn parse_time(text: &str) -> Result<Duration, String> {
+pub fn parse_time(text: &str) -> Result<Duration, String> {
     let (number, unit) = text.split_at(text.trim_end_matches(char::is_alphabetic).len());
     let seconds = match unit {
         "never" if number.is_empty() => return Ok(Duration::MAX),
@@ -43,7 +47,8 @@ fn parse_time(text: &str) -> Result<Duration, String> {
 #[derive(Clone)]
 pub struct Own {
     pub options: Checkpoints,
-    older: Option<SystemTime>,
+    /// Where it may be, and the time of any older file there.
+    files: Vec<(PathBuf, Option<SystemTime>)>,
 }
 
 fn modified(path: &Path) -> Option<SystemTime> {
@@ -51,7 +56,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 }
 
 impl CheckpointFlags {
-    pub fn resolve(&self, store: &Store, algorithm: Algorithm) -> Result<Option<Own>> {
+    pub fn resolve(&self, store: &Store, algorithm: Algorithm, role: &Role) -> Result<Option<Own>> {
         let name = algorithm.to_possible_value().unwrap_or_default();
         if matches!(algorithm, Wcc | Spmv | Triangles | Lcc) {
             if self.checkpoint_every.is_some() || self.checkpoint.is_some() || self.resume {
@@ -66,32 +71,33 @@ impl CheckpointFlags {
         let usual = format!("{}.{}.checkpoint", dir.file_name().unwrap_or_default().display(), name.get_name());
         let mut options =
             Checkpoints::new(self.checkpoint.clone().unwrap_or_else(|| store.context.disk.tmp().join(usual)));
-        (options.every, options.resume) = (self.checkpoint_every.unwrap_or(options.every), self.resume);
+        let files = role.checkpoint_files(&options.path);
+        let usual = if files.is_some() { CLUSTER_EVERY } else { options.every };
+        (options.every, options.resume) = (self.checkpoint_every.unwrap_or(usual), self.resume);
+        let files = files.map_or_else(|| vec![options.path.clone()], Vec::from);
         if self.checkpoint.is_some() {
             // A wrong path must not wait until the first checkpoint to show.
-            crate::disk::commit::Replacement::create(&options.path)?;
+            crate::disk::commit::Replacement::create(&files[0])?;
         }
-        let older = modified(&options.path).filter(|_| !self.resume);
-        if older.is_some() {
-            let notice = format!(
-                "{}: starting from the beginning; pass --resume to go on from this checkpoint",
-                options.path.display()
-            );
-            store.context.observer.notice(&notice);
+        let files: Vec<_> = files.iter().map(|path| (path.clone(), modified(path).filter(|_| !self.resume))).collect();
+        if let (path, Some(_)) = &files[0] {
+            let remedy = "pass --resume to go on from this checkpoint";
+            store.context.observer.notice(&format!("{}: starting from the beginning; {remedy}", path.display()));
         }
-        Ok(Some(Own { options, older }))
+        Ok(Some(Own { options, files }))
     }
 }
 
 impl Own {
-    pub fn exists(&self) -> bool {
-        modified(&self.options.path).is_some_and(|time| Some(time) != self.older)
+    pub fn existing(&self) -> impl Iterator<Item = &Path> {
+        self.files
+            .iter()
+            .filter(|(path, older)| modified(path).is_some_and(|time| Some(time) != *older))
+            .map(|own| &*own.0)
     }
 
     /// Once the results are safe.
     pub fn remove(&self) {
-        if self.exists() && self.options.path.is_file() {
-            _ = std::fs::remove_file(&self.options.path);
-        }
+        self.existing().filter(|path| path.is_file()).for_each(|path| _ = std::fs::remove_file(path));
     }
 }

@@ -23,8 +23,8 @@ pub struct Delivery<'a> {
 }
 
 impl<'a> Delivery<'a> {
-    /// Opens the files, so that a wrong path costs no run.
-    pub fn new(call: &'a Call, flags: &'a ExecFlags) -> Result<Self> {
+    /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
+    pub fn new(call: &'a Call, flags: &'a ExecFlags, has_results: bool) -> Result<Self> {
         let chosen =
             flags.no_output || flags.results.output.is_some() || flags.top.is_some() || flags.question.to.is_some();
         let glimpse = !chosen && std::io::stdout().is_terminal();
@@ -34,9 +34,9 @@ impl<'a> Delivery<'a> {
             (_, Wcc | Scc | Cdlp) => Rows::LargestGroups(GLIMPSE_ROWS),
             _ => Rows::Top(GLIMPSE_ROWS as u64),
         };
-        let output = (!flags.no_output).then(|| export::open(call, &flags.results)).transpose()?;
-        let stats =
-            flags.stats.as_deref().map(|path| Replacement::create(path).map(|file| (path, file))).transpose()?;
+        let output = (has_results && !flags.no_output).then(|| export::open(call, &flags.results)).transpose()?;
+        let stats = flags.stats.as_deref().filter(|_| has_results);
+        let stats = stats.map(|path| Replacement::create(path).map(|file| (path, file))).transpose()?;
         Ok(Self { call, output, rows, glimpse, stats })
     }
 
@@ -49,7 +49,10 @@ impl<'a> Delivery<'a> {
         let (terminal, stats, summary) = (&self.call.terminal, outcome.stats(), outcome.algorithm().summary());
         let (seconds, read, peak) =
             (stats.total.seconds, show_size(stats.total.bytes_read), show_size(stats.peak_memory_bytes));
-        let cost = format!("ran in {seconds:.2} s, read {read}, peak memory {peak}");
+        let mut cost = format!("ran in {seconds:.2} s, read {read}, peak memory {peak}");
+        if stats.total.network_bytes > 0 {
+            cost += &format!(" on this host; the hosts exchanged {}", show_size(stats.total.network_bytes));
+        }
         terminal.say(&if summary.is_empty() { cost } else { format!("{summary}; {cost}") });
         if let Rows::PathTo(end) = self.rows
             && outcome.row(end)?[0] == Cell::Empty

@@ -5,10 +5,11 @@ use std::path::Path;
 use super::delivery::Delivery;
 use super::flags::ExecFlags;
 use super::question::{Algorithm, Question};
+use super::role::Role;
 use super::{Call, info, locate};
 use crate::algorithms::*;
 use crate::disk::leftovers::Unfinished;
-use crate::{Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Store, run, windows};
+use crate::{Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
 
 /// The most numbers that a vertex of `als` takes.
 const ALS_ROOM: usize = 128;
@@ -25,28 +26,36 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         _ => (),
     }
     crate::input::check_readable(question.run_options().values.as_slice())?;
-    let delivery = Delivery::new(call, &flags)?;
-    let store = if flags.input.is_empty() {
-        Store::open(locate::existing(call)?, &call.resources)?
+    let role = flags.role.role(question)?;
+    let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
+    let (delivery, mut _temporary) = (Delivery::new(call, &flags, has_results)?, None);
+    let store = if flags.input.is_empty() || role.given_store.is_some() {
+        Store::open(role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
     } else {
-        let tmp = call.resources.tmp.clone().unwrap_or_else(|| Store::beside(Path::new("temporary.vpart")));
-        let dir = Unfinished::directory_in(&tmp)?;
-        let resources = Resources { tmp: Some(tmp), ..call.resources.clone() };
-        // The directory goes as soon as the store is open, so that no way of ending the run can leave it behind.
-        let store =
-            crate::partition(&flags.input, dir.path().join("store"), &flags.import.clone().options(), &resources)?;
-        call.terminal.say(&info::one_line(&store.info()));
+        let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
+        let (dir, mut options) = (Unfinished::directory_in(&tmp)?, flags.import.clone().options());
+        if let Some(count) = role.local_processes().filter(|_| options.sizing == Sizing::default()) {
+            options.sizing = Sizing::Partitions(count);
+        }
+        let (path, whole) = (dir.path().join("store"), Resources { tmp: Some(tmp), ..call.resources.clone() });
+        call.terminal.say(&info::one_line(&crate::partition(&flags.input, &path, &options, &whole)?.info()));
+        let store = Store::open(path, &resources)?;
+        // Unless others will open it, the directory goes now, so that no way of ending the run can leave it behind.
+        _temporary = role.local_processes().and(Some(dir));
         store
     };
-    let checkpoint = if flags.input.is_empty() { flags.checkpoints.resolve(&store, question.algorithm)? } else { None };
-    let checkpoint = checkpoint.map(|own| call.signals.checkpoint.get_or_init(|| own));
+    let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
+    let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
     let options = RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options() };
-    answer(&store, question, &options, delivery)?;
+    answer(&store, question, &options, role, delivery)?;
     checkpoint.inspect(|own| own.remove());
+    if !has_results {
+        call.terminal.say("done; process 0 has the results");
+    }
     Ok(())
 }
 
-fn answer(store: &Store, question: &Question, options: &RunOptions, mut delivery: Delivery) -> Result<()> {
+fn answer(store: &Store, question: &Question, options: &RunOptions, role: Role, mut delivery: Delivery) -> Result<()> {
     let ((damping, stop), als) = (question.pagerank(), question.als());
     let root = || find(store, "--root", question.root.as_deref().unwrap_or_default(), question.root_side);
     if let Some(id) = &question.to {
@@ -54,6 +63,9 @@ fn answer(store: &Store, question: &Question, options: &RunOptions, mut delivery
     }
     let parents = question.parents || question.to.is_some();
     macro_rules! by {
+        (run, $program:expr) => {
+            role.run(store, $program, options, |outcome| delivery.deliver(outcome))
+        };
         ($run:path, $program:expr) => {
             delivery.deliver($run(store, $program, options)?)
         };
@@ -64,7 +76,7 @@ fn answer(store: &Store, question: &Question, options: &RunOptions, mut delivery
         Algorithm::Sssp if parents => by!(run, SsspTree::new(root()?)),
         Algorithm::Sssp => by!(run, Sssp::new(root()?)),
         Algorithm::Wcc => by!(run, Wcc::default()),
-        Algorithm::Scc => delivery.deliver(Scc::run(store, options)?),
+        Algorithm::Scc => role.scc(store, options, |outcome| delivery.deliver(outcome)),
         Algorithm::Pagerank if question.weighted => by!(run, PageRankBiased::<true>::new(damping, stop)?),
         Algorithm::Pagerank if question.personalize.is_some() => by!(run, PageRankBiased::<false>::new(damping, stop)?),
         Algorithm::Pagerank if question.delta => by!(run, PageRankDelta::<f64>::new(damping, stop)?),

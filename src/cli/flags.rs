@@ -87,6 +87,10 @@ pub enum Command {
     /// Fold a store's updates into its partitions
     #[command(after_help = "Example:\n  vpart compact --store web.vpart")]
     Compact,
+    /// Write each host's share of a store, for `exec --hosts`
+    #[cfg(feature = "cluster")]
+    #[command(after_help = "Example:\n  vpart split --hosts hosts.txt -o shares/")]
+    Split(super::split::SplitFlags),
     /// Write a seeded test graph
     #[command(after_help = "Example:\n  vpart generate kron --scale 20 -o kron.bin32")]
     Generate(GenerateFlags),
@@ -256,6 +260,8 @@ pub struct ExecFlags {
     pub stats: Option<PathBuf>,
     #[command(flatten)]
     pub checkpoints: CheckpointFlags,
+    #[command(flatten)]
+    pub role: super::role::RoleFlags,
     /// Run on a temporary store of this file, directory or -; may be repeated
     #[arg(long, value_name = "PATH", help_heading = "Input and partitioning")]
     pub input: Vec<PathBuf>,

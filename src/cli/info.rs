@@ -48,11 +48,14 @@ fn describe(info: &Info, out: &mut impl Write) -> std::io::Result<()> {
     writeln!(out, "partitions          {} ({})", info.partitions, lower(&info.partitioner))?;
     writeln!(out, "balance             {:.2} (edges of the largest partition over the mean)", info.edge_balance)?;
     writeln!(out, "replication factor  {:.2} (mirrors for each vertex)", info.replication_factor)?;
+    if let Some((process, processes)) = info.share {
+        writeln!(out, "share               only the edges of process {process} of {processes}")?;
+    }
     writeln!(out, "size                {}", show_size(info.bytes))?;
     if info.pending_changes > 0 {
         writeln!(out, "pending changes     {} (`vpart compact` folds them in)", HumanCount(info.pending_changes))?;
     }
-    if info.edges > 0 {
+    if info.edges > 0 && info.share.is_none() {
         writeln!(out, "bytes per edge      {:.2}", info.bytes as f64 / info.edges as f64)?;
     }
     writeln!(out, "\npartition {:>15} {:>17} {:>15}", "vertices", "in-edges", "mirrors")?;

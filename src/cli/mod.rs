@@ -8,9 +8,15 @@ mod export;
 mod flags;
 mod generate;
 mod info;
+#[cfg(feature = "cluster")]
+mod local;
 mod locate;
 mod question;
+#[cfg_attr(not(feature = "cluster"), path = "alone.rs")]
+mod role;
 mod signals;
+#[cfg(feature = "cluster")]
+mod split;
 mod terminal;
 mod update;
 
@@ -55,6 +61,8 @@ pub fn main() -> ExitCode {
         Command::Verify => verify(&call),
         Command::Update(flags) => update::update(&call, flags),
         Command::Compact => update::compact(&call),
+        #[cfg(feature = "cluster")]
+        Command::Split(flags) => split::split(&call, flags),
         Command::Generate(flags) => generate::generate(&call, flags),
         Command::Bench(flags) => bench::bench(&call, flags),
     };

@@ -43,7 +43,7 @@ impl Signals {
 
     /// How to go on, if the run has a checkpoint.
     pub fn advice(&self) -> Option<String> {
-        let path = self.checkpoint.get().filter(|own| own.exists())?.options.path.display();
+        let path = self.checkpoint.get()?.existing().next()?.display();
         Some(format!("repeat the command with --resume to go on from {path}"))
     }
 

@@ -3,9 +3,11 @@
 //! width of a bucket follows the weights at hand, and each vertex that waits is looked at a constant number of times.
 
 use super::frontier::{Active, Frontier, NextFrontier};
+use super::peers::{Company, Topic};
 use super::program::Program;
+use super::values::Values;
 use crate::context::Context;
-use crate::disk::{PagedArray, Snapshot, Sorter, Spool};
+use crate::disk::{Snapshot, Sorter, Spool};
 use crate::error::Result;
 use crate::ids::OrderedWeight;
 use crate::store::Global;
@@ -24,6 +26,8 @@ type Entry = [u64; 2];
 
 pub struct Agenda<'a> {
     context: &'a Context,
+    /// All processes have the same limit, or those with little to do would send what has yet to improve.
+    peers: Company<'a>,
     limit: u64,
     near: Spool<Entry>,
     far: Spool<Entry>,
@@ -36,9 +40,9 @@ fn urgency<P: Program>(program: &P, signal: P::Signal) -> u64 {
 }
 
 impl<'a> Agenda<'a> {
-    pub fn new(context: &'a Context, spool_bytes: usize) -> Result<Self> {
+    pub fn new(context: &'a Context, peers: Company<'a>, spool_bytes: usize) -> Result<Self> {
         let spool = || Spool::lasting(&context.disk, spool_bytes);
-        Ok(Self { context, limit: 0, near: spool()?, far: spool()?, spare: Some(spool()?) })
+        Ok(Self { context, peers, limit: 0, near: spool()?, far: spool()?, spare: Some(spool()?) })
     }
 
     pub fn copy(&mut self, snapshot: &mut Snapshot) -> Result<()> {
@@ -47,8 +51,9 @@ impl<'a> Agenda<'a> {
         snapshot.spool(&mut self.far)
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.near.len() + self.far.len() == 0
+    /// Of the near and the far bucket.
+    pub fn lens(&self) -> (u64, u64) {
+        (self.near.len(), self.far.len())
     }
 
     /// Files vertices that have become active, and shows `near` those that need not wait.
@@ -66,14 +71,14 @@ impl<'a> Agenda<'a> {
         })
     }
 
-    /// Makes the next round's frontier, and says whether its vertices had been waiting.
+    /// Makes the next round's frontier; of vertices that have `waited`, if no near bucket has any.
     pub fn take<P: Program>(
         &mut self,
         program: &P,
-        values: &mut PagedArray<P::Value>,
+        waited: bool,
+        values: &mut Values<P::Value>,
         frontier: &mut NextFrontier<P::Signal>,
-    ) -> Result<bool> {
-        let waited = self.near.len() == 0;
+    ) -> Result<()> {
         if waited {
             self.raise_limit()?;
         }
@@ -98,8 +103,7 @@ impl<'a> Agenda<'a> {
                 }
             }
             Ok(())
-        })?;
-        Ok(waited)
+        })
     }
 
     fn take_spare(&mut self) -> Result<Spool<Entry>> {
@@ -112,12 +116,23 @@ impl<'a> Agenda<'a> {
         let (mut sample, step) = (Vec::new(), far.len().div_ceil(SAMPLE).max(1) as usize);
         let mut seen = 0usize;
         far.for_each(|entries| {
-            sample.extend(entries.iter().skip((step - seen % step) % step).step_by(step).map(|entry| entry[1]));
+            let taken = entries.iter().skip((step - seen % step) % step).step_by(step);
+            sample.extend(taken.map(|entry| [entry[1], step as u64]));
             seen += entries.len();
             Ok(())
         })?;
+        if let Some(peers) = self.peers {
+            let all = peers.meet(Topic::Limit, bytemuck::cast_slice(&sample))?.concat();
+            sample = all.chunks_exact(size_of::<[u64; 2]>()).map(bytemuck::pod_read_unaligned).collect();
+        }
         sample.sort_unstable();
-        self.limit = sample.get(sample.len() / TAKEN_ONE_IN as usize).copied().unwrap_or(u64::MAX);
+        // Each urgency in the sample comes with the number of vertices that it stands for.
+        let (taken, mut passed) = (sample.iter().map(|[_, count]| count).sum::<u64>() / TAKEN_ONE_IN, 0);
+        let last = sample.iter().find(|[_, count]| {
+            passed += count;
+            passed > taken
+        });
+        self.limit = last.map_or(u64::MAX, |&[urgency, _]| urgency);
         far.for_each(|entries| {
             entries
                 .iter()

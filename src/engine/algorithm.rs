@@ -75,7 +75,8 @@ pub trait Algorithm: Send + Sync {
     }
 
     /// What a checkpoint must keep besides the vertices and edges: the options, and whatever changes between rounds.
-    /// With serde's derives that is `Some(self)`. An algorithm with none takes no checkpoints.
+    /// With serde's derives that is `Some(self)`. An algorithm with none takes no checkpoints, and the
+    /// hosts of a cluster cannot confirm that they gave it the same options.
     fn state(&mut self) -> Option<&mut dyn State> {
         None
     }

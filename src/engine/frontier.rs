@@ -1,7 +1,8 @@
 //! The active vertices and their signals, in order. A list, so that it costs its length and not the graph's.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, cast_slice};
 
+use super::peers::{Peers, Topic};
 use crate::disk::{Disk, Spool, Spooled};
 use crate::error::Result;
 use crate::store::Global;
@@ -34,6 +35,15 @@ impl<S: Pod> Frontiers<S> {
     pub fn advance(&mut self) -> Result<&Frontier<S>> {
         let empty = self.current.take().map_or_else(|| Spool::lasting(&self.disk, 0), Spooled::recycle)?;
         Ok(self.current.insert(std::mem::replace(&mut self.next, empty).finish()?))
+    }
+
+    /// Posts the frontier being written, and adds to it what the other processes post.
+    pub fn share(&mut self, peers: &dyn Peers) -> Result<()> {
+        self.advance()?.for_each(|active| peers.post_active(cast_slice(active)))?;
+        peers.meet(Topic::Frontier, &[])?;
+        peers.collect_active(false, &mut |active| self.next.extend(cast_slice(active)))?;
+        self.current.iter().try_for_each(|own| own.for_each(|active| self.next.extend(active)))?;
+        peers.collect_active(true, &mut |active| self.next.extend(cast_slice(active)))
     }
 }
 

@@ -12,11 +12,13 @@ mod inbox;
 mod inputs;
 mod outboxes;
 mod outcome;
+mod peers;
 mod program;
 mod push;
 mod rounds;
 mod stats;
 pub(crate) mod triangles;
+mod values;
 mod vertices;
 pub mod windows;
 
@@ -26,6 +28,8 @@ pub use algorithm::{Algorithm, Cell, Graph, Vertex};
 pub use checkpoint::{Checkpoints, State};
 pub(crate) use outcome::Lookup;
 pub use outcome::Outcome;
+#[cfg(feature = "cluster")]
+pub(crate) use peers::{Mark, Peers, Topic};
 pub use program::{Edges, Flow, Program, Schedule};
 pub use stats::{Cost, Mode, Round, Stats};
 
@@ -35,6 +39,7 @@ use crate::store::Store;
 use checkpoint::Keeper;
 use inputs::Facts;
 use outcome::Numbering;
+use peers::Company;
 use stats::{Phase, Recorder};
 
 /// Which way edges are followed. An undirected graph is the same every way.
@@ -62,23 +67,45 @@ pub struct RunOptions {
 }
 
 /// Runs `program` to its end.
-pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOptions) -> Result<Outcome<'a, P>> {
+pub fn run<'a, P: Program>(store: &'a Store, program: P, options: &RunOptions) -> Result<Outcome<'a, P>> {
+    run_among(store, program, options, None)?.ok_or_else(|| Error::system("the results went to another process"))
+}
+
+/// Of several processes, only the first has an outcome.
+pub(crate) fn run_among<'a, P: Program>(
+    store: &'a Store,
+    mut program: P,
+    options: &RunOptions,
+    peers: Company,
+) -> Result<Option<Outcome<'a, P>>> {
     store.context.run(|| {
         let mut recorder = Recorder::new(&store.context)?;
+        peers.map_or_else(|| store.check_whole(), |_| Ok(()))?;
         let inputs = prepare(store, &mut program, options, Numbering::Global)?;
         check(&program)?;
-        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref())?;
-        let views = views(store, P::SCHEDULE, P::EDGES, options.direction)?;
+        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref(), peers)?;
+        let views = own_edges(store, views(store, P::SCHEDULE, P::EDGES, options.direction)?, peers)?;
         let [forward, backward] = views.each_ref().map(|view| view.as_ref().unwrap_or(store));
-        let out_weights = (P::SUMS_WEIGHTS && forward.manifest.weighted).then(|| inputs::out_weights(forward));
+        let out_weights = (P::SUMS_WEIGHTS && forward.manifest.weighted).then(|| {
+            let own = inputs::out_weights(forward)?;
+            let Some(peers) = peers else { return Ok(own) };
+            peers.add_up(own, P::SCHEDULE == Schedule::Component)
+        });
         let facts = Facts { inputs, out_weights: out_weights.transpose()? };
         recorder.did_on(store.context.threads, Phase::Edges);
         let values = match P::SCHEDULE {
-            Schedule::Component => components::run(forward, &mut program, facts, &mut recorder)?,
-            _ => rounds::run([forward, backward], &mut program, facts, &mut keeper, &mut recorder)?,
+            Schedule::Component => components::run(forward, &mut program, facts, peers, &mut recorder)?,
+            _ => rounds::run([forward, backward], &mut program, facts, peers, &mut keeper, &mut recorder)?,
         };
-        Outcome::new(store, program, values, Numbering::Global, recorder)
+        values.map(|values| Outcome::new(store, program, values, Numbering::Global, recorder)).transpose()
     })
+}
+
+/// On a cluster, narrows the edges of each flow to those into this process's partitions.
+fn own_edges(store: &Store, views: [Option<Store>; 2], peers: Company) -> Result<[Option<Store>; 2]> {
+    let Some(cuts) = peers.map(|peers| &peers.cuts()[peers.process()..]) else { return Ok(views) };
+    let [forward, backward] = views.map(|view| view.as_ref().unwrap_or(store).part(cuts[0]..cuts[1]));
+    Ok([Some(forward?), Some(backward?)])
 }
 
 /// Reads the values, and lets the algorithm look at the graph.

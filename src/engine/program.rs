@@ -66,7 +66,8 @@ pub trait Program: Algorithm {
     /// What arrives at a vertex.
     type Message: Pod + Send + Sync;
     /// A sum over the vertices that [`start`](Self::start), [`wake`](Self::wake) or [`apply`](Self::apply) in one step.
-    type Tally: Default + AddAssign + Send;
+    /// It is plain data because the hosts of a cluster send each other theirs.
+    type Tally: Pod + Default + AddAssign + Send;
 
     /// Who sends to whom.
     const SCHEDULE: Schedule;

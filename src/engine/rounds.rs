@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use bytemuck::{bytes_of, cast_slice, pod_read_unaligned};
+
 use super::agenda::Agenda;
 use super::checkpoint::{Keeper, Position, restore_state, save_state};
 use super::executor::{Executor, Reach};
@@ -9,6 +11,7 @@ use super::frontier::{Frontiers, Sending};
 use super::grid::Grid;
 use super::inbox::Inbox;
 use super::inputs::Facts;
+use super::peers::{Company, Standing};
 use super::program::{Edges, Flow, Program, Schedule};
 use super::push::Push;
 use super::stats::{Mode, Phase, Recorder};
@@ -23,6 +26,7 @@ use crate::store::{Layout, Store};
 struct Rounds<'a, 'r, P: Program> {
     context: &'a Context,
     executor: Box<dyn Executor<P> + 'r>,
+    peers: Company<'a>,
     slices: Vec<Range<u64>>,
     inbox: Inbox<P>,
     vertices: &'r mut Vertices<'a, P>,
@@ -31,6 +35,8 @@ struct Rounds<'a, 'r, P: Program> {
     monotone: &'r mut Option<(Agenda<'a>, Frontiers<P::Signal>)>,
     /// Whether the last round let every slice converge.
     converged: bool,
+    /// That of all processes, after the last round.
+    standing: Standing,
     recorder: &'r mut Recorder,
 }
 
@@ -39,79 +45,90 @@ enum Start<'a> {
     From(Position, Snapshot<'a>),
 }
 
-/// `stores` has the edges for each flow.
+/// `stores` has the edges for each flow. Of several processes, only the first gets the values.
 pub fn run<P: Program>(
     stores: [&Store; 2],
     program: &mut P,
     facts: Facts,
+    peers: Company,
     keeper: &mut Keeper,
     recorder: &mut Recorder,
-) -> Result<PagedArray<P::Value>> {
+) -> Result<Option<PagedArray<P::Value>>> {
     let (context, count, selective) = (&stores[0].context, stores[0].manifest.vertices, P::SCHEDULE.selects_senders());
     let (budget, staging) = (&context.budget, Staging::new(context, count)?);
+    let own = peers.map_or(0..count, |peers| peers.vertices());
     let mut frontiers = Frontiers::new(&context.disk, if selective { budget.share(1, 32) } else { 0 })?;
     let mut monotone = match P::SCHEDULE {
-        Schedule::Monotone => {
-            Some((Agenda::new(context, budget.share(1, 64))?, Frontiers::new(&context.disk, budget.share(1, 64))?))
-        }
+        Schedule::Monotone => Some((
+            Agenda::new(context, peers, budget.share(1, 64))?,
+            Frontiers::new(&context.disk, budget.share(1, 64))?,
+        )),
         _ => None,
     };
     let resumed = keeper.resume()?;
     let mut flow =
         if resumed.as_ref().is_some_and(|(at, _)| at.backward == 1) { Flow::Backward } else { Flow::Forward };
-    let (mut executor, mut inbox) = executor_for(stores[usize::from(flow == Flow::Backward)])?;
+    let (mut executor, mut inbox) = executor_for(stores[usize::from(flow == Flow::Backward)], peers)?;
     let sixteenths = if P::EDGES == Edges::Reversible { 8 } else { 13 - usize::from(selective) };
-    let mut vertices = Vertices::new(stores[0], staging, budget.share(sixteenths, 16))?;
+    let mut vertices = Vertices::new(stores[0], own, staging, budget.share(sixteenths, 16))?;
     let mut start = Some(resumed.map_or(Start::Afresh(facts), |(position, snapshot)| Start::From(position, snapshot)));
     loop {
         let (slices, frontiers, monotone) = (executor.slices(), &mut frontiers, &mut monotone);
         let rounds = Rounds {
             context,
             executor,
+            peers,
             slices,
             inbox,
             vertices: &mut vertices,
             frontiers,
             monotone,
             converged: false,
+            standing: Standing::default(),
             recorder,
         };
-        match rounds.phases(program, flow, start.take(), keeper, count)? {
-            None => return Ok(vertices.values),
+        match rounds.phases(program, flow, start.take(), keeper)? {
+            None => return vertices.values.gather(peers, &context.disk, count),
             Some(_) if P::EDGES != Edges::Reversible => {
                 return Err(Error::invalid("a program with a backward phase must ask for Edges::Reversible"));
             }
             Some(next) => flow = next,
         }
+        peers.map_or(Ok(()), |peers| peers.follow(None))?;
         system::trim_heap();
-        (executor, inbox) = executor_for(stores[usize::from(flow == Flow::Backward)])?;
+        (executor, inbox) = executor_for(stores[usize::from(flow == Flow::Backward)], peers)?;
     }
 }
 
-fn executor_for<'a, P: Program + 'a>(store: &'a Store) -> Result<(Box<dyn Executor<P> + 'a>, Inbox<P>)> {
-    match store.manifest.layout {
+fn executor_for<'a, P: Program + 'a>(
+    store: &'a Store,
+    peers: Company,
+) -> Result<(Box<dyn Executor<P> + 'a>, Inbox<P>)> {
+    let made = match store.manifest.layout {
         Layout::Grid => Grid::new(store).map(|(grid, inbox)| (Box::new(grid) as _, inbox)),
         Layout::Vertex => Push::new(store).map(|(push, inbox)| (Box::new(push) as _, inbox)),
-    }
+    }?;
+    let edges = Some((store, size_of::<P::Signal>(), !P::SCHEDULE.selects_senders()));
+    peers.map_or(Ok(()), |peers| peers.follow(edges)).map(|()| made)
 }
 
 impl<P: Program> Rounds<'_, '_, P> {
     /// Goes through all that a checkpoint has of the vertices.
-    fn copy(&mut self, snapshot: &mut Snapshot, count: u64) -> Result<()> {
-        snapshot.array(&mut self.vertices.values, count)?;
+    fn copy(&mut self, snapshot: &mut Snapshot) -> Result<()> {
+        self.vertices.values.copy(snapshot)?;
         snapshot.spool(&mut self.frontiers.next)?;
         self.monotone.iter_mut().try_for_each(|(agenda, _)| agenda.copy(snapshot))
     }
 
     /// Begins a phase, and returns its tally; or the middle of one, in which the program has chosen to proceed.
-    fn begin(&mut self, program: &mut P, mut start: Option<Start>, count: u64) -> Result<Option<P::Tally>> {
+    fn begin(&mut self, program: &mut P, mut start: Option<Start>, keeper: &mut Keeper) -> Result<Option<P::Tally>> {
         if let Some(Start::From(position, snapshot)) = &mut start {
-            self.copy(snapshot, count)?;
+            self.copy(snapshot)?;
             self.recorder.resume_after(position.rounds);
             restore_state(program, &position.states[0])?;
         }
-        let Self { vertices, frontiers, executor, recorder, .. } = self;
-        let send = &mut |sending: Sending<P::Signal>| send(sending, frontiers, &mut **executor, recorder);
+        let Self { vertices, frontiers, executor, peers, recorder, .. } = self;
+        let send = &mut |sending: Sending<P::Signal>| send(sending, frontiers, &mut **executor, *peers, recorder);
         let tally = match start {
             Some(Start::Afresh(facts)) => Some(vertices.start(program, facts, send)?),
             None => Some(vertices.wake(program, false, send)?),
@@ -123,7 +140,20 @@ impl<P: Program> Rounds<'_, '_, P> {
         self.file_active(program)?;
         self.converged = false;
         self.recorder.did(Phase::Vertices);
-        Ok(tally)
+        self.confer(tally.unwrap_or_default(), 0, keeper).map(|all| tally.and(Some(all)))
+    }
+
+    /// Ends a step: finds how all processes stand, and returns the sum of their tallies.
+    fn confer(&mut self, tally: P::Tally, active: u64, keeper: &mut Keeper) -> Result<P::Tally> {
+        let (ready, waiting) =
+            self.monotone.as_ref().map_or((self.frontiers.next.len(), 0), |(agenda, _)| agenda.lens());
+        self.standing = Standing { ready, waiting, due: keeper.is_due().into(), active, network_bytes: 0 };
+        let Some(peers) = self.peers else { return Ok(tally) };
+        let mut all = P::Tally::default();
+        self.standing = self.standing.confer(peers, bytes_of(&tally), &mut |own| all += pod_read_unaligned(own))?;
+        self.recorder.sent(self.standing.network_bytes);
+        self.recorder.did(Phase::Mirrors);
+        keeper.settle().map(|()| all)
     }
 
     /// Runs phases, the first from `start` if there is one. Ends with the run, or at another flow.
@@ -133,26 +163,23 @@ impl<P: Program> Rounds<'_, '_, P> {
         flow: Flow,
         mut start: Option<Start>,
         keeper: &mut Keeper,
-        count: u64,
     ) -> Result<Option<Flow>> {
-        let (context, mut progress) = (self.context, None);
+        let (context, own, mut progress) = (self.context, self.vertices.values.own.clone(), None);
         loop {
-            let mut tally = self.begin(program, start.take(), count)?;
+            let mut tally = self.begin(program, start.take(), keeper)?;
             loop {
                 let done = self.recorder.round_count();
                 let sending =
-                    (done > 0 && tally.is_some() && keeper.is_due()).then(|| save_state(program)).transpose()?;
+                    (done > 0 && tally.is_some() && self.standing.due > 0).then(|| save_state(program)).transpose()?;
                 if tally.is_some_and(|tally| !program.proceed(done, tally)) {
                     return Ok(None);
                 }
-                if !self.has_senders() {
+                if P::SCHEDULE.selects_senders() && self.standing.ready + self.standing.waiting == 0 {
                     break;
                 }
                 if let Some(sending) = sending {
                     let (states, backward) = ([sending, save_state(program)?], (flow == Flow::Backward).into());
-                    keeper.save(Position { rounds: done, backward, states }, &mut |snapshot| {
-                        self.copy(snapshot, count)
-                    })?;
+                    keeper.save(Position { rounds: done, backward, states }, &mut |snapshot| self.copy(snapshot))?;
                 }
                 let expected = program.expected_rounds();
                 if progress.is_none() {
@@ -160,11 +187,12 @@ impl<P: Program> Rounds<'_, '_, P> {
                     self.recorder.did_on(context.threads, Phase::Edges);
                 }
                 if progress.replace(expected) != Some(expected) {
-                    let (each, unit) = if P::SCHEDULE.selects_senders() { (1, "rounds") } else { (count, "vertices") };
+                    let (each, unit) =
+                        if P::SCHEDULE.selects_senders() { (1, "rounds") } else { (own.end - own.start, "vertices") };
                     context.observer.stage("running", expected.map(|rounds| rounds.saturating_mul(each)), unit);
                     context.observer.advance(done * each);
                 }
-                tally = Some(self.round(program, count)?);
+                tally = Some(self.round(program, keeper)?);
             }
             match program.next_phase() {
                 Some(next) if next == flow => context.disk.check_cancel()?,
@@ -173,24 +201,24 @@ impl<P: Program> Rounds<'_, '_, P> {
         }
     }
 
-    fn has_senders(&self) -> bool {
-        match &self.monotone {
-            Some((agenda, _)) => !agenda.is_empty(),
-            None => !P::SCHEDULE.selects_senders() || self.frontiers.next.len() > 0,
-        }
-    }
-
-    fn round(&mut self, program: &P, vertex_count: u64) -> Result<P::Tally> {
+    fn round(&mut self, program: &P, keeper: &mut Keeper) -> Result<P::Tally> {
         self.context.disk.check_cancel()?;
         self.recorder.begin_round();
+        let own = self.vertices.values.own.clone();
         let (mode, mut active) =
-            if P::SCHEDULE.selects_senders() { self.plan(program)? } else { (Mode::Dense, vertex_count) };
+            if P::SCHEDULE.selects_senders() { self.plan(program)? } else { (Mode::Dense, own.end - own.start) };
+        if let Some(peers) = self.peers.filter(|_| !P::SCHEDULE.selects_senders()) {
+            peers.collect_signals(&mut |start, signals| self.executor.publish(start, cast_slice(signals)))?;
+            self.recorder.did(Phase::Mirrors);
+        }
         if mode == Mode::Dense {
             self.executor.begin_dense();
         }
         let mut tally = P::Tally::default();
-        for (number, slice) in self.slices.clone().into_iter().enumerate() {
-            let Self { executor, inbox, vertices, frontiers, recorder, .. } = self;
+        for (number, slice) in
+            self.slices.clone().into_iter().enumerate().filter(|(_, slice)| own.contains(&slice.start))
+        {
+            let Self { executor, inbox, vertices, frontiers, peers, recorder, .. } = self;
             let mut deliver = || executor.deliver(program, mode, number, inbox, recorder);
             let recorded = if mode == Mode::Dense { vertices.loading(slice.clone(), deliver)? } else { deliver()? };
             if recorded && P::SCHEDULE.selects_receivers() {
@@ -205,7 +233,7 @@ impl<P: Program> Rounds<'_, '_, P> {
                     )?,
                 };
             } else {
-                let send = |sending: Sending<P::Signal>| send(sending, frontiers, &mut **executor, recorder);
+                let send = |sending: Sending<P::Signal>| send(sending, frontiers, &mut **executor, *peers, recorder);
                 tally += vertices.apply_all(program, slice.clone(), inbox.messages(), send)?;
             }
             self.recorder.did(Phase::Vertices);
@@ -215,17 +243,21 @@ impl<P: Program> Rounds<'_, '_, P> {
         }
         self.converged = mode == Mode::Sparse;
         self.file_active(program)?;
-        self.recorder.end_round(mode, active)?;
+        let tally = self.confer(tally, active, keeper)?;
+        self.recorder.end_round(mode, self.standing.active)?;
         Ok(tally)
     }
 
-    /// Settles who sends in this round, and how.
+    /// Settles who sends in this round, and how; and counts this process's senders.
     fn plan(&mut self, program: &P) -> Result<(Mode, u64)> {
         let mut reach = Reach::Everywhere;
         if let Some((agenda, _)) = &mut self.monotone {
-            let waited = agenda.take(program, &mut self.vertices.values, &mut self.frontiers.next)?;
+            let waited = self.standing.ready == 0;
+            agenda.take(program, waited, &mut self.vertices.values, &mut self.frontiers.next)?;
             reach = if self.converged && !waited { Reach::OtherSlices } else { reach };
         }
+        let active = self.frontiers.next.len();
+        self.peers.map_or(Ok(()), |peers| self.frontiers.share(peers))?;
         let frontier = self.frontiers.advance()?;
         let mode = self.executor.choose_mode(self.recorder.round_count(), frontier)?;
         match mode {
@@ -234,7 +266,7 @@ impl<P: Program> Rounds<'_, '_, P> {
         }
         self.recorder.did(Phase::Mirrors);
         self.context.observer.advance(1);
-        Ok((mode, frontier.len()))
+        Ok((mode, active))
     }
 
     /// Moves a monotone program's newly active vertices to its agenda.
@@ -274,12 +306,15 @@ fn send<P: Program>(
     sending: Sending<P::Signal>,
     frontiers: &mut Frontiers<P::Signal>,
     executor: &mut (dyn Executor<P> + '_),
+    peers: Company,
     recorder: &mut Recorder,
 ) -> Result<()> {
     recorder.did(Phase::Vertices);
     if P::SCHEDULE.selects_senders() {
         executor.note_settled(&sending);
         sending.add_to(&mut frontiers.next)?;
+    } else if let Some(peers) = peers {
+        peers.post_signals(sending.start, cast_slice(sending.signals))?;
     } else {
         executor.publish(sending.start, sending.signals)?;
     }

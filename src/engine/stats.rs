@@ -23,14 +23,17 @@ pub struct Cost {
     pub edge_seconds: f64,
     /// Starting vertices and applying their messages.
     pub vertex_seconds: f64,
-    /// Getting signals to the mirrors, its I/O included.
+    /// Getting signals to the mirrors, its I/O included; on a cluster, also waiting for the other processes.
     pub mirror_seconds: f64,
     /// From the store and from temporary files.
     pub bytes_read: u64,
     /// To temporary files.
     pub bytes_written: u64,
-    /// The vertices that sent.
+    /// The vertices that sent, on all hosts.
     pub active_vertices: u64,
+    /// The signals that all hosts sent each other, as they are packed. The results are not counted.
+    #[serde(default)]
+    pub network_bytes: u64,
 }
 
 /// How a round read its edges.
@@ -127,6 +130,10 @@ impl Recorder {
         total.bytes_written += after.bytes_written - before.bytes_written;
     }
 
+    pub fn sent(&mut self, network_bytes: u64) {
+        self.total.network_bytes += network_bytes;
+    }
+
     pub fn begin_round(&mut self) {
         self.round_start = self.total;
     }
@@ -143,6 +150,7 @@ impl Recorder {
             bytes_read: now.bytes_read - start.bytes_read,
             bytes_written: now.bytes_written - start.bytes_written,
             active_vertices,
+            network_bytes: now.network_bytes - start.network_bytes,
         };
         self.round_count += 1;
         self.rounds.copy_in(self.round_count - 1, &[Record { dense: (mode == Mode::Dense).into(), cost }])

@@ -7,10 +7,10 @@ use super::frontier::{ACTIVE, Active, Frontier, NextFrontier, SETTLED, Sending};
 use super::inbox::{BLOCK, Inbox};
 use super::inputs::Facts;
 use super::program::{Program, same};
+use super::values::Values;
 use crate::budget::{Buffer, Grant};
 use crate::context::Context;
 use crate::cpu;
-use crate::disk::PagedArray;
 use crate::error::Result;
 use crate::ids::Ordinal;
 use crate::parallel;
@@ -58,16 +58,12 @@ impl<P: Program> Staging<P> {
 pub struct Vertices<'a, P: Program> {
     store: &'a Store,
     staging: Staging<P>,
-    pub values: PagedArray<P::Value>,
+    pub values: Values<P::Value>,
 }
 
 impl<'a, P: Program> Vertices<'a, P> {
-    pub fn new(store: &'a Store, staging: Staging<P>, memory_bytes: usize) -> Result<Self> {
-        Ok(Self {
-            store,
-            staging,
-            values: PagedArray::new(&store.context.disk, store.manifest.vertices, memory_bytes)?,
-        })
+    pub fn new(store: &'a Store, own: Range<u64>, staging: Staging<P>, memory_bytes: usize) -> Result<Self> {
+        Ok(Self { store, staging, values: Values::new(&store.context.disk, own, memory_bytes)? })
     }
 
     /// Gives every vertex its first value.
@@ -77,20 +73,20 @@ impl<'a, P: Program> Vertices<'a, P> {
         facts: Facts,
         mut send: impl FnMut(Sending<P::Signal>) -> Result<()>,
     ) -> Result<P::Tally> {
-        let (store, context, count) = (self.store, &self.store.context, self.store.manifest.vertices);
+        let (store, context, own) = (self.store, &self.store.context, self.values.own.clone());
         let (ordinals, degrees) = (store.vertex_column(TableName::Ordinals)?, store.vertex_column(TableName::Degrees)?);
-        let most = (context.budget.share(1, 2) / 32).clamp(1, count.min(1 << 19) as usize);
+        let most = (context.budget.share(1, 2) / 32).clamp(1, (own.end - own.start).clamp(1, 1 << 19) as usize);
         let mut counts = [context.budget.buffer::<u64>(most)?, context.budget.buffer(most)?];
         let mut numbers = [None, None];
         for (numbers, spooled) in numbers.iter_mut().zip([&facts.inputs, &facts.out_weights]) {
             if let Some(spooled) = spooled {
-                *numbers = Some((spooled.reader()?, context.budget.buffer::<f64>(most)?));
+                *numbers = Some((spooled.reader_at(own.start)?, context.budget.buffer::<f64>(most)?));
             }
         }
-        let (mut tally, mut window) = (P::Tally::default(), 0..0);
-        context.stage("starting", count, "vertices");
-        while window.end < count {
-            window = self.values.clip(self.staging.clip(window.end..count.min(window.end + most as u64)));
+        let (mut tally, mut window) = (P::Tally::default(), own.start..own.start);
+        context.stage("starting", own.end - own.start, "vertices");
+        while window.end < own.end {
+            window = self.values.clip(self.staging.clip(window.end..own.end.min(window.end + most as u64)));
             let values = self.values.overwrite(window.clone())?;
             for (column, counts) in [&ordinals, &degrees].into_iter().zip(&mut counts) {
                 column.read(window.start, &mut counts[..values.len()])?;
@@ -121,9 +117,10 @@ impl<'a, P: Program> Vertices<'a, P> {
         restored: bool,
         mut send: impl FnMut(Sending<P::Signal>) -> Result<()>,
     ) -> Result<P::Tally> {
-        let (mut tally, mut window, count) = (P::Tally::default(), 0..0, self.store.manifest.vertices);
-        while window.end < count {
-            window = self.values.clip(self.staging.clip(window.end..count));
+        let own = self.values.own.clone();
+        let (mut tally, mut window) = (P::Tally::default(), own.start..own.start);
+        while window.end < own.end {
+            window = self.values.clip(self.staging.clip(window.end..own.end));
             let values = self.values.change(window.clone())?;
             let no_messages = &mut vec![(); values.len()];
             tally +=

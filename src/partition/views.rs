@@ -25,7 +25,7 @@ pub fn view(store: &Store, view: View) -> Result<Store> {
         View::Undirected => "undirected",
         View::Simple => "simple",
     };
-    let (view, is_new) = index(store, name, &|draft| build(store, view, draft))?;
+    let (view, is_new) = index(store, name, &|draft| build(store, view, name, draft))?;
     if is_new {
         store.context.observer.notice(&format!("kept an index of the {name} edges in the store, for later runs"));
     }
@@ -55,8 +55,9 @@ pub fn index(store: &Store, name: &str, write: &dyn Fn(&mut Draft) -> Result<()>
     Ok((opened, is_kept))
 }
 
-fn build(store: &Store, view: View, draft: &mut Draft) -> Result<()> {
+fn build(store: &Store, view: View, name: &str, draft: &mut Draft) -> Result<()> {
     let context = draft.context;
+    store.check_indexable(name)?;
     let (base, undirected) = (&store.manifest, view != View::Reversed);
     let manifest = &mut draft.manifest;
     (manifest.vertices, manifest.directed) = (base.vertices, !undirected);

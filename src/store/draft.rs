@@ -52,6 +52,7 @@ impl<'a> Draft<'a> {
     pub fn revise(context: &'a Context, dir: &Path, striped: bool) -> Result<(Self, Manifest)> {
         let lock = WriterLock::acquire(dir)?;
         let current = Manifest::read(dir)?;
+        current.check_whole(dir)?;
         let stripes = if striped { current.stripes.clone() } else { Vec::new() };
         Ok((Self::within(context, dir, stripes, lock, MadeDirectory(None))?, current))
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::share::Share;
 use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
 use crate::error::{During, Error, Result};
@@ -174,6 +175,11 @@ pub struct Manifest {
     pub pending: Vec<Segment>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub changed: Option<Changed>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub share: Option<Share>,
+    /// The partitions whose edges a process of a cluster reads.
+    #[serde(skip)]
+    pub part: Option<std::ops::Range<usize>>,
 }
 
 impl Manifest {

@@ -17,6 +17,9 @@ mod names;
 mod prefetch;
 mod removed;
 mod scan;
+mod share;
+#[cfg(feature = "cluster")]
+mod split;
 mod table;
 pub(crate) mod tiles;
 mod verify;
@@ -110,6 +113,9 @@ pub struct Info {
     /// The rows of updates that are not folded into the partitions yet. The other figures include them.
     #[serde(default)]
     pub pending_changes: u64,
+    /// If this is one process's share, that process and how many there are. Only the sizes are then its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub share: Option<(usize, usize)>,
     /// The version of the on-disk format.
     pub format_version: u32,
     /// Each partition.
@@ -183,6 +189,7 @@ impl Store {
                 .map(|(name, bytes)| (name.to_string(), bytes))
                 .collect(),
             pending_changes: manifest.pending_changes(),
+            share: manifest.share.as_ref().map(|share| (share.process, share.processes)),
             format_version: manifest::FORMAT_VERSION,
             partition_sizes: manifest.partitions.clone(),
         }

@@ -70,6 +70,7 @@ impl Store {
         weighted: bool,
         visit: impl Fn(&[[Global; 2]], &[f64]) -> Result<()> + Sync,
     ) -> Result<()> {
+        self.check_whole()?;
         self.layers().iter().try_for_each(|layer| layer.scan(self.manifest.directed, memory_bytes, weighted, &visit))
     }
 
@@ -77,8 +78,8 @@ impl Store {
         let table =
             self.table(if self.manifest.layout == Layout::Grid { TableName::Blocks } else { TableName::Lists })?;
         let partitions: Vec<_> = self.manifest.ranges(|size| size.vertices).collect();
-        let (frames, claimed) = (table.shape.frames, AtomicU64::new(0));
-        let claim = (CLAIM_BYTES * frames / table.shape.data_bytes.max(1)).max(1);
+        let (frames, claimed) = (table.used_frames().end, AtomicU64::new(table.used_frames().start));
+        let claim = (CLAIM_BYTES * table.shape.frames / table.shape.data_bytes.max(1)).max(1);
         let (mut removed, mut pinned_bytes) = (self.removed(TableName::Lists), 0);
         if let Some(places) = removed.table() {
             pinned_bytes = (memory_bytes / 2).min(places.shape.file_bytes() as usize);

@@ -184,6 +184,8 @@ struct Pinned {
     memory: Buffer<u8>,
     offset: u64,
     whole: Range<u64>,
+    /// All of the index, verified.
+    index: Option<Buffer<u8>>,
 }
 
 /// A view of a table, cheap to clone. Nothing leaves it unverified.
@@ -191,13 +193,15 @@ struct Pinned {
 pub struct Table {
     pub(super) file: Arc<File>,
     pub shape: TableShape,
+    /// The frames that will be read, and their bytes.
+    used: [Range<u64>; 2],
     cache: Option<Arc<Cache>>,
     pinned: Option<Arc<Pinned>>,
 }
 
 impl Table {
     pub(super) fn new(file: Arc<File>, shape: TableShape) -> Self {
-        Self { file, shape, cache: None, pinned: None }
+        Self { file, shape, used: [0..shape.frames, 0..shape.data_bytes], cache: None, pinned: None }
     }
 
     /// The table that is striped over `paths`.
@@ -214,34 +218,62 @@ impl Table {
         self.cache = cache.cloned();
     }
 
-    /// Keeps as much of the file in memory as `bytes` hold.
+    /// Says that only these frames will be read.
+    pub fn narrow(&mut self, disk: &Disk, frames: Range<u64>) -> Result<()> {
+        let ends =
+            (!frames.is_empty()).then(|| [frames.start, frames.end - 1].map(|number| self.index().frame(number)));
+        self.used = match ends {
+            Some([first, last]) => [frames, first?.start..last?.end],
+            None => [0..0, 0..0],
+        };
+        if self.used[1].start > self.used[1].end {
+            return Err(self.malformed(self.shape.index_start()));
+        }
+        self.expect_reading(disk, 1.);
+        Ok(())
+    }
+
+    pub fn used_frames(&self) -> Range<u64> {
+        self.used[0].clone()
+    }
+
+    fn used_pages(&self) -> Range<u64> {
+        let (bytes, page) = (&self.used[1], PAGE_BYTES as u64);
+        bytes.start - bytes.start % page..bytes.end.next_multiple_of(page)
+    }
+
+    /// What it takes to pin all that will be read.
+    pub fn used_bytes(&self) -> u64 {
+        self.used_pages().end - self.used_pages().start + self.shape.index_bytes() as u64
+    }
+
+    /// Keeps as much of what will be read in memory as `bytes` hold, the index last.
     pub fn pin(&mut self, budget: &Budget, bytes: usize) -> Result<()> {
-        let bytes = (bytes - bytes % PAGE_BYTES).min(self.shape.file_bytes() as usize);
-        let mut memory = budget.buffer::<u8>(bytes)?;
-        self.file.read_together(&mut memory, 0)?;
+        let (Range { start: offset, end }, [frames, used]) = (self.used_pages(), &self.used);
+        let mut memory = budget.buffer::<u8>((bytes - bytes % PAGE_BYTES).min((end - offset) as usize))?;
+        self.file.read_together(&mut memory, offset)?;
         let verify_page = |page: u64| {
             let (mut index, mut end) = (self.index(), 0);
-            for number in page * PAGE_ENTRIES..self.shape.frames.min((page + 1) * PAGE_ENTRIES) {
+            for number in frames.start.max(page * PAGE_ENTRIES)..frames.end.min((page + 1) * PAGE_ENTRIES) {
                 let frame = index.frame(number)?;
-                let Some(bytes) = memory.get(frame.start as usize..frame.end as usize) else { break };
+                let rest = memory.get(frame.start.wrapping_sub(offset) as usize..);
+                let Some(bytes) = rest.and_then(|rest| rest.get(..frame.len())) else { break };
                 self.verified(frame.start, bytes)?;
                 end = frame.end;
             }
             Ok(end)
         };
-        let pages = self.index().first_page_where(|page| Ok(page.entry(0).start >= bytes as u64))?;
-        let end = (0..pages).into_par_iter().map(verify_page).try_reduce(|| 0, |a, b| Ok(a.max(b)))?;
-        let index_start = self.shape.index_start();
-        for (page, start) in memory
-            .get(index_start as usize..)
-            .unwrap_or_default()
-            .chunks(PAGE_BYTES)
-            .zip((index_start..).step_by(PAGE_BYTES))
-        {
-            self.verified(start, page)?;
+        let pages = self.index().first_page_where(|page| Ok(page.entry(0).start >= offset + memory.len() as u64))?;
+        let ends = (frames.start / PAGE_ENTRIES..pages).into_par_iter().map(verify_page);
+        let whole = used.start..ends.try_reduce(|| 0, |a, b| Ok(a.max(b)))?;
+        let has_room = bytes as u64 >= self.used_bytes() && self.shape.frames > 0;
+        let mut index = has_room.then(|| budget.buffer::<u8>(self.shape.index_bytes())).transpose()?;
+        if let Some(index) = &mut index {
+            self.file.read_together(index, self.shape.index_start())?;
+            let mut pages = index.chunks(PAGE_BYTES).zip((self.shape.index_start()..).step_by(PAGE_BYTES));
+            pages.try_for_each(|(page, start)| self.verified(start, page).map(drop))?;
         }
-        let end = if bytes as u64 > index_start { bytes as u64 } else { end };
-        self.pinned = Some(Arc::new(Pinned { memory, offset: 0, whole: 0..end }));
+        self.pinned = Some(Arc::new(Pinned { memory, offset, whole, index }));
         Ok(())
     }
 
@@ -262,7 +294,10 @@ impl Table {
                 memory.get(frame.start.wrapping_sub(offset) as usize..).and_then(|rest| rest.get(..frame.len()));
             self.verified(frame.start, bytes.unwrap_or_default())?;
         }
-        Ok(Self { pinned: Some(Arc::new(Pinned { memory, offset, whole: first.start..last.end })), ..self.clone() })
+        Ok(Self {
+            pinned: Some(Arc::new(Pinned { memory, offset, whole: first.start..last.end, index: None })),
+            ..self.clone()
+        })
     }
 
     /// The table's first file, for messages.
@@ -272,7 +307,7 @@ impl Table {
 
     /// Says what share of the table is about to be read.
     pub fn expect_reading(&self, disk: &Disk, share: f64) {
-        disk.expect_reading(&self.file, (self.shape.data_bytes as f64 * share) as u64);
+        disk.expect_reading(&self.file, ((self.used[1].end - self.used[1].start) as f64 * share) as u64);
     }
 
     pub fn index(&self) -> Index<'_> {
@@ -339,9 +374,13 @@ impl Table {
 
     #[inline]
     pub(super) fn pinned(&self, frame: Frame) -> Option<&[u8]> {
-        let Pinned { memory, offset, whole } = self.pinned.as_deref()?;
+        let Pinned { memory, offset, whole, index } = self.pinned.as_deref()?;
         let is_held = whole.start <= frame.start && frame.end <= whole.end;
-        is_held.then(|| &memory[(frame.start - offset) as usize..][..frame.len() - CHECKSUM_BYTES])
+        let (memory, at) = match is_held {
+            true => (memory, frame.start - offset),
+            false => (index.as_ref()?, frame.start.checked_sub(self.shape.index_start())?),
+        };
+        Some(&memory[at as usize..][..frame.len() - CHECKSUM_BYTES])
     }
 
     #[inline]

@@ -72,6 +72,10 @@ impl<'a> Verifier<'a> {
     /// All that one layer or view has of edges.
     fn tables(&self) -> Result<()> {
         self.bytes()?;
+        // The other invariants are sums over all edges.
+        if self.store.manifest.share.is_some() {
+            return Geometry::load(self.store).map(drop);
+        }
         self.edges()?;
         if self.store.manifest.layout == Layout::Grid { Ok(()) } else { self.forms() }
     }

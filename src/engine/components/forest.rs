@@ -10,8 +10,15 @@ use rayon::prelude::*;
 
 use crate::budget::Shareable;
 use crate::disk::{Bins, Lanes, PagedArray};
+use crate::engine::peers::{Company, Peers, Topic};
+use crate::engine::stats::Recorder;
 use crate::error::{Error, Result};
 use crate::store::{Global, Store};
+
+/// Links are posted and joined this many at a time.
+const STEP_LINKS: usize = 1024;
+
+type Visit<'a> = dyn Fn(&[[Global; 2]]) -> Result<()> + Sync + 'a;
 
 /// A parent in 32 or 64 bits. Any stale value is still a vertex of the same tree, so relaxed order is enough.
 trait Parent: Shareable + Send + Into<u64> {
@@ -45,13 +52,41 @@ macro_rules! parent {
 parent!(u32, AtomicU32);
 parent!(u64, AtomicU64);
 
-/// Each vertex's parent: itself for a root, and otherwise an earlier vertex of its component.
-pub fn build(store: &Store) -> Result<PagedArray<u64>> {
+/// Each vertex's parent: itself for a root, and otherwise an earlier vertex of its component. Of several processes,
+/// only the first gets them.
+pub fn build(store: &Store, peers: Company, recorder: &mut Recorder) -> Result<Option<PagedArray<u64>>> {
     let narrow = store.manifest.vertices <= 1 << 32 && !store.context.grain.wide;
-    if narrow { build_with::<u32>(store) } else { build_with::<u64>(store) }
+    let (build, first) =
+        (if narrow { build_with::<u32> } else { build_with::<u64> }, peers.filter(|p| p.process() == 0));
+    let mut forest = build(store, &mut |visit| first.map_or(Ok(()), |peers| collect(store, peers, recorder, visit)))?;
+    let Some(peers) = peers.filter(|_| first.is_none()) else { return Ok(Some(forest)) };
+    let (mut window, mut links) = (0..0, Vec::new());
+    while window.end < store.manifest.vertices {
+        window = forest.clip(window.end..store.manifest.vertices);
+        for (parents, start) in forest.read(window.clone())?.chunks(STEP_LINKS).zip(window.clone().step_by(STEP_LINKS))
+        {
+            links.clear();
+            links.extend(parents.iter().zip(start..).map(|(&parent, child)| [parent, child]).filter(|[a, b]| a != b));
+            peers.post_to_first(bytemuck::cast_slice(&links))?;
+        }
+    }
+    peers.meet(Topic::Forest, &[]).map(|_| None)
 }
 
-fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
+/// Shows `visit` the links of the other processes' forests.
+fn collect(store: &Store, peers: &dyn Peers, recorder: &mut Recorder, visit: &Visit) -> Result<()> {
+    let budget = &store.context.budget;
+    let mut links = budget.buffer((budget.share(1, 4) / size_of::<[Global; 2]>()).clamp(1, 64 * STEP_LINKS))?;
+    peers.meet(Topic::Forest, &[])?;
+    while let bytes @ 1.. = peers.collect_at_first(bytemuck::cast_slice_mut(&mut links))? {
+        recorder.sent(bytes as u64);
+        links[..bytes / size_of::<[Global; 2]>()].par_chunks(STEP_LINKS).try_for_each(visit)?;
+    }
+    Ok(())
+}
+
+/// `more` goes through any edges besides the store's.
+fn build_with<W: Parent>(store: &Store, more: &mut dyn FnMut(&Visit) -> Result<()>) -> Result<PagedArray<u64>> {
     let (context, count) = (&store.context, store.manifest.vertices);
     let (budget, disk) = (&context.budget, &context.disk);
     // Windows are saved out of order, so they must be whole pages of the forest.
@@ -66,7 +101,7 @@ fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
         Bins::<[Global; 2]>::new(disk, bins, bytes)
     })?;
 
-    context.stage("joining components", store.manifest.edges, "edges");
+    context.stage("joining components", (store.manifest.edges as f64 * store.manifest.own_fraction()) as u64, "edges");
     for number in (0..=bin(count - 1)).rev() {
         let start = (number * window_len) as u64;
         let parents = &mut parents[..window_len.min((count - start) as usize)];
@@ -87,6 +122,7 @@ fn build_with<W: Parent>(store: &Store) -> Result<PagedArray<u64>> {
             store.for_each_edge(budget.share(1, 2), |edges| {
                 visit(edges).inspect(|()| context.observer.advance(edges.len() as u64))
             })?;
+            more(&visit)?;
         } else {
             let _copies = budget.grant(waiting.len() * waiting.own().block_bytes())?;
             (0..waiting.len()).into_par_iter().try_for_each(|lane| {

@@ -1,12 +1,15 @@
 //! The component schedule, in a few passes whatever the diameter: one over the edges builds a spanning forest in
 //! which a parent precedes its children, one back over the vertices folds the messages into the roots, and one
 //! forward hands the result to every vertex. What crosses a window of vertices waits on disk for that window's turn.
+//!
+//! In a cluster each process builds the forest of its own edges. The first joins them all, and does the rest alone.
 
 mod forest;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::inputs::Facts;
+use super::peers::Company;
 use super::program::Program;
 use super::stats::{Mode, Phase, Recorder};
 use super::vertices::{Staging, Vertices};
@@ -27,12 +30,13 @@ pub fn run<P: Program>(
     store: &Store,
     program: &mut P,
     facts: Facts,
+    peers: Company,
     recorder: &mut Recorder,
-) -> Result<PagedArray<P::Value>> {
+) -> Result<Option<PagedArray<P::Value>>> {
     let (context, count) = (&store.context, store.manifest.vertices);
     let (budget, disk) = (&context.budget, &context.disk);
     recorder.begin_round();
-    let mut parents = forest::build(store)?;
+    let Some(mut parents) = forest::build(store, peers, recorder)? else { return Ok(None) };
     recorder.did_on(context.threads, Phase::Edges);
 
     let staging = Staging::new(context, count)?;
@@ -43,7 +47,7 @@ pub fn run<P: Program>(
     let bin = |vertex: u64| (vertex / window_len) as usize;
     let mut up = Bins::<Letter<P::Message>>::new(disk, bin(count - 1) + 1, budget.share(1, 6))?;
     let mut down = Bins::<Letter<P::Message>>::new(disk, bin(count - 1) + 1, budget.share(1, 5))?;
-    let mut vertices = Vertices::new(store, staging, budget.share(1, 2))?;
+    let mut vertices = Vertices::new(store, 0..count, staging, budget.share(1, 2))?;
     let tally = vertices.start(program, facts, |sending| {
         let mut signals = sending.signals;
         while !signals.is_empty() {
@@ -55,7 +59,7 @@ pub fn run<P: Program>(
         Ok(())
     })?;
     if !program.proceed(0, tally) {
-        return Ok(vertices.values);
+        return Ok(Some(vertices.values.into_array()));
     }
 
     context.stage("labelling components", 2 * count, "vertices");
@@ -104,5 +108,5 @@ pub fn run<P: Program>(
     recorder.did(Phase::Vertices);
     recorder.end_round(Mode::Dense, count)?;
     program.proceed(1, tally);
-    Ok(vertices.values)
+    Ok(Some(vertices.values.into_array()))
 }

@@ -58,7 +58,7 @@ impl<'a> Dense<'a> {
             directory: Vec::new(),
             most_frames,
             closed: context.budget.buffer(whole(layers).shards.len())?,
-            open_edges: store.manifest.arcs(),
+            open_edges: store.manifest.own_arcs(),
         })
     }
 
@@ -82,6 +82,7 @@ impl<'a> Dense<'a> {
             let own = layer.geometry.partitions.get(slice.partition);
             let mut chunks = own.map_or(&[][..], |own| &layer.geometry.chunks[own.chunks.clone()]);
             while let Some(window) = self.next_window(&layer.tiles, &mut chunks, mirrors.window_len(), slice)? {
+                context.disk.check_cancel()?;
                 if self.directory.is_empty() {
                     continue;
                 }

@@ -8,11 +8,10 @@ use bytemuck::Pod;
 
 use super::layer::Layer;
 use crate::budget::{Grant, MIB, PAGE_BYTES};
-use crate::context::Context;
 use crate::disk::{File, WriteBehind};
 use crate::error::Result;
 use crate::parallel;
-use crate::store::{Chunk, Column, Global};
+use crate::store::{Chunk, Column, Global, Store};
 
 pub struct MirrorFiles {
     /// A round reads the first. The last is written for the next, and may be the same one.
@@ -36,12 +35,15 @@ struct Part {
 }
 
 impl MirrorFiles {
-    pub fn new(context: &Context, layers: &[Layer], signal_bytes: usize, copies: usize) -> Result<Self> {
+    pub fn new(store: &Store, layers: &[Layer], signal_bytes: usize, copies: usize) -> Result<Self> {
+        let context = &store.context;
         let (mut parts, mut offset, page_bytes) = (Vec::new(), 0, context.disk.page_bytes());
         let count: usize = layers.iter().map(|layer| layer.geometry.partitions.len()).sum();
         let carries = context.budget.fits(count as u64, page_bytes, 1, 16);
         for (layer, own) in layers.iter().enumerate() {
-            for mirrors in own.geometry.partitions.iter().map(|partition| partition.mirrors.clone()) {
+            for (number, partition) in own.geometry.partitions.iter().enumerate() {
+                let is_read = store.manifest.own_partitions().contains(&number);
+                let mirrors = if is_read { partition.mirrors.clone() } else { 0..0 };
                 let bytes = ((mirrors.end - mirrors.start) * signal_bytes as u64).next_multiple_of(PAGE_BYTES as u64);
                 parts.push(Part {
                     layer,

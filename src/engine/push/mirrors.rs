@@ -64,7 +64,9 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
     /// `value_bytes` are those of the longest slice's values.
     pub fn new(store: &Store, layers: &[Layer], overlapping: bool, value_bytes: usize) -> Result<Self> {
         let (context, vertices) = (&store.context, store.manifest.vertices);
-        let (budget, disk, copies) = (&context.budget, &context.disk, 1 + usize::from(overlapping));
+        // In a cluster they wait elsewhere until the round is over.
+        let (budget, disk) = (&context.budget, &context.disk);
+        let copies = 1 + usize::from(overlapping && store.manifest.part.is_none());
         let partition = store.manifest.partitions.iter().map(|size| size.mirrors).max().unwrap_or(0);
 
         let bytes = budget.share(1, 12).min(context.threads * WINDOW_BYTES_PER_THREAD).min(MOST_WINDOW_BYTES);
@@ -87,7 +89,7 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
             let relay = Relay { disk: disk.clone(), file: disk.temporary()?, writing: None, is_due: false };
             Place::Relay(budget.buffer(vertices as usize)?, relay)
         } else {
-            Place::Disk(MirrorFiles::new(context, layers, size_of::<S>(), copies)?)
+            Place::Disk(MirrorFiles::new(store, layers, size_of::<S>(), copies)?)
         };
         Ok(Self { window, place })
     }

@@ -44,6 +44,8 @@ pub struct Push<'a, P: Program> {
     mirrors: Mirrors<P::Signal>,
     dense: Dense<'a>,
     sparse: Option<Sparse<'a, P>>,
+    /// Of all edges, those that this process reads.
+    own_fraction: f64,
     /// Whether the part of a shard that the current pass has shown is settled.
     settled_so_far: bool,
 }
@@ -55,20 +57,22 @@ impl<'a, P: Program> Push<'a, P> {
         // A chunk's signals are the one thing that cannot shrink, so everything else is sized around them.
         let chunk = budget.grant(mirrors::longest_chunk(&layers) * size_of::<P::Signal>())?;
         let slices = cut_slices(whole(&layers), (budget.share(1, 2) / Inbox::<P>::BYTES_PER_VERTEX) as u64);
-        let longest = slices.iter().map(|slice| slice.vertices.end - slice.vertices.start).max().unwrap_or(0);
+        let own = slices.iter().filter(|slice| store.manifest.own_partitions().contains(&slice.partition));
+        let longest = own.map(|slice| slice.vertices.end - slice.vertices.start).max().unwrap_or(0);
         let inbox = Inbox::new(budget, longest as usize)?;
         let dense = Dense::new(store, &layers)?;
         let sparse = P::SCHEDULE.selects_senders().then(|| Sparse::new(store, &layers)).transpose()?;
         drop(chunk);
         let mirrors = Mirrors::new(store, &layers, sparse.is_none(), longest as usize * size_of::<P::Value>())?;
-        Ok((Self { store, layers, slices, mirrors, dense, sparse, settled_so_far: false }, inbox))
+        let own_fraction = store.manifest.own_fraction();
+        Ok((Self { store, layers, slices, mirrors, dense, sparse, own_fraction, settled_so_far: false }, inbox))
     }
 }
 
 impl<P: Program> Executor<P> for Push<'_, P> {
     fn use_spare_memory(&mut self, expected_rounds: Option<u64>) -> Result<()> {
         let (budget, layers) = (&self.store.context.budget, &mut self.layers);
-        let bytes: u64 = layers.iter_mut().flat_map(Layer::dense_tables).map(|table| table.shape.file_bytes()).sum();
+        let bytes: u64 = layers.iter_mut().flat_map(Layer::dense_tables).map(|table| table.used_bytes()).sum();
         let index_bytes: usize =
             layers.iter_mut().flat_map(Layer::dense_tables).map(|table| table.shape.index_bytes()).sum();
         let cache = Cache::new(budget, budget.share(1, 4).min(2 * index_bytes))?;
@@ -77,11 +81,11 @@ impl<P: Program> Executor<P> for Push<'_, P> {
             Some(sparse) => sparse.use_spare_memory(layers),
             None if expected_rounds == Some(1) => Ok(()),
             // Unless all but the stored tiles fit, the memory is better used to hold what one window needs.
-            None if !budget.fits(bytes - layers[0].tiles.shape.file_bytes(), 1, 7, 8) => Ok(()),
+            None if !budget.fits(bytes - layers[0].tiles.used_bytes(), 1, 7, 8) => Ok(()),
             None => {
                 let mut left = budget.share(7, 8);
                 layers.iter_mut().rev().flat_map(Layer::dense_tables).try_for_each(|table| {
-                    let bytes = left.min(table.shape.file_bytes() as usize);
+                    let bytes = left.min(table.used_bytes() as usize);
                     left -= bytes;
                     if bytes == 0 { Ok(()) } else { table.pin(budget, bytes) }
                 })
@@ -94,8 +98,9 @@ impl<P: Program> Executor<P> for Push<'_, P> {
     }
 
     fn choose_mode(&mut self, round: u64, frontier: &Frontier<P::Signal>) -> Result<Mode> {
-        let (manifest, edges) = (&self.store.manifest, self.active_edges(frontier)?);
-        let (vertices, mirrors, active) = (manifest.vertices as f64, manifest.mirrors() as f64, frontier.len() as f64);
+        let (manifest, edges) = (&self.store.manifest, self.active_edges(frontier)? * self.own_fraction);
+        let (vertices, active) = (manifest.vertices as f64, frontier.len() as f64);
+        let mirrors = manifest.mirrors() as f64 * self.own_fraction;
         let active_mirrors = (active * (mirrors / vertices).max(1.)).min(edges.max(active));
         let dense_cost = self.dense.open_edges as f64 + (vertices + mirrors) * DENSE_VERTEX_COST;
         let cheaper = dense_cost < edges * SPARSE_EDGE_COST + active_mirrors * SPARSE_MIRROR_COST;

@@ -73,7 +73,7 @@ impl<'a, P: Program> Sparse<'a, P> {
 
     pub fn use_spare_memory(&mut self, layers: &mut [Layer]) -> Result<()> {
         let budget = &self.store.context.budget;
-        let bytes = tables(layers).map(|table| table.shape.file_bytes() as usize).sum::<usize>();
+        let bytes = tables(layers).map(|table| table.used_bytes() as usize).sum::<usize>();
         self.rounds_until_pinning = (bytes <= budget.share(7, 8)).then_some(bytes / ROUND_BYTES);
         let cache = Cache::new(budget, budget.share(3, 4).min(2 * bytes))?;
         tables(layers).for_each(|table| table.use_cache(Some(&cache)));
@@ -83,7 +83,7 @@ impl<'a, P: Program> Sparse<'a, P> {
     /// Each mirror costs a frame at most.
     pub fn expect_reading(&self, layers: &[Layer], edges: f64, mirrors: f64) {
         for Layer { lists, .. } in layers {
-            let share = edges / self.store.manifest.arcs() as f64 + mirrors / lists.shape.frames as f64;
+            let share = edges / self.store.manifest.own_arcs() as f64 + mirrors / lists.used_frames().count() as f64;
             lists.expect_reading(&self.store.context.disk, share.min(1.));
         }
     }

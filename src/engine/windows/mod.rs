@@ -30,7 +30,7 @@ pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOption
     context.run(|| {
         let mut recorder = Recorder::new(context)?;
         let inputs = super::prepare(store, &mut program, options, Numbering::Ordinal)?;
-        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref())?;
+        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref(), None)?;
         let needs = Needs::of::<P>(manifest.weighted, manifest.directed && options.direction != Direction::Both);
         // The order of the updates is that of the ids, so that results do not depend on how the store was partitioned.
         let turn =

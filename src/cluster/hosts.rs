@@ -1,0 +1,108 @@
+//! Who is in a cluster, and where each listens.
+
+use std::io::Read;
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::Path;
+
+use crate::error::{During, Error, Result};
+
+/// A host takes two threads and a descriptor in every other, and 64 partitions are all that a route tells apart.
+pub const MOST_HOSTS: usize = 64;
+
+/// Anything longer is some other file.
+const MOST_FILE_BYTES: u64 = 1 << 20;
+
+#[derive(Clone, Debug)]
+pub struct Host {
+    /// As it was written.
+    pub text: String,
+    /// The file and line, for messages.
+    pub origin: String,
+    pub address: SocketAddr,
+}
+
+pub fn read(path: &Path) -> Result<Vec<Host>> {
+    let (file, mut bytes) = (std::fs::File::open(path).during("open", path)?, Vec::new());
+    file.take(MOST_FILE_BYTES + 1).read_to_end(&mut bytes).during("read", path)?;
+    if bytes.len() as u64 > MOST_FILE_BYTES {
+        let remedy = "pass a file with one HOST:PORT on each line";
+        return Err(Error::invalid(format!("{}: too long for a list of hosts; {remedy}", path.display())));
+    }
+    let text = String::from_utf8_lossy(&bytes);
+    let lines = text.trim_start_matches('\u{feff}').lines().zip(1..).filter_map(|(line, number)| {
+        let entry = line.split('#').next().unwrap_or_default().trim();
+        (!entry.is_empty()).then(|| (format!("{}:{number}", path.display()), entry))
+    });
+    parse(&path.display().to_string(), lines)
+}
+
+/// Each entry comes with its origin, and `name` is that of them all.
+pub fn parse<'a>(name: &str, entries: impl Iterator<Item = (String, &'a str)>) -> Result<Vec<Host>> {
+    let mut hosts: Vec<Host> = Vec::new();
+    for (origin, text) in entries {
+        let refuse = |problem: &str| Error::invalid(format!("{origin}: {problem}"));
+        let address = resolve(text).map_err(|problem| refuse(&problem))?;
+        if let Some(same) = hosts.iter().find(|host| host.address == address) {
+            return Err(refuse(&format!("{address} is also at {}; give each process its own port", same.origin)));
+        }
+        if let Some(other) = hosts.first().filter(|first| is_loopback(first.address) != is_loopback(address)) {
+            let found = format!("of {address} and {} at {}, only one is loopback", other.address, other.origin);
+            return Err(refuse(&format!("{found}; give addresses at which all hosts reach each other")));
+        }
+        if hosts.len() == MOST_HOSTS {
+            return Err(refuse(&format!("a cluster has at most {MOST_HOSTS} processes; remove the rest")));
+        }
+        hosts.push(Host { text: text.to_owned(), origin, address });
+    }
+    if hosts.is_empty() {
+        return Err(Error::invalid(format!("{name}: no hosts; give one HOST:PORT for each process")));
+    }
+    Ok(hosts)
+}
+
+fn resolve(text: &str) -> Result<SocketAddr, String> {
+    let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c));
+    let address = match (text.parse::<SocketAddr>(), text.rsplit_once(':').map(|(name, port)| (name, port.parse()))) {
+        (Ok(address), _) => address,
+        (_, Some((name, Ok::<u16, _>(port)))) if is_name(name) => {
+            let found = (name, port).to_socket_addrs().ok();
+            // Every host must pick the same of a name's addresses.
+            found
+                .and_then(Iterator::min)
+                .ok_or_else(|| format!("cannot resolve {name}; correct it or give its address"))?
+        }
+        _ => {
+            let start: String = text.chars().take(60).collect();
+            return Err(format!("found {start:?}, expected HOST:PORT; write it like node1:2101 or [::1]:2101"));
+        }
+    };
+    let ip = address.ip().to_canonical();
+    if ip.is_unspecified() || ip.is_multicast() {
+        return Err(format!("{ip} is not one host; give the address at which the others reach it"));
+    }
+    if address.port() == 0 {
+        return Err("nobody can find port 0; give one from 1 to 65535".into());
+    }
+    Ok(address)
+}
+
+fn is_loopback(address: SocketAddr) -> bool {
+    address.ip().to_canonical().is_loopback()
+}
+
+pub fn check_trust(hosts: &[Host], trusted_network: bool) -> Result<()> {
+    hosts.iter().find(|host| !trusted_network && !is_loopback(host.address)).map_or(
+        Ok(()),
+        |Host { origin, text, .. }| {
+            Err(Error::invalid(format!(
+                "{origin}: {text} is not loopback, and hosts neither authenticate nor encrypt what they exchange; \
+             pass --trusted-network if only people you trust can reach that network"
+            )))
+        },
+    )
+}
+
+/// What messages call each process.
+pub fn names(hosts: &[Host]) -> Vec<String> {
+    hosts.iter().enumerate().map(|(process, host)| format!("process {process} ({})", host.text)).collect()
+}

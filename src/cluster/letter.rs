@@ -1,0 +1,80 @@
+//! The one kind of record in the dataflow: bytes from one process to another. It is a container of its own, so that
+//! Timely neither holds it back to fill a batch nor encodes it byte by byte.
+
+use std::io::Write;
+
+use timely::Accountable;
+use timely::bytes::arc::Bytes;
+use timely::communication::Push;
+use timely::dataflow::channels::pushers::exchange::Distributor;
+use timely::dataflow::channels::{ContainerBytes, Message, Stamp};
+
+use crate::budget::KIB;
+
+/// Long enough that waking threads costs little, and short enough to stay in a core's cache on the way.
+pub const MOST_BYTES: usize = 128 * KIB;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Kind {
+    /// Only shows that the sender is there.
+    #[default]
+    Pulse,
+    /// Part of the mail for the next meeting.
+    Packet,
+    /// A packet has been filed, so another may come.
+    Receipt,
+    /// What the sender brings to a meeting.
+    Word,
+    /// The run is over, for this reason.
+    Failure,
+    /// The same, where the call or its input is to blame.
+    Refusal,
+}
+
+const KINDS: [Kind; 6] = [Kind::Pulse, Kind::Packet, Kind::Receipt, Kind::Word, Kind::Failure, Kind::Refusal];
+
+#[derive(Clone, Default)]
+pub struct Letter {
+    pub from: u8,
+    pub to: u8,
+    pub kind: Kind,
+    pub bytes: Vec<u8>,
+}
+
+impl Accountable for Letter {
+    fn record_count(&self) -> i64 {
+        1
+    }
+}
+
+impl ContainerBytes for Letter {
+    fn from_bytes(bytes: Bytes) -> Self {
+        match bytes.split_first_chunk() {
+            Some((&[from, to, kind], bytes)) if usize::from(kind) < KINDS.len() => {
+                Self { from, to, kind: KINDS[usize::from(kind)], bytes: bytes.to_vec() }
+            }
+            _ => Self { kind: Kind::Failure, bytes: b"a host sent a malformed message".to_vec(), ..Self::default() },
+        }
+    }
+
+    fn length_in_bytes(&self) -> usize {
+        3 + self.bytes.len()
+    }
+
+    fn into_bytes<W: Write>(&self, writer: &mut W) {
+        // The writer is memory of the length that was asked for.
+        _ = writer.write_all(&[self.from, self.to, self.kind as u8]).and_then(|()| writer.write_all(&self.bytes));
+    }
+}
+
+/// Sends each letter on at once.
+pub struct ByAddress;
+
+impl Distributor<Letter> for ByAddress {
+    fn partition<T: Clone, P: Push<Message<T, Letter>>>(&mut self, letter: &mut Letter, at: &Stamp<T>, ways: &mut [P]) {
+        let way = &mut ways[usize::from(letter.to)];
+        Message::push_at(letter, at.clone(), way);
+    }
+
+    fn flush<T: Clone, P: Push<Message<T, Letter>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+}

@@ -1,0 +1,64 @@
+//! The bytes that one process has sent for a meeting, in memory as far as they fit.
+
+use crate::budget::KIB;
+use crate::disk::{Disk, PagedArray};
+use crate::error::Result;
+
+/// Read at a time: enough for a drive, if the mail has spilled.
+const READ_BYTES: usize = 128 * KIB;
+
+pub struct Mailbox {
+    pub from: usize,
+    /// Not a spool, which asks for memory when it spills: this is filled while a run plans with what is free.
+    bytes: PagedArray<u8>,
+    len: u64,
+    fetched: u64,
+    window: Vec<u8>,
+    passed: usize,
+}
+
+impl Mailbox {
+    pub fn new(disk: &Disk, from: usize, memory_bytes: usize) -> Result<Self> {
+        let bytes = PagedArray::new(disk, u64::MAX, memory_bytes)?;
+        Ok(Self { from, bytes, len: 0, fetched: 0, window: Vec::new(), passed: 0 })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    pub fn clear(&mut self) {
+        (self.len, self.fetched, self.passed) = (0, 0, 0);
+        self.window.clear();
+    }
+
+    pub fn file(&mut self, packet: &[u8]) -> Result<()> {
+        self.bytes.copy_in(self.len, packet)?;
+        self.len += packet.len() as u64;
+        Ok(())
+    }
+
+    /// The next bytes, without passing them: `least` or more, unless the mail ends sooner.
+    #[inline]
+    pub fn peek(&mut self, least: usize) -> Result<&[u8]> {
+        if self.window.len() - self.passed < least && self.fetched < self.len {
+            self.fetch(least)?;
+        }
+        Ok(&self.window[self.passed..])
+    }
+
+    #[inline]
+    pub fn pass(&mut self, count: usize) {
+        self.passed += count;
+    }
+
+    #[cold]
+    fn fetch(&mut self, least: usize) -> Result<()> {
+        let kept = self.window.len() - self.passed;
+        let range = self.fetched..self.len.min(self.fetched + (least.max(READ_BYTES) - kept) as u64);
+        self.window.copy_within(self.passed.., 0);
+        self.window.resize(kept + (range.end - range.start) as usize, 0);
+        (self.fetched, self.passed) = (range.end, 0);
+        self.bytes.copy_out(range, &mut self.window[kept..])
+    }
+}

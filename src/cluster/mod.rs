@@ -1,0 +1,150 @@
+//! Runs a [`Program`] on several hosts, over [Timely Dataflow](https://docs.rs/timely). `docs/cluster.md` is the
+//! manual.
+//!
+//! Every host makes the same call, on the same store or its own share of it, with its own process number. Nothing
+//! between hosts is authenticated or encrypted.
+//!
+//! ```no_run
+//! use vpart::cluster::{self, Cluster};
+//! use vpart::{Output, Rows, Store, algorithms::Wcc};
+//!
+//! # fn main() -> vpart::Result<()> {
+//! # let process = 0;
+//! let mut cluster = Cluster::read("hosts.txt", process)?;
+//! cluster.trusted_network = true;
+//! let store = Store::open("graph.vpart", &Default::default())?;
+//! cluster::run(&store, Wcc::default(), &Default::default(), &cluster, |mut outcome| {
+//!     Output::file("components.tsv")?.write(&mut outcome, Rows::All)
+//! })?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod courier;
+mod groups;
+mod hosts;
+mod join;
+mod letter;
+mod link;
+mod mailbox;
+mod mirrors;
+mod ownership;
+mod sums;
+mod team;
+#[cfg(test)]
+mod tests;
+mod wire;
+
+use std::net::TcpListener;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::engine::{self, Outcome, Program, RunOptions};
+use crate::error::{Error, Result};
+use crate::store::Store;
+use hosts::Host;
+pub(crate) use hosts::MOST_HOSTS;
+use ownership::Ownership;
+use team::Team;
+
+/// The processes of a run, and which of them this is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Cluster {
+    /// Allows addresses other than loopback. Whoever can reach them can read the signals and change the results.
+    pub trusted_network: bool,
+    /// How long to wait for the other processes to start. The default is a minute.
+    pub connect_timeout: Duration,
+    /// A process that sends nothing for this long, at least a second, ends the run. One that is only busy still
+    /// sends. The default is 10 seconds.
+    pub host_timeout: Duration,
+    hosts: Vec<Host>,
+    pub(crate) process: usize,
+    /// This process's, where all were bound before any process started.
+    pub(crate) listener: Option<Arc<TcpListener>>,
+}
+
+impl Cluster {
+    /// Each address is `HOST:PORT`. This process listens on the one at `process`, counting from 0.
+    pub fn new(addresses: &[impl AsRef<str>], process: usize) -> Result<Self> {
+        let entries = addresses.iter().enumerate().map(|(at, text)| (format!("address {at}"), text.as_ref()));
+        Self::of(hosts::parse("the addresses", entries)?, process)
+    }
+
+    /// The same from a file with an address on each line. `#` starts a comment.
+    pub fn read(path: impl AsRef<Path>, process: usize) -> Result<Self> {
+        Self::of(hosts::read(path.as_ref())?, process)
+    }
+
+    fn of(hosts: Vec<Host>, process: usize) -> Result<Self> {
+        if let Some(Host { origin, .. }) = hosts.last().filter(|_| process >= hosts.len()) {
+            let last = hosts.len() - 1;
+            return Err(Error::invalid(format!(
+                "{origin}: the hosts end here; pass --process 0 to {last}, not {process}"
+            )));
+        }
+        let (connect_timeout, host_timeout) = (Duration::from_secs(60), Duration::from_secs(10));
+        Ok(Self { trusted_network: false, connect_timeout, host_timeout, hosts, process, listener: None })
+    }
+
+    pub(crate) fn processes(&self) -> usize {
+        self.hosts.len()
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.host_timeout < Duration::from_secs(1) {
+            return Err(Error::invalid(
+                "--host-timeout is too short to tell a lost host from a slow one; pass 1s or more",
+            ));
+        }
+        hosts::check_trust(&self.hosts, self.trusted_network)
+    }
+}
+
+/// Runs `program` to its end, together with the other processes. Process 0 then hands the outcome to `deliver` and
+/// returns its answer; the others wait for that to succeed, and return `None`.
+///
+/// First the processes confirm that they have the same store, program and options. A program's own options are its
+/// [`Algorithm::state`](crate::Algorithm::state); if it has none, they cannot be compared. Each process has its own
+/// copy of the program, and all must decide alike from the same tallies. If one fails or is lost, all fail, and so do
+/// other jobs that are under way on the same [`Store`] value.
+///
+/// Process 1 of 4 keeps its checkpoint at [`Checkpoints::path`](crate::Checkpoints::path) with `.1-of-4` added, and
+/// one that not all have saved yet with `.1-of-4.next`.
+pub fn run<'a, P: Program, T>(
+    store: &'a Store,
+    program: P,
+    options: &RunOptions,
+    cluster: &Cluster,
+    deliver: impl FnOnce(Outcome<'a, P>) -> Result<T>,
+) -> Result<Option<T>> {
+    let team = Team::join(store, cluster, options)?;
+    let outcome = engine::run_among(store, program, options, Some(&team));
+    team.end_run();
+    match outcome.and_then(|outcome| outcome.map(deliver).transpose()) {
+        Ok(answer) => team.leave(None).map(|()| answer),
+        Err(error) => team.leave(Some(error)).map(|()| None),
+    }
+}
+
+/// Writes in `dir` the share of `store` that one of some processes needs: its own partitions' edges, and the tables of
+/// all vertices. A share serves only that process of [`run`]. `replace` allows a store that is there to be replaced.
+pub fn split(store: &Store, process: usize, processes: usize, dir: impl AsRef<Path>, replace: bool) -> Result<()> {
+    if !(1..=MOST_HOSTS).contains(&processes) || process >= processes {
+        let remedy = format!("pass 1 to {MOST_HOSTS} processes, and count them from 0");
+        return Err(Error::invalid(format!("there is no process {process} of {processes}; {remedy}")));
+    }
+    let owners = Ownership::new(&store.manifest.partitions, processes);
+    owners.notice().filter(|_| process == 0).inspect(|notice| store.context.observer.notice(notice));
+    store.write_share(process, processes, owners.partitions(process), dir.as_ref(), replace)
+}
+
+/// The checkpoint that all processes are known to have, and the one after it.
+pub(crate) fn checkpoint_files(path: &Path, cluster: &Cluster) -> [PathBuf; 2] {
+    ["", ".next"].map(|stage| {
+        let mut name = path.as_os_str().to_owned();
+        name.push(format!(".{}-of-{}{stage}", cluster.process, cluster.processes()));
+        name.into()
+    })
+}

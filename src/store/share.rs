@@ -1,0 +1,96 @@
+//! The part of a store that one process of a cluster reads: the edges into some consecutive partitions. It is either a
+//! narrower look at a whole store, or a *share*, a store that holds no other edges.
+
+use std::ops::Range;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Geometry, Global, Manifest, PartitionSize, Store, TableName, lists};
+use crate::error::{Error, Result};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Share {
+    pub process: usize,
+    pub processes: usize,
+    pub partitions: Range<usize>,
+    /// That of the whole store.
+    pub version: String,
+}
+
+impl Share {
+    fn refusal(&self, dir: &Path, rest: &str) -> Error {
+        let Self { process, processes, .. } = self;
+        Error::invalid(format!("{}: this is only the share of process {process} of {processes}{rest}", dir.display()))
+    }
+}
+
+impl Manifest {
+    /// What a store has in common with its copies and shares.
+    pub fn whole_version(&self) -> &str {
+        self.share.as_ref().map_or(self.version(), |share| &share.version)
+    }
+
+    /// The partitions whose edges are read.
+    pub fn own_partitions(&self) -> Range<usize> {
+        self.part.clone().unwrap_or(0..self.partitions.len())
+    }
+
+    /// Their range of whatever `count` counts.
+    pub fn own_range(&self, count: fn(&PartitionSize) -> u64) -> Range<u64> {
+        let (own, below) = (self.own_partitions(), |end| self.partitions.iter().take(end).map(count).sum());
+        below(own.start)..below(own.end)
+    }
+
+    pub fn own_arcs(&self) -> u64 {
+        self.partitions[self.own_partitions()].iter().map(|size| size.edges).sum()
+    }
+
+    /// Of all edges, those that are read.
+    pub fn own_fraction(&self) -> f64 {
+        if self.part.is_none() { 1. } else { self.own_arcs() as f64 / self.arcs().max(1) as f64 }
+    }
+
+    /// Comes before anything that would take a share's edges for all.
+    pub fn check_whole(&self, dir: &Path) -> Result<()> {
+        let Some(share) = self.share.as_ref().filter(|_| self.part.is_none()) else { return Ok(()) };
+        Err(share.refusal(dir, "; use the whole store, or run on all hosts with exec --hosts"))
+    }
+}
+
+impl Store {
+    /// The same store, in which only the edges into some partitions are read.
+    pub(crate) fn part(&self, partitions: Range<usize>) -> Result<Self> {
+        let (mut part, count) = (self.duplicate(), self.manifest.partitions.len());
+        // A layer may have fewer partitions than the store.
+        let partitions = partitions.start.min(count)..partitions.end.min(count);
+        part.manifest.part = Some(partitions.clone());
+        if !self.layers.is_empty() {
+            part.layers = self.layers.iter().map(|layer| layer.part(partitions.clone())).collect::<Result<_>>()?;
+            return Ok(part);
+        }
+        let (geometry, lists) = (Geometry::load(self)?, self.table(TableName::Lists)?);
+        let mut chunks = geometry.chunks.iter().filter(|chunk| partitions.contains(&(chunk.partition as usize)));
+        let tiles = chunks.clone().next().zip(chunks.next_back()).map_or(0..0, |(a, b)| a.first_frame..b.end_frame);
+        let first_list = |partition| lists.index().seek(lists::key(partition, Global(0)));
+        let (mirrors, frame_values) = (part.manifest.own_range(|size| size.mirrors), self.manifest.column_frame_values);
+        for (name, frames) in [
+            (TableName::Tiles, tiles),
+            (TableName::Lists, first_list(partitions.start)?..first_list(partitions.end)?),
+            (TableName::Mirrors, mirrors.start / frame_values..mirrors.end.div_ceil(frame_values)),
+        ] {
+            part.tables.get_mut(&name).map_or(Ok(()), |table| table.narrow(&self.context.disk, frames))?;
+        }
+        Ok(part)
+    }
+
+    pub(crate) fn check_whole(&self) -> Result<()> {
+        self.manifest.check_whole(&self.dir)
+    }
+
+    /// Comes before building the view called `name`.
+    pub(crate) fn check_indexable(&self, name: &str) -> Result<()> {
+        let rest = format!(", with no index of the {name} edges; run this once on the whole store, and split it again");
+        self.manifest.share.as_ref().map_or(Ok(()), |share| Err(share.refusal(&self.dir, &rest)))
+    }
+}
