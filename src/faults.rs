@@ -143,7 +143,7 @@ fn results(which: usize, store: &Store, options: &RunOptions) -> Result<(Vec<u8>
         6 => written(windows::run(store, Cdlp::new(3), options)),
         7 => written(windows::run(store, PageRankAsync::new(0.85, Stop::Iterations(3))?, options)),
         8 => written(run(store, Wcc::default(), options)),
-        9 => written(Triangles::run(store)),
+        9 => written(Triangles::run(store, &Default::default())),
         _ => written(run(store, Spmv::new(1.), options)),
     }
 }

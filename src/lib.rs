@@ -28,8 +28,10 @@
 compile_error!("vpart needs a 64-bit little-endian Unix");
 
 pub mod algorithms;
+#[cfg(feature = "cli")]
 mod bench;
 mod budget;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cluster")]
@@ -41,6 +43,7 @@ mod engine;
 mod error;
 #[cfg(test)]
 mod faults;
+#[cfg(feature = "cli")]
 mod generate;
 mod ids;
 mod input;
@@ -48,10 +51,13 @@ mod input;
 #[doc(hidden)]
 pub mod kernels;
 mod output;
+#[cfg(feature = "cli")]
 mod page;
 mod parallel;
 mod partition;
 mod progress;
+#[cfg(feature = "cli")]
+mod report;
 mod store;
 #[cfg(test)]
 mod testing;
@@ -61,7 +67,7 @@ pub use context::Resources;
 pub use disk::IoMode;
 pub use engine::{
     Algorithm, Cell, Checkpoints, Cost, Direction, Edges, Flow, Graph, Mode, Outcome, Program, Round, RunOptions,
-    Schedule, State, Stats, Vertex, run, windows,
+    Schedule, Spread, State, Stats, Vertex, run, windows,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use ids::Ordinal;

@@ -1,4 +1,5 @@
 //! The algorithms' options and results, as a user of the command meets them.
+#![cfg(feature = "cli")]
 
 #[allow(dead_code)]
 mod place;

@@ -1,4 +1,5 @@
 //! `vpart bench`, driven as a user drives it.
+#![cfg(feature = "cli")]
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;

@@ -1,4 +1,5 @@
 //! The command, as a user runs it.
+#![cfg(feature = "cli")]
 
 mod place;
 

@@ -1,5 +1,5 @@
 //! Several processes as a user starts them: on loopback, and in network namespaces of the test's own.
-#![cfg(feature = "cluster")]
+#![cfg(all(feature = "cli", feature = "cluster"))]
 
 #[allow(dead_code)]
 mod place;

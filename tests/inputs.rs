@@ -1,4 +1,5 @@
 //! Files in and files out, as a user meets them.
+#![cfg(feature = "cli")]
 
 mod place;
 

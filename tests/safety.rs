@@ -1,4 +1,5 @@
 //! Signals, checkpoints, limits and damage, as a user of the command meets them.
+#![cfg(feature = "cli")]
 
 #[allow(dead_code)]
 mod place;

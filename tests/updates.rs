@@ -1,4 +1,5 @@
 //! `update` and `compact`, and the stores of every format version, as a user of the command meets them.
+#![cfg(feature = "cli")]
 
 #[allow(dead_code)]
 mod place;
@@ -154,4 +155,35 @@ fn stores_of_every_format_version_open_answer_and_take_updates() {
         }
     }
     assert!(checked >= 3);
+}
+
+#[cfg(feature = "parquet")]
+#[test]
+fn a_warm_start_after_an_update_takes_fewer_iterations_to_the_same_ranks() {
+    let place = Place::with(&[("more.txt", "5 99999\n"), ("negative.txt", "5 -1\n"), ("strangers.txt", "x 1\n")]);
+    place.run("generate web --scale 12 -o g.txt");
+    place.run("partition g.txt");
+    place.run("exec pagerank -o ranks.parquet");
+    place.run("update --add more.txt");
+    let run = |options: &str| {
+        let table = place.run(&format!("exec pagerank --stats s.json{options}"));
+        let ranks = table.lines().skip(1).map(|row| row.split_once('\t').unwrap().1.parse().unwrap());
+        (ranks.collect::<Vec<f64>>(), place.json("s.json")["round_count"].as_u64().unwrap())
+    };
+    let ((cold, cold_rounds), (warm, warm_rounds)) = (run(""), run(" --warm-start ranks.parquet"));
+    assert!(warm_rounds < cold_rounds && warm.len() == cold.len(), "{warm_rounds} {cold_rounds}");
+    assert!(cold.iter().zip(warm).map(|(a, b)| (a - b).abs()).sum::<f64>() < 2e-5);
+    place.fails("exec pagerank --warm-start negative.txt", 2, "not negative");
+    place.fails("exec pagerank --warm-start strangers.txt", 2, "strangers.txt: none of its ids");
+}
+
+#[test]
+fn a_removal_is_not_said_to_keep_loops_or_to_change_the_ids() {
+    let place = Place::with(&[("g.txt", "1 2\n2 2\n"), ("odd.txt", "2 2\n2 x\n")]);
+    place.run("partition g.txt");
+    let notices = |line: &str| String::from_utf8(place.call(line).stderr).unwrap();
+    let says = |text: &str| ["self-loop", "all ids are text"].map(|notice| text.contains(notice));
+    assert_eq!(says(&notices("update --remove odd.txt")), [false, false]);
+    assert_eq!(says(&notices("update --add odd.txt")), [true, true]);
+    assert_eq!(says(&notices("update --add odd.txt")), [true, false]);
 }

@@ -84,7 +84,7 @@ impl Algorithm for Bp {
     }
 
     fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        match graph.input_range {
+        match graph.inputs.map(|priors| (priors.least, priors.most)) {
             _ if self.options.weighted && !graph.weighted => {
                 Err(Error::invalid("--weighted needs weights and this graph has none; partition it with --weight COL"))
             }

@@ -2,7 +2,7 @@
 //! and out-neighbours, the share with an edge from the first to the second. It is 0 with fewer than two neighbours.
 
 use crate::engine::triangles::{self, Surroundings};
-use crate::engine::{Algorithm, Cell, Outcome};
+use crate::engine::{Algorithm, Cell, Outcome, RunOptions};
 use crate::error::Result;
 use crate::store::Store;
 
@@ -14,8 +14,8 @@ pub struct Lcc {
 }
 
 impl Lcc {
-    /// Computes them.
-    pub fn run(store: &Store) -> Result<Outcome<'_, Self>> {
+    /// Computes them. None of the options applies.
+    pub fn run<'a>(store: &'a Store, _options: &RunOptions) -> Result<Outcome<'a, Self>> {
         store.check_whole()?;
         let directed = store.info().directed;
         triangles::run(store, Self { pairs: if directed { 1. } else { 2. } }, directed, |_, _| ())

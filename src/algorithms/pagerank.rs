@@ -10,7 +10,7 @@ use std::ops::AddAssign;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
+use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Spread, Vertex};
 use crate::error::{Error, Result};
 
 /// When PageRank ends.
@@ -31,33 +31,41 @@ impl Stop {
 }
 
 /// How ranks are stored: `f32` or `f64`.
-pub trait Precision: Pod + Send + Sync + Into<f64> + Into<Cell> {
-    /// Zero.
+pub trait Precision: Float {}
+
+impl Precision for f32 {}
+impl Precision for f64 {}
+
+/// Cannot be named from outside, which seals [`Precision`].
+pub trait Float: Pod + Send + Sync + Into<f64> + Into<Cell> {
     const ZERO: Self;
-    /// The nearest value.
+
     fn round(value: f64) -> Self;
 }
 
-impl Precision for f32 {
+impl Float for f32 {
     const ZERO: Self = 0.;
     fn round(value: f64) -> Self {
         value as f32
     }
 }
 
-impl Precision for f64 {
+impl Float for f64 {
     const ZERO: Self = 0.;
     fn round(value: f64) -> Self {
         value
     }
 }
 
-/// PageRank, with ranks stored as `F`.
+/// PageRank, with ranks stored as `F`. Like its variants it starts from
+/// [`RunOptions::earlier`](crate::RunOptions::earlier) if the run has that, scaled to sum to 1.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PageRank<F = f64> {
     pub(super) damping: f64,
     stop: Stop,
     pub(super) vertices: f64,
+    /// The sum of the ranks to start from, if there are any.
+    earlier: Option<f64>,
     /// What each vertex gets this iteration from teleports and dangling vertices.
     pub(super) base: f64,
     iterations: u64,
@@ -96,6 +104,7 @@ impl<F> PageRank<F> {
                 damping,
                 stop,
                 vertices: 0.,
+                earlier: None,
                 base: 0.,
                 iterations: 0,
                 change: 0.,
@@ -104,6 +113,20 @@ impl<F> PageRank<F> {
             }),
         }
     }
+
+    pub(super) fn first_rank(&self, vertex: Vertex) -> f64 {
+        self.earlier.map_or(1. / self.vertices, |sum| vertex.earlier.unwrap_or(0.) / sum)
+    }
+}
+
+/// What the numbers of `flag` are divided by to become shares of 1.
+pub(super) fn total_of(numbers: Option<Spread>, flag: &str) -> Result<Option<f64>> {
+    if numbers.is_some_and(|numbers| numbers.least < 0. || !numbers.sum.is_normal()) {
+        return Err(Error::invalid(format!(
+            "{flag} needs numbers that are not negative, with a positive sum; fix them"
+        )));
+    }
+    Ok(numbers.map(|numbers| numbers.sum))
 }
 
 impl<F: Precision> Algorithm for PageRank<F> {
@@ -123,7 +146,7 @@ impl<F: Precision> Algorithm for PageRank<F> {
     }
 
     fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        self.vertices = graph.vertices as f64;
+        (self.vertices, self.earlier) = (graph.vertices as f64, total_of(graph.earlier, "--warm-start")?);
         Ok(())
     }
 
@@ -146,7 +169,7 @@ impl<F: Precision> Program for PageRank<F> {
     const NOTHING: f64 = 0.;
 
     fn start(&self, vertex: Vertex, sums: &mut Sums) -> ([F; 2], bool) {
-        let (rank, dangles) = (1. / self.vertices, vertex.out_degree == 0);
+        let (rank, dangles) = (self.first_rank(vertex), vertex.out_degree == 0);
         sums.dangling += if dangles { rank } else { 0. };
         ([F::round(rank), F::round(if dangles { 0. } else { 1. / vertex.out_degree as f64 })], true)
     }

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::pagerank::{PageRank, Stop, Sums};
+use super::pagerank::{PageRank, Stop, Sums, total_of};
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
 use crate::error::{Error, Result};
 
@@ -50,12 +50,7 @@ impl<const WEIGHTED: bool> Algorithm for PageRankBiased<WEIGHTED> {
                 "--weighted cannot take the negative weight {weight}; shift or drop it"
             )));
         }
-        if graph.input_range.is_some_and(|(least, _)| least < 0. || !graph.input_sum.is_normal()) {
-            return Err(Error::invalid(
-                "--personalize needs numbers that are not negative, with a positive sum; fix them",
-            ));
-        }
-        self.preferences = graph.input_range.map(|_| graph.input_sum);
+        self.preferences = total_of(graph.inputs, "--personalize")?;
         self.plain.prepare(graph)
     }
 
@@ -80,7 +75,7 @@ impl<const WEIGHTED: bool> Program for PageRankBiased<WEIGHTED> {
     const SUMS_WEIGHTS: bool = WEIGHTED;
 
     fn start(&self, vertex: Vertex, sums: &mut Sums) -> ([f64; 3], bool) {
-        let (rank, dangles) = (1. / self.plain.vertices, !vertex.out_weight.is_normal());
+        let (rank, dangles) = (self.plain.first_rank(vertex), !vertex.out_weight.is_normal());
         sums.dangling += if dangles { rank } else { 0. };
         let teleports = self.preferences.map_or(1., |sum| vertex.input.unwrap_or(0.) / sum * self.plain.vertices);
         ([rank, if dangles { 0. } else { 1. / vertex.out_weight }, teleports], true)

@@ -20,13 +20,15 @@ pub struct PageRankDelta<F = f64> {
     tolerance: f64,
     /// The change in what each vertex gets from teleports and dangling vertices.
     base_change: f64,
+    /// 1 in the first iteration, which replaces the starting ranks; later ones add to them.
+    replaced: f64,
 }
 
 impl<F> PageRankDelta<F> {
     /// Takes what [`PageRank::new`] does.
     pub fn new(damping: f64, stop: Stop) -> Result<Self> {
         let tolerance = if let Stop::Tolerance(tolerance) = stop { tolerance } else { DEFAULT_TOLERANCE };
-        Ok(Self { plain: PageRank::new(damping, stop)?, tolerance, base_change: 0. })
+        Ok(Self { plain: PageRank::new(damping, stop)?, tolerance, base_change: 0., replaced: 0. })
     }
 }
 
@@ -74,8 +76,8 @@ impl<F: Precision> Program for PageRankDelta<F> {
     }
 
     fn proceed(&mut self, iterations: u64, sums: Sums) -> bool {
-        // The first iteration replaces the starting ranks.
-        let before = if iterations == 0 { 1. / self.plain.vertices } else { self.plain.base };
+        let before = self.plain.base;
+        self.replaced = f64::from(u8::from(iterations == 0));
         let proceeds = self.plain.proceed(iterations, sums);
         self.base_change = self.plain.base - before;
         proceeds
@@ -95,7 +97,7 @@ impl<F: Precision> Program for PageRankDelta<F> {
 
     fn apply(&self, value: &mut [F; 4], received: f64, sums: &mut Sums) -> bool {
         let [rank, part, held, _]: [f64; 4] = value.map(Into::into);
-        let change = self.base_change + self.plain.damping * received;
+        let change = self.base_change + self.plain.damping * received - self.replaced * rank;
         let (rank, held) = (rank + change, held + change);
         sums.change += change.abs();
         sums.dangling += if part == 0. { rank } else { 0. };

@@ -2,7 +2,7 @@
 //! nothing.
 
 use crate::engine::triangles::{self, Surroundings};
-use crate::engine::{Algorithm, Cell, Outcome};
+use crate::engine::{Algorithm, Cell, Outcome, RunOptions};
 use crate::error::Result;
 use crate::store::Store;
 
@@ -13,8 +13,8 @@ pub struct Triangles {
 }
 
 impl Triangles {
-    /// Counts them.
-    pub fn run(store: &Store) -> Result<Outcome<'_, Self>> {
+    /// Counts them. None of the options applies.
+    pub fn run<'a>(store: &'a Store, _options: &RunOptions) -> Result<Outcome<'a, Self>> {
         store.check_whole()?;
         triangles::run(store, Self { total: 0 }, false, |this, corners| this.total = corners / 3)
     }

@@ -6,7 +6,7 @@ use super::process::Split;
 use super::report::{Findings, Row};
 use super::tables::heading;
 use crate::budget::show_size;
-use crate::page::{Bar, Bars, Chart, Lines};
+use crate::page::{Bar, Bars, Chart, Lines, figure};
 
 /// Each with a word for its file's name.
 pub fn all_of(findings: &Findings) -> Vec<(&'static str, Chart)> {
@@ -44,12 +44,12 @@ fn times(findings: &Findings) -> Option<Chart> {
         let split = timing.typical.split.map(|split| split.seconds()).unwrap_or_default();
         let rest = (timing.median_seconds - split.iter().sum::<f64>()).max(0.);
         let parts = split.into_iter().chain(if row.is_peer() { [0., rest] } else { [rest, 0.] }).collect();
-        Some(Bar { label: row.label.clone(), parts, range: (timing.least_seconds, timing.most_seconds) })
+        Some(Bar { label: row.label.clone(), parts, range: Some((timing.least_seconds, timing.most_seconds)) })
     };
     let bars: Vec<_> = findings.rows.iter().filter_map(bar).collect();
     let parts = Split::NAMES.into_iter().chain(["other", "peer"]).map(String::from).collect();
     let unit = "median seconds; the line runs from the fastest run to the slowest".into();
-    (!bars.is_empty()).then(|| Bars { title: heading(findings), unit, parts, bars }.draw())
+    (!bars.is_empty()).then(|| Bars { title: heading(findings), unit, parts, bars, show: figure }.draw())
 }
 
 /// A line for each set of contenders that differ only in the setting at `along`, if any has two points.

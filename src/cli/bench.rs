@@ -3,13 +3,39 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 
 use super::Call;
-use super::flags::BenchFlags;
 use crate::bench::{Bench, Overrides, Peer, suffixed};
 use crate::error::During;
 use crate::{Error, Result};
+
+#[derive(Args)]
+pub struct BenchFlags {
+    /// A TOML file, like those in bench-configs/
+    config: PathBuf,
+    /// Check the config and print the disk space that it needs; run nothing
+    #[arg(long)]
+    dry_run: bool,
+    /// Work in this directory; if repeated, stores are striped over them all [default: the config's, else .]
+    #[arg(long, value_name = "DIR")]
+    dir: Vec<PathBuf>,
+    /// Timed runs of each contender [default: the config's, else 3]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    repeats: Option<u16>,
+    /// Run only this experiment; may be repeated
+    #[arg(long, value_name = "EXPERIMENT")]
+    only: Vec<String>,
+    /// Read one of the config's graphs from here; may be repeated
+    #[arg(long, value_name = "NAME=PATH", value_parser = parse_graph)]
+    graph: Vec<(String, PathBuf)>,
+    /// Where the binaries of gridgraph, gap or graphchi are; may be repeated
+    #[arg(long, value_name = "NAME=DIR", value_parser = parse_peer)]
+    peer: Vec<(Peer, PathBuf)>,
+    /// Write PREFIX.json, PREFIX.html and PREFIX-charts/, or those of the default in a directory [default: CONFIG-results]
+    #[arg(long, short, value_name = "PREFIX_OR_DIR")]
+    output: Option<PathBuf>,
+}
 
 pub fn bench(call: &Call, flags: BenchFlags) -> Result<()> {
     let prefix = prefix(&flags);
@@ -39,12 +65,12 @@ fn prefix(flags: &BenchFlags) -> PathBuf {
     }
 }
 
-pub fn parse_graph(text: &str) -> Result<(String, PathBuf)> {
+fn parse_graph(text: &str) -> Result<(String, PathBuf)> {
     let (name, path) = text.split_once('=').ok_or_else(|| Error::invalid("write it as NAME=PATH"))?;
     Ok((name.into(), path.into()))
 }
 
-pub fn parse_peer(text: &str) -> Result<(Peer, PathBuf)> {
+fn parse_peer(text: &str) -> Result<(Peer, PathBuf)> {
     let found = text.split_once('=').and_then(|(name, dir)| Some((Peer::from_str(name, true).ok()?, dir.into())));
     found.ok_or_else(|| Error::invalid("write it as gridgraph=DIR, gap=DIR or graphchi=DIR"))
 }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use super::question::Algorithm::{self, Lcc, Spmv, Triangles, Wcc};
 use super::role::Role;
@@ -57,18 +57,17 @@ fn modified(path: &Path) -> Option<SystemTime> {
 
 impl CheckpointFlags {
     pub fn resolve(&self, store: &Store, algorithm: Algorithm, role: &Role) -> Result<Option<Own>> {
-        let name = algorithm.to_possible_value().unwrap_or_default();
+        let name = algorithm.name();
         if matches!(algorithm, Wcc | Spmv | Triangles | Lcc) {
             if self.checkpoint_every.is_some() || self.checkpoint.is_some() || self.resume {
                 return Err(Error::invalid(format!(
-                    "{} has no rounds to save between; leave out the checkpoint options",
-                    name.get_name()
+                    "{name} has no rounds to save between; leave out the checkpoint options"
                 )));
             }
             return Ok(None);
         }
         let dir = store.dir.canonicalize().unwrap_or_default();
-        let usual = format!("{}.{}.checkpoint", dir.file_name().unwrap_or_default().display(), name.get_name());
+        let usual = format!("{}.{name}.checkpoint", dir.file_name().unwrap_or_default().display());
         let mut options =
             Checkpoints::new(self.checkpoint.clone().unwrap_or_else(|| store.context.disk.tmp().join(usual)));
         let files = role.checkpoint_files(&options.path);

@@ -1,51 +1,91 @@
-//! What becomes of a finished run: its rows, its statistics and its summary.
+//! What becomes of a finished run: its rows, its statistics, its report and its summary.
 
 use std::io::{BufWriter, IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::flags::ExecFlags;
+use clap::Args;
+
+use super::Call;
+use super::export::{self, OutputFlags};
 use super::question::Algorithm::{Cdlp, Scc, Wcc};
-use super::{Call, export};
+use super::question::Question;
 use crate::budget::show_size;
 use crate::disk::commit::Replacement;
 use crate::error::During;
-use crate::{Algorithm, Cell, Outcome, Output, Result, Rows};
+use crate::page::Table;
+use crate::{Algorithm, Cell, Outcome, Output, Result, Rows, output, report};
 
-/// The rows that a terminal is shown.
+/// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
+/// More rows than this are streamed to a terminal, and not held back to be aligned.
+const MOST_ALIGNED_ROWS: u64 = 100;
+
+#[derive(Args)]
+pub struct DeliveryFlags {
+    #[command(flatten)]
+    results: OutputFlags,
+    /// Keep only the K largest results
+    #[arg(long, value_name = "K", conflicts_with = "to", help_heading = "Results")]
+    top: Option<u64>,
+    /// Compute only
+    #[arg(long, conflicts_with_all = ["output", "top", "to"], help_heading = "Results")]
+    no_output: bool,
+    /// Write time, bytes and memory as JSON, for each round and in total
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    stats: Option<PathBuf>,
+    /// Write one HTML page on the graph, the results and the rounds
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    report: Option<PathBuf>,
+}
 
 pub struct Delivery<'a> {
     call: &'a Call,
+    /// What the report is called, and whether the first column names groups of vertices.
+    pub title: String,
+    labels: bool,
     output: Option<Output<'a>>,
     pub rows: Rows,
+    aligned: bool,
     glimpse: bool,
     stats: Option<(&'a Path, Replacement)>,
+    report: Option<(&'a Path, Replacement)>,
 }
 
 impl<'a> Delivery<'a> {
     /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
-    pub fn new(call: &'a Call, flags: &'a ExecFlags, has_results: bool) -> Result<Self> {
-        let chosen =
-            flags.no_output || flags.results.output.is_some() || flags.top.is_some() || flags.question.to.is_some();
-        let glimpse = !chosen && std::io::stdout().is_terminal();
-        let rows = match (flags.top, flags.question.algorithm) {
-            (Some(count), _) => Rows::Top(count),
-            _ if !glimpse => Rows::All,
-            (_, Wcc | Scc | Cdlp) => Rows::LargestGroups(GLIMPSE_ROWS),
-            _ => Rows::Top(GLIMPSE_ROWS as u64),
-        };
-        let output = (has_results && !flags.no_output).then(|| export::open(call, &flags.results)).transpose()?;
-        let stats = flags.stats.as_deref().filter(|_| has_results);
-        let stats = stats.map(|path| Replacement::create(path).map(|file| (path, file))).transpose()?;
-        Ok(Self { call, output, rows, glimpse, stats })
+    pub fn new(call: &'a Call, flags: &'a DeliveryFlags, question: &Question, has_results: bool) -> Result<Self> {
+        let (wanted, labels) = (has_results && !flags.no_output, matches!(question.algorithm, Wcc | Scc | Cdlp));
+        let is_seen =
+            wanted && flags.results.output.is_none() && question.to.is_none() && std::io::stdout().is_terminal();
+        let glimpse = is_seen && flags.top.is_none();
+        let aligned = is_seen && flags.top <= Some(MOST_ALIGNED_ROWS);
+        let rows =
+            if glimpse { report::telling_rows(labels, GLIMPSE_ROWS) } else { flags.top.map_or(Rows::All, Rows::Top) };
+        let output = (wanted && !aligned).then(|| export::open(call, &flags.results)).transpose()?;
+        let [stats, report] = [&flags.stats, &flags.report].map(|path| {
+            let path = path.as_deref().filter(|_| has_results);
+            path.map(|path| Replacement::create(path).map(|file| (path, file))).transpose()
+        });
+        let title = question.algorithm.name();
+        Ok(Self { call, title, labels, output, rows, aligned, glimpse, stats: stats?, report: report? })
     }
 
     pub fn deliver<A: Algorithm>(self, mut outcome: Outcome<A>) -> Result<()> {
-        let written = self.output.map_or(Ok(()), |output| output.write(&mut outcome, self.rows));
+        let mut written = self.output.map_or(Ok(()), |output| output.write(&mut outcome, self.rows));
+        if self.aligned {
+            let table = Table::of_results(output::strings(&mut outcome, self.rows)?).text();
+            written = self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"));
+        }
         if let Some((path, file)) = self.stats {
             write_stats(&mut outcome, file, path)?;
         }
+        if let Some((path, mut file)) = self.report {
+            let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+            let page = report::page(&mut outcome, &self.title, &format!("vpart {}", words.join(" ")), self.labels)?;
+            file.write_all(page.as_bytes()).during("write", path).and_then(|()| file.commit())?;
+        }
         written?;
+
         let (terminal, stats, summary) = (&self.call.terminal, outcome.stats(), outcome.algorithm().summary());
         let (seconds, read, peak) =
             (stats.total.seconds, show_size(stats.total.bytes_read), show_size(stats.peak_memory_bytes));

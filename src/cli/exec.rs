@@ -1,11 +1,14 @@
 //! `vpart exec`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::delivery::Delivery;
-use super::flags::ExecFlags;
+use clap::Args;
+
+use super::checkpoints::CheckpointFlags;
+use super::delivery::{Delivery, DeliveryFlags};
+use super::import::ImportFlags;
 use super::question::{Algorithm, Question};
-use super::role::Role;
+use super::role::{Role, RoleFlags};
 use super::{Call, info, locate};
 use crate::algorithms::*;
 use crate::disk::leftovers::Unfinished;
@@ -13,6 +16,24 @@ use crate::{Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, S
 
 /// The most numbers that a vertex of `als` takes.
 const ALS_ROOM: usize = 128;
+
+#[derive(Args)]
+#[command(mut_group("import", |group| group.requires("input")), mut_group("reading", |group| group.requires("input")))]
+pub struct ExecFlags {
+    #[command(flatten)]
+    question: Question,
+    #[command(flatten)]
+    delivery: DeliveryFlags,
+    #[command(flatten)]
+    checkpoints: CheckpointFlags,
+    #[command(flatten)]
+    role: RoleFlags,
+    /// Run on a temporary store of this file, directory or -; may be repeated
+    #[arg(long, value_name = "PATH", help_heading = "Input and partitioning")]
+    input: Vec<PathBuf>,
+    #[command(flatten)]
+    import: ImportFlags,
+}
 
 pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let question = &flags.question;
@@ -25,10 +46,10 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         Algorithm::Bp => _ = Bp::new(question.bp())?,
         _ => (),
     }
-    crate::input::check_readable(question.run_options().values.as_slice())?;
+    crate::input::check_readable(&question.files())?;
     let role = flags.role.role(question)?;
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
-    let (delivery, mut _temporary) = (Delivery::new(call, &flags, has_results)?, None);
+    let (mut delivery, mut _temporary) = (Delivery::new(call, &flags.delivery, question, has_results)?, None);
     let store = if flags.input.is_empty() || role.given_store.is_some() {
         Store::open(role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
     } else {
@@ -44,6 +65,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         _temporary = role.local_processes().and(Some(dir));
         store
     };
+    let graph = flags.input.first().unwrap_or(&store.dir);
+    delivery.title += &format!(" on {}", graph.file_name().unwrap_or(graph.as_os_str()).display());
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
     let options = RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options() };
@@ -85,8 +108,8 @@ fn answer(store: &Store, question: &Question, options: &RunOptions, role: Role, 
         Algorithm::Pagerank => by!(run, PageRank::<f64>::new(damping, stop)?),
         Algorithm::Spmv => by!(run, Spmv::new(if question.vector.is_some() { 0. } else { 1. })),
         Algorithm::Cdlp => by!(windows::run, Cdlp::new(question.iterations.unwrap_or(10))),
-        Algorithm::Lcc => delivery.deliver(Lcc::run(store)?),
-        Algorithm::Triangles => delivery.deliver(Triangles::run(store)?),
+        Algorithm::Lcc => delivery.deliver(Lcc::run(store, options)?),
+        Algorithm::Triangles => delivery.deliver(Triangles::run(store, options)?),
         Algorithm::Kcore => by!(run, Kcore::default()),
         Algorithm::Als if als.rank < 16 => by!(windows::run, Als::<16>::new(als)?),
         Algorithm::Als if als.rank < 52 => by!(windows::run, Als::<52>::new(als)?),

@@ -1,11 +1,22 @@
 //! `vpart export`, and where any command's rows go.
 
 use std::io::IsTerminal;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::flags::OutputFlags;
+use clap::Args;
+
 use super::{Call, locate};
 use crate::{Output, Result, Store};
+
+#[derive(Args)]
+pub struct OutputFlags {
+    /// Write here: .tsv or .csv, either with .gz or .zst, or .parquet [default: standard output]
+    #[arg(long, short, value_name = "FILE", help_heading = "Results")]
+    pub output: Option<PathBuf>,
+    /// In a .csv, put no apostrophe before ids that a spreadsheet would run as formulas
+    #[arg(long, help_heading = "Results")]
+    verbatim_ids: bool,
+}
 
 pub fn export(call: &Call, flags: &OutputFlags) -> Result<()> {
     let output = open(call, flags)?;

@@ -1,18 +1,41 @@
 //! `vpart generate`.
 
 use std::io::{IsTerminal, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use clap::ValueEnum;
+use clap::{Args, ValueEnum};
 use flate2::write::GzEncoder;
 
 use super::Call;
-use super::flags::GenerateFlags;
 use crate::context::Context;
 use crate::disk::commit::Replacement;
 use crate::error::During;
-use crate::generate::Recipe;
+use crate::generate::{Kind, Recipe};
 use crate::{Error, Format, Result};
+
+#[derive(Args)]
+pub struct GenerateFlags {
+    #[arg(value_enum)]
+    kind: Kind,
+    /// The graph has 2^N ids
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    scale: u32,
+    /// Edges for each id; a road lattice has about 4 whatever this is
+    #[arg(long, value_name = "N", default_value_t = 16)]
+    edge_factor: u64,
+    /// The same seed gives the same bytes
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Give each edge a weight from 1 to 255
+    #[arg(long)]
+    weighted: bool,
+    /// [default: from the file's extension, else edges]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Write here, compressed if the name ends in .gz [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
 
 pub fn generate(call: &Call, flags: GenerateFlags) -> Result<()> {
     let GenerateFlags { kind, scale, edge_factor, seed, .. } = flags;

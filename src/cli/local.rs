@@ -59,14 +59,14 @@ pub fn resources(given: &Resources, count: usize) -> Resources {
 }
 
 impl Listeners {
-    /// `values` is a file that every process will read.
-    pub fn bind(&mut self, count: usize, values: Option<&Path>) -> Result<Cluster> {
+    /// Every process will read the `files`.
+    pub fn bind(&mut self, count: usize, files: &[PathBuf]) -> Result<Cluster> {
         let is_stream = |path: &&Path| {
             *path == "-"
                 || *path == "/dev/stdin"
                 || path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir())
         };
-        if let Some(path) = values.filter(is_stream) {
+        if let Some(path) = files.iter().map(PathBuf::as_path).find(is_stream) {
             return Err(Error::invalid(format!(
                 "{}: only one process can read this; save it in a file",
                 path.display()

@@ -2,15 +2,18 @@
 
 mod bench;
 mod checkpoints;
+mod commands;
 mod delivery;
 mod exec;
 mod export;
-mod flags;
 mod generate;
+mod import;
 mod info;
 #[cfg(feature = "cluster")]
 mod local;
 mod locate;
+mod manual;
+mod partition;
 mod question;
 #[cfg_attr(not(feature = "cluster"), path = "alone.rs")]
 mod role;
@@ -22,13 +25,12 @@ mod update;
 
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::time::Instant;
 
 use clap::Parser;
 
 use crate::budget::system;
 use crate::{ErrorKind, Resources, Result};
-use flags::{Cli, Command, PartitionFlags};
+use commands::{Cli, Command};
 use signals::Signals;
 use terminal::Terminal;
 
@@ -54,7 +56,7 @@ pub fn main() -> ExitCode {
         call.signals.watch(call.resources.cancel.clone());
     }
     let outcome = match command {
-        Command::Partition(flags) => partition(&call, flags),
+        Command::Partition(flags) => partition::partition(&call, flags),
         Command::Exec(flags) => exec::exec(&call, *flags),
         Command::Info { json } => info::info(&call, json),
         Command::Export(flags) => export::export(&call, &flags),
@@ -65,6 +67,8 @@ pub fn main() -> ExitCode {
         Command::Split(flags) => split::split(&call, flags),
         Command::Generate(flags) => generate::generate(&call, flags),
         Command::Bench(flags) => bench::bench(&call, flags),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man(),
     };
     call.terminal.end_stage();
     match outcome {
@@ -96,18 +100,5 @@ fn verify(call: &Call) -> Result<()> {
     let store = crate::Store::open(locate::existing(call)?, &call.resources)?;
     store.verify()?;
     call.terminal.say(&format!("{} is whole: {}", store.dir.display(), info::one_line(&store.info())));
-    Ok(())
-}
-
-fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
-    let (start, dir) = (Instant::now(), call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0])));
-    let options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
-    let store = crate::partition(&flags.inputs, &dir, &options, &call.resources)?;
-    call.terminal.say(&format!(
-        "wrote {} in {:.2} s: {}",
-        dir.display(),
-        start.elapsed().as_secs_f64(),
-        info::one_line(&store.info())
-    ));
     Ok(())
 }

@@ -36,6 +36,12 @@ pub enum Algorithm {
     Bp,
 }
 
+impl Algorithm {
+    pub fn name(self) -> String {
+        self.to_possible_value().unwrap_or_default().get_name().to_owned()
+    }
+}
+
 #[derive(Args)]
 pub struct Question {
     #[arg(value_enum)]
@@ -74,6 +80,9 @@ pub struct Question {
     /// pagerank: rows of id and number; teleports go to these vertices, in proportion
     #[arg(long, value_name = "FILE")]
     pub personalize: Option<PathBuf>,
+    /// pagerank: start from the ranks in this earlier result
+    #[arg(long, value_name = "FILE")]
+    warm_start: Option<PathBuf>,
     /// pagerank: send only the changes that are large enough to matter
     #[arg(long, conflicts_with_all = ["weighted", "personalize"])]
     pub delta: bool,
@@ -116,6 +125,7 @@ impl Question {
             ("--damping", self.damping.is_some(), &[Pagerank]),
             ("--weighted", self.weighted, &[Pagerank, Bp]),
             ("--personalize", self.personalize.is_some(), &[Pagerank]),
+            ("--warm-start", self.warm_start.is_some(), &[Pagerank]),
             ("--delta", self.delta, &[Pagerank]),
             ("--asynchronous", self.asynchronous, &[Pagerank]),
             ("--vector", self.vector.is_some(), &[Spmv]),
@@ -129,8 +139,7 @@ impl Question {
         if let Some((flag, _, owners)) =
             owners.iter().find(|(_, given, owners)| *given && !owners.contains(&self.algorithm))
         {
-            let names: Vec<_> =
-                owners.iter().filter_map(|owner| Some(owner.to_possible_value()?.get_name().to_owned())).collect();
+            let names: Vec<_> = owners.iter().map(|owner| owner.name()).collect();
             return Err(Error::invalid(format!("{flag} is for {}; leave it out", names.join(", "))));
         }
         let problem = match self.algorithm {
@@ -146,7 +155,14 @@ impl Question {
 
     pub fn run_options(&self) -> RunOptions {
         let values = [&self.vector, &self.personalize, &self.priors].into_iter().find_map(Clone::clone);
-        RunOptions { values, direction: self.direction.unwrap_or_default(), checkpoints: None }
+        let (earlier, direction) = (self.warm_start.clone(), self.direction.unwrap_or_default());
+        RunOptions { values, earlier, direction, checkpoints: None }
+    }
+
+    /// The files of numbers that the run will read.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let RunOptions { values, earlier, .. } = self.run_options();
+        values.into_iter().chain(earlier).collect()
     }
 
     /// The damping, and when to stop.

@@ -57,7 +57,7 @@ impl RoleFlags {
                     role.given_store = Some(store);
                     cluster
                 }
-                None => role.listeners.bind(count.into(), question.run_options().values.as_deref())?,
+                None => role.listeners.bind(count.into(), &question.files())?,
             },
             _ => return Ok(role),
         };

@@ -6,7 +6,7 @@ use std::time::Instant;
 use clap::{ArgGroup, Args};
 use indicatif::HumanCount;
 
-use super::flags::InputFlags;
+use super::import::InputFlags;
 use super::{Call, info, locate};
 use crate::{Result, UpdateOptions};
 

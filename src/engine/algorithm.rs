@@ -19,6 +19,8 @@ pub struct Vertex {
     pub out_weight: f64,
     /// Its number in [`RunOptions::values`](crate::RunOptions::values), if that has one.
     pub input: Option<f64>,
+    /// Its number in [`RunOptions::earlier`](crate::RunOptions::earlier), if that has one.
+    pub earlier: Option<f64>,
 }
 
 /// What a program learns of the graph before the first round.
@@ -35,10 +37,29 @@ pub struct Graph {
     pub directed: bool,
     /// Whether sources and targets are separate id spaces.
     pub bipartite: bool,
-    /// The smallest and the largest number in [`RunOptions::values`](crate::RunOptions::values), if it has any.
-    pub input_range: Option<(f64, f64)>,
-    /// The sum of those numbers.
-    pub input_sum: f64,
+    /// The numbers in [`RunOptions::values`](crate::RunOptions::values), if the run has that file.
+    pub inputs: Option<Spread>,
+    /// Those in [`RunOptions::earlier`](crate::RunOptions::earlier).
+    pub earlier: Option<Spread>,
+}
+
+/// One or more numbers, in brief.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Spread {
+    /// The smallest.
+    pub least: f64,
+    /// The largest.
+    pub most: f64,
+    /// Their sum.
+    pub sum: f64,
+}
+
+impl Spread {
+    pub(crate) fn widen(spread: &mut Option<Self>, number: f64) {
+        let Self { least, most, sum } = spread.unwrap_or(Self { least: number, most: number, sum: 0. });
+        *spread = Some(Self { least: least.min(number), most: most.max(number), sum: sum + number });
+    }
 }
 
 /// A vertex's result.

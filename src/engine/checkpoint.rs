@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::inputs::Numbers;
+use super::inputs::Facts;
 use super::peers::{Company, Mark, Peers};
 use super::{Algorithm, RunOptions};
 use crate::context::Context;
@@ -98,7 +98,7 @@ impl<'a> Keeper<'a> {
         store: &'a Store,
         algorithm: &mut A,
         options: &'a RunOptions,
-        inputs: Option<&Numbers>,
+        facts: &Facts,
         peers: Company<'a>,
     ) -> Result<Self> {
         let mut keeper = Self {
@@ -112,7 +112,7 @@ impl<'a> Keeper<'a> {
             is_unsettled: false,
         };
         if keeper.options.is_some() || peers.is_some() {
-            keeper.identify(store, std::any::type_name::<A>(), save_state(algorithm)?, options, inputs)?;
+            keeper.identify(store, std::any::type_name::<A>(), save_state(algorithm)?, options, facts)?;
         }
         Ok(keeper)
     }
@@ -124,15 +124,18 @@ impl<'a> Keeper<'a> {
         algorithm: &str,
         state: Vec<u8>,
         options: &RunOptions,
-        inputs: Option<&Numbers>,
+        facts: &Facts,
     ) -> Result<()> {
         let mut checksum = crc32fast::Hasher::new();
-        inputs.map_or(Ok(()), |inputs| {
-            inputs.for_each(|some| {
-                checksum.update(bytemuck::cast_slice(some));
-                Ok(())
-            })
-        })?;
+        for numbers in [&facts.inputs, &facts.earlier] {
+            checksum.update(&[numbers.is_some().into()]);
+            numbers.iter().try_for_each(|numbers| {
+                numbers.for_each(|some| {
+                    checksum.update(bytemuck::cast_slice(some));
+                    Ok(())
+                })
+            })?;
+        }
         self.require(concat!("vpart-checkpoint ", env!("CARGO_PKG_VERSION")), "another version of vpart");
         self.require(store.manifest.whole_version(), "another store, or another version of this one");
         self.require(algorithm, "another algorithm or other options");

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::algorithm::Graph;
+use super::algorithm::Spread;
 use super::outcome::Numbering;
 use crate::context::Context;
 use crate::disk::{Lanes, Sorter, Spool, Spooled};
@@ -15,9 +15,17 @@ use crate::store::{Match, Matcher, Store, TableName};
 pub type Numbers = Spooled<f64>;
 
 pub struct Facts {
-    /// NaN where the file has no number.
+    /// NaN where the file has no number, as in the next.
     pub inputs: Option<Numbers>,
+    pub earlier: Option<Numbers>,
     pub out_weights: Option<Numbers>,
+}
+
+/// What becomes of a row whose id is not in the graph.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Strangers {
+    Refuse,
+    Skip,
 }
 
 impl Sink for Matcher<'_> {
@@ -26,8 +34,7 @@ impl Sink for Matcher<'_> {
     }
 }
 
-/// Notes the range and the sum of the numbers in `graph`.
-pub fn read(store: &Store, path: &Path, numbering: Numbering, graph: &mut Graph) -> Result<Numbers> {
+pub fn read(store: &Store, path: &Path, numbering: Numbering, strangers: Strangers) -> Result<(Numbers, Spread)> {
     let (context, vertices) = (&store.context, store.manifest.vertices);
     let (budget, bipartite) = (&context.budget, store.manifest.sources.is_some());
     let mut matcher = Matcher::new(store, budget.share(1, 3))?;
@@ -35,16 +42,18 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, graph: &mut Graph)
 
     let mut by_global = Sorter::new(&context.disk, budget.share(2, 3), vertices)?;
     let globals = store.vertex_column(TableName::Globals)?;
-    let (mut globals, mut last) = (globals.cursor(), None);
+    let (mut globals, mut last, mut spread, mut skipped) = (globals.cursor(), None, None, 0u64);
     matcher.finish(1, 2, &mut |Match { side, id, word, ordinal }| {
         let problem = match ordinal {
+            None if strangers == Strangers::Skip => {
+                skipped += 1;
+                return Ok(());
+            }
             None => "is not in the graph",
             Some(_) if ordinal == last => "has a second number",
             Some(ordinal) => {
-                let (number, Ordinal(ordinal)) = (f64::from_bits(word), *last.insert(ordinal));
-                let (least, most) = graph.input_range.unwrap_or((number, number));
-                (graph.input_range, graph.input_sum) =
-                    (Some((least.min(number), most.max(number))), graph.input_sum + number);
+                let Ordinal(ordinal) = *last.insert(ordinal);
+                Spread::widen(&mut spread, f64::from_bits(word));
                 return by_global
                     .push([if numbering == Numbering::Global { globals.get(ordinal)? } else { ordinal }, word]);
             }
@@ -53,7 +62,14 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, graph: &mut Graph)
         Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row", path.display())))
     })?;
 
-    spell_out(context, by_global, vertices, f64::NAN)
+    let Some(spread) = spread else {
+        let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
+        return Err(Error::invalid(format!("{}: {problem}; give an id and a number on each line", path.display())));
+    };
+    if skipped > 0 {
+        context.observer.notice(&format!("{}: ids that are not in the graph were left out: {skipped}", path.display()));
+    }
+    Ok((spell_out(context, by_global, vertices, f64::NAN)?, spread))
 }
 
 /// The weight of each vertex's out-edges together, by global id.

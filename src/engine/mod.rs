@@ -24,7 +24,7 @@ pub mod windows;
 
 use std::path::PathBuf;
 
-pub use algorithm::{Algorithm, Cell, Graph, Vertex};
+pub use algorithm::{Algorithm, Cell, Graph, Spread, Vertex};
 pub use checkpoint::{Checkpoints, State};
 pub(crate) use outcome::Lookup;
 pub use outcome::Outcome;
@@ -37,13 +37,14 @@ use crate::error::{Error, Result};
 use crate::partition::{View, view};
 use crate::store::Store;
 use checkpoint::Keeper;
-use inputs::Facts;
+use inputs::{Facts, Strangers};
 use outcome::Numbering;
 use peers::Company;
 use stats::{Phase, Recorder};
 
 /// Which way edges are followed. An undirected graph is the same every way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Direction {
     /// From source to target
     #[default]
@@ -60,6 +61,9 @@ pub enum Direction {
 pub struct RunOptions {
     /// A file of `id number` rows, which reach the program as [`Vertex::input`].
     pub values: Option<PathBuf>,
+    /// The results of an earlier run to start from, which reach the program as [`Vertex::earlier`]. Rows of ids that
+    /// the graph lacks are left out, with a notice.
+    pub earlier: Option<PathBuf>,
     /// Which way edges are followed.
     pub direction: Direction,
     /// Where the run saves itself, if anywhere.
@@ -81,9 +85,9 @@ pub(crate) fn run_among<'a, P: Program>(
     store.context.run(|| {
         let mut recorder = Recorder::new(&store.context)?;
         peers.map_or_else(|| store.check_whole(), |_| Ok(()))?;
-        let inputs = prepare(store, &mut program, options, Numbering::Global)?;
+        let mut facts = prepare(store, &mut program, options, Numbering::Global)?;
         check(&program)?;
-        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref(), peers)?;
+        let mut keeper = Keeper::new(store, &mut program, options, &facts, peers)?;
         let views = own_edges(store, views(store, P::SCHEDULE, P::EDGES, options.direction)?, peers)?;
         let [forward, backward] = views.each_ref().map(|view| view.as_ref().unwrap_or(store));
         let out_weights = (P::SUMS_WEIGHTS && forward.manifest.weighted).then(|| {
@@ -91,7 +95,7 @@ pub(crate) fn run_among<'a, P: Program>(
             let Some(peers) = peers else { return Ok(own) };
             peers.add_up(own, P::SCHEDULE == Schedule::Component)
         });
-        let facts = Facts { inputs, out_weights: out_weights.transpose()? };
+        facts.out_weights = out_weights.transpose()?;
         recorder.did_on(store.context.threads, Phase::Edges);
         let values = match P::SCHEDULE {
             Schedule::Component => components::run(forward, &mut program, facts, peers, &mut recorder)?,
@@ -108,34 +112,33 @@ fn own_edges(store: &Store, views: [Option<Store>; 2], peers: Company) -> Result
     Ok([Some(forward?), Some(backward?)])
 }
 
-/// Reads the values, and lets the algorithm look at the graph.
+/// Reads the files of numbers, and lets the algorithm look at the graph.
 fn prepare<A: Algorithm>(
     store: &Store,
     algorithm: &mut A,
     options: &RunOptions,
     numbering: Numbering,
-) -> Result<Option<inputs::Numbers>> {
+) -> Result<Facts> {
+    let read = |path: &Option<PathBuf>, strangers| {
+        path.as_deref().map(|path| inputs::read(store, path, numbering, strangers)).transpose().map(Option::unzip)
+    };
+    let (inputs, earlier) = (read(&options.values, Strangers::Refuse)?, read(&options.earlier, Strangers::Skip)?);
     let manifest = &store.manifest;
-    let mut graph = Graph {
+    algorithm.prepare(&Graph {
         vertices: manifest.vertices,
         weighted: manifest.weighted,
         least_weight: manifest.least_weight,
         directed: manifest.directed && options.direction != Direction::Both,
         bipartite: manifest.sources.is_some(),
-        input_range: None,
-        input_sum: 0.,
-    };
-    let inputs = options.values.as_deref().map(|path| inputs::read(store, path, numbering, &mut graph)).transpose()?;
-    if let Some(path) = options.values.as_ref().filter(|_| graph.input_range.is_none()) {
-        return Err(Error::invalid(format!("{}: no rows; give an id and a number on each line", path.display())));
-    }
-    algorithm.prepare(&graph)?;
+        inputs: inputs.1,
+        earlier: earlier.1,
+    })?;
     if algorithm.columns().is_empty() || !is_storable::<A::Value>() {
         return Err(Error::invalid(
             "an algorithm needs a column, and a value with a size and an alignment of at most 8",
         ));
     }
-    Ok(inputs)
+    Ok(Facts { inputs: inputs.0, earlier: earlier.0, out_weights: None })
 }
 
 fn is_storable<T>() -> bool {

@@ -32,8 +32,24 @@ pub struct Cost {
     /// The vertices that sent, on all hosts.
     pub active_vertices: u64,
     /// The signals that all hosts sent each other, as they are packed. The results are not counted.
-    #[serde(default)]
     pub network_bytes: u64,
+}
+
+impl Cost {
+    /// Field by field.
+    pub(crate) fn combined(self, other: Self, times: fn(f64, f64) -> f64, counts: fn(u64, u64) -> u64) -> Self {
+        Self {
+            seconds: times(self.seconds, other.seconds),
+            io_wait_seconds: times(self.io_wait_seconds, other.io_wait_seconds),
+            edge_seconds: times(self.edge_seconds, other.edge_seconds),
+            vertex_seconds: times(self.vertex_seconds, other.vertex_seconds),
+            mirror_seconds: times(self.mirror_seconds, other.mirror_seconds),
+            bytes_read: counts(self.bytes_read, other.bytes_read),
+            bytes_written: counts(self.bytes_written, other.bytes_written),
+            active_vertices: counts(self.active_vertices, other.active_vertices),
+            network_bytes: counts(self.network_bytes, other.network_bytes),
+        }
+    }
 }
 
 /// How a round read its edges.
@@ -140,18 +156,7 @@ impl Recorder {
 
     pub fn end_round(&mut self, mode: Mode, active_vertices: u64) -> Result<()> {
         self.total.active_vertices += active_vertices;
-        let (now, start) = (self.total, self.round_start);
-        let cost = Cost {
-            seconds: now.seconds - start.seconds,
-            io_wait_seconds: now.io_wait_seconds - start.io_wait_seconds,
-            edge_seconds: now.edge_seconds - start.edge_seconds,
-            vertex_seconds: now.vertex_seconds - start.vertex_seconds,
-            mirror_seconds: now.mirror_seconds - start.mirror_seconds,
-            bytes_read: now.bytes_read - start.bytes_read,
-            bytes_written: now.bytes_written - start.bytes_written,
-            active_vertices,
-            network_bytes: now.network_bytes - start.network_bytes,
-        };
+        let cost = self.total.combined(self.round_start, |now, then| now - then, |now, then| now - then);
         self.round_count += 1;
         self.rounds.copy_in(self.round_count - 1, &[Record { dense: (mode == Mode::Dense).into(), cost }])
     }

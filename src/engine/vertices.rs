@@ -75,10 +75,10 @@ impl<'a, P: Program> Vertices<'a, P> {
     ) -> Result<P::Tally> {
         let (store, context, own) = (self.store, &self.store.context, self.values.own.clone());
         let (ordinals, degrees) = (store.vertex_column(TableName::Ordinals)?, store.vertex_column(TableName::Degrees)?);
-        let most = (context.budget.share(1, 2) / 32).clamp(1, (own.end - own.start).clamp(1, 1 << 19) as usize);
+        let most = (context.budget.share(1, 2) / 40).clamp(1, (own.end - own.start).clamp(1, 1 << 19) as usize);
         let mut counts = [context.budget.buffer::<u64>(most)?, context.budget.buffer(most)?];
-        let mut numbers = [None, None];
-        for (numbers, spooled) in numbers.iter_mut().zip([&facts.inputs, &facts.out_weights]) {
+        let mut numbers = [None, None, None];
+        for (numbers, spooled) in numbers.iter_mut().zip([&facts.inputs, &facts.earlier, &facts.out_weights]) {
             if let Some(spooled) = spooled {
                 *numbers = Some((spooled.reader_at(own.start)?, context.budget.buffer::<f64>(most)?));
             }
@@ -93,15 +93,16 @@ impl<'a, P: Program> Vertices<'a, P> {
             }
             numbers.iter_mut().flatten().try_for_each(|(reader, held)| reader.fill(&mut held[..values.len()]))?;
             let [ordinals, degrees] = counts.each_ref().map(|counts| &counts[..]);
-            let [inputs, weights] =
+            let [inputs, earlier, weights] =
                 numbers.each_ref().map(|numbers| numbers.as_ref().map_or(&[][..], |(_, held)| held));
             let no_messages = &mut vec![(); values.len()];
             tally += step(context, program, &mut self.staging, values, no_messages, |index, value, (), tally| {
                 let (ordinal, out_degree) = (Ordinal(ordinals[index]), degrees[index]);
-                let input = inputs.get(index).copied().filter(|number| !number.is_nan());
+                let given = |numbers: &[f64]| numbers.get(index).copied().filter(|number| !number.is_nan());
+                let (input, earlier) = (given(inputs), given(earlier));
                 let out_weight = weights.get(index).copied().unwrap_or(out_degree as f64);
                 let active;
-                (*value, active) = program.start(Vertex { ordinal, out_degree, out_weight, input }, tally);
+                (*value, active) = program.start(Vertex { ordinal, out_degree, out_weight, input, earlier }, tally);
                 active
             });
             context.observer.advance(window.end - window.start);

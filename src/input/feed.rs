@@ -227,7 +227,7 @@ impl<'a> Feed<'a> {
                 .text
                 .as_ref()
                 .map(|(line, id)| (*line, "text", format!("{id} is no integer, so all ids are text")))
-                .filter(|_| self.table != Table::Values),
+                .filter(|_| self.table != Table::Values && self.sink.turns_to_text()),
             found
                 .doubtful_line
                 .map(|line| (line, "comment", "skipped as a comment; if it is a row, pass --comments no".to_owned())),
@@ -367,7 +367,7 @@ impl<'a> Feed<'a> {
         tell(counts.repeated_headers, "skipped", "repeat", " of the header");
         tell(counts.valueless, "left out", "row", " with an empty value");
         tell(counts.dropped, "dropped", "edge", " below --min-weight, keeping the vertices");
-        tell(if shape.bipartite { 0 } else { counts.loops }, "kept", "self-loop", "");
+        tell(if shape.bipartite || !self.sink.keeps_loops() { 0 } else { counts.loops }, "kept", "self-loop", "");
         shape
     }
 }

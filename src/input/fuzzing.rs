@@ -90,6 +90,12 @@ thread_local! {
     });
 }
 
+fn format_named(name: &str) -> super::Format {
+    use super::Format::*;
+    let all = [Edges, Adjacency, Mtx, Metis, Dimacs, Parquet, Webgraph, Bin32, Bin32w, Bin64];
+    all.into_iter().find(|format| format!("{format:?}").eq_ignore_ascii_case(name)).unwrap()
+}
+
 fn options(words: &str) -> InputOptions {
     let mut options = InputOptions::default();
     for word in words.split_whitespace() {
@@ -98,7 +104,7 @@ fn options(words: &str) -> InputOptions {
             ("target", column) => options.target = Some(column.parse().unwrap()),
             ("weight", column) => options.weight = Some(column.parse().unwrap()),
             ("min-weight", weight) => options.min_weight = Some(weight.parse().unwrap()),
-            ("format", name) => options.format = Some(clap::ValueEnum::from_str(name, false).unwrap()),
+            ("format", name) => options.format = Some(format_named(name)),
             ("header", answer) => options.header = Some(answer == "yes"),
             ("comments", answer) => options.comments = Some(answer == "yes"),
             ("separator", mark) => options.separator = mark.chars().next(),

@@ -48,7 +48,8 @@ impl fmt::Display for Id<'_> {
 }
 
 /// One of the two id spaces of a bipartite graph. Every vertex of any other graph counts as a source.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 pub enum Side {
     /// The ids of the first column
     #[default]

@@ -89,6 +89,16 @@ pub struct Understood<'a> {
 
 /// Takes what is read, in file order whatever the thread count.
 pub trait Sink: Send {
+    /// Whether self-loops end up in a graph, so that their count is worth a notice.
+    fn keeps_loops(&self) -> bool {
+        true
+    }
+
+    /// Whether an id that is no integer changes what all the others are.
+    fn turns_to_text(&self) -> bool {
+        true
+    }
+
     /// Comes before the rows of each file.
     fn begin(&mut self, _file: &Understood) -> Result<()> {
         Ok(())

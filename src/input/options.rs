@@ -6,7 +6,8 @@ use std::str::FromStr;
 use crate::error::{Error, Result};
 
 /// How a file spells its edges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[non_exhaustive]
 pub enum Format {
     /// Text with one edge in each row: edge lists, CSV, TSV

@@ -5,11 +5,14 @@
 
 mod batch;
 mod export;
+mod groups;
 mod naming;
 mod order;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod sheet;
+#[cfg(feature = "cli")]
+mod strings;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -28,8 +31,12 @@ use crate::ids::Ordinal;
 use crate::input::{extension, split_compression};
 use crate::store::Store;
 use batch::{Batcher, Encoder};
+#[cfg(feature = "cli")]
+pub(crate) use groups::for_each_group;
 use order::Results;
 use sheet::Sheet;
+#[cfg(feature = "cli")]
+pub(crate) use strings::strings;
 use text::{Style, TextEncoder};
 
 /// The fastest level, whose window and tables stay under [`COMPRESSOR_BYTES`] as gzip's do.
@@ -124,24 +131,13 @@ impl<'a> Output<'a> {
 
     /// Writes a header and the rows.
     pub fn write<A: Algorithm>(self, outcome: &mut Outcome<A>, rows: Rows) -> Result<()> {
-        let (store, columns) = (outcome.store, outcome.algorithm().columns());
-        let scan = &mut |each: &mut order::EachRow| match rows {
-            Rows::PathTo(end) => {
-                outcome.with_lookup(&mut |look_up| order::climb(store, end, columns.len(), look_up, each))
-            }
-            _ => outcome.for_each_row(each),
-        };
-        self.write_results(Results { store, headings: &Vec::from_iter(columns.iter().map(String::as_str)), scan }, rows)
+        let store = outcome.store;
+        with_sheet(outcome, rows, Box::new(|sheet| self.emit(store, sheet)))
     }
 
     /// Writes every edge of `store` in order of source and target, an undirected one once.
     pub fn export(self, store: &Store) -> Result<()> {
         store.context.run(|| self.emit(store, export::sheet(store)?))
-    }
-
-    fn write_results(self, results: Results, rows: Rows) -> Result<()> {
-        let store = results.store;
-        store.context.run(|| self.emit(store, results.sheet(rows)?))
     }
 
     fn emit(mut self, store: &Store, sheet: Sheet) -> Result<()> {
@@ -173,4 +169,20 @@ impl<'a> Output<'a> {
             Sink::File(file) => file.commit(),
         }
     }
+}
+
+type Use<'a> = Box<dyn FnOnce(Sheet) -> Result<()> + Send + 'a>;
+
+fn with_sheet<A: Algorithm>(outcome: &mut Outcome<A>, rows: Rows, work: Use) -> Result<()> {
+    let (store, columns) = (outcome.store, outcome.algorithm().columns());
+    let scan = &mut |each: &mut order::EachRow| match rows {
+        Rows::PathTo(end) => outcome.with_lookup(&mut |look_up| order::climb(store, end, columns.len(), look_up, each)),
+        _ => outcome.for_each_row(each),
+    };
+    arrange(Results { store, headings: &Vec::from_iter(columns.iter().map(String::as_str)), scan }, rows, work)
+}
+
+/// Not generic, so that no algorithm has its own copy of the sorts.
+fn arrange(results: Results, rows: Rows, work: Use) -> Result<()> {
+    results.store.context.run(|| work(results.sheet(rows)?))
 }

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::Rows;
+use super::groups::{EachLabel, for_each_group};
 use super::sheet::{Heading, KIND_BITS, Kinds, Sheet, pack, unpack};
 use crate::disk::{Sorted, Sorter};
 use crate::engine::{Cell, Lookup};
@@ -105,20 +106,16 @@ impl<'a> Results<'a> {
     fn largest_groups(&mut self, count: usize) -> Result<Sheet<'a>> {
         let (context, vertices) = (&self.store.context, self.store.manifest.vertices);
         let heap_grant = context.budget.grant(2 * size_of::<[u64; 2]>() * count.min(vertices as usize))?;
-        let mut labels = Sorter::new(&context.disk, context.budget.share(3, 4), vertices)?;
-        self.survey(|_, cells| if let Cell::Vertex(label) = cells[0] { labels.push([label.0]) } else { Ok(()) })?;
-        let (mut labels, mut largest) = (labels.finish(3, 4)?, BinaryHeap::new());
-        let mut next = labels.next()?;
-        while let Some([label]) = next {
-            let mut size = 0;
-            while next == Some([label]) {
-                (size, next) = (size + 1, labels.next()?);
-            }
-            largest.push((Reverse(size), Ordinal(label)));
+        let (store, mut largest) = (self.store, BinaryHeap::new());
+        let scan = &mut |each: &mut EachLabel| {
+            self.survey(|_, cells| if let Cell::Vertex(label) = cells[0] { each(label) } else { Ok(()) }).map(drop)
+        };
+        for_each_group(store, scan, &mut |label, size| {
+            largest.push((Reverse(size), label));
             if largest.len() > count {
                 largest.pop();
             }
-        }
+        })?;
         let headings = [(self.headings[0], Kinds::VERTEX), ("vertices", Kinds::INTEGER)];
         Ok(Sheet {
             headings: headings.map(|(name, kinds)| Heading::of_results(self.store, name, kinds)).into(),

@@ -145,7 +145,8 @@ fn a_row_may_have_several_cells() {
                 })
             };
             lines(|output| {
-                output.write_results(Results { store: &graph.store, headings: &["a", "b", "c"], scan }, rows)
+                let results = Results { store: &graph.store, headings: &["a", "b", "c"], scan };
+                arrange(results, rows, Box::new(|sheet| output.emit(&graph.store, sheet)))
             })
         };
         let row = |n: usize| {

@@ -1,14 +1,13 @@
 //! A chart of horizontal, stacked bars.
 
 use super::canvas::{Axis, CHAR_PIXELS, Canvas, Chart, INK, MARGIN_PIXELS, RULE, colour, fitted};
-use super::figure;
 
 const WIDTH_PIXELS: f64 = 760.;
 const ROW_PIXELS: f64 = 24.;
 const MOST_LABEL_PIXELS: f64 = 330.;
 
 /// Room for the total after the longest bar.
-const TOTAL_PIXELS: f64 = 64.;
+const TOTAL_PIXELS: f64 = 96.;
 
 pub struct Bars {
     pub title: String,
@@ -17,18 +16,24 @@ pub struct Bars {
     /// The names of a bar's parts. Those that are zero in every bar stay out of the legend.
     pub parts: Vec<String>,
     pub bars: Vec<Bar>,
+    /// Spells the total after each bar.
+    pub show: fn(f64) -> String,
 }
 
 pub struct Bar {
     pub label: String,
     pub parts: Vec<f64>,
     /// Drawn as a line over the bar.
-    pub range: (f64, f64),
+    pub range: Option<(f64, f64)>,
 }
 
 impl Bar {
     fn total(&self) -> f64 {
         self.parts.iter().sum()
+    }
+
+    fn end(&self) -> f64 {
+        self.range.map_or(0., |(_, most)| most).max(self.total())
     }
 }
 
@@ -40,7 +45,7 @@ impl Bars {
         let longest = self.bars.iter().map(|bar| bar.label.chars().count()).max().unwrap_or(0);
         let left = 2. * MARGIN_PIXELS + (CHAR_PIXELS * longest as f64).min(MOST_LABEL_PIXELS);
         let (span, bottom) = (WIDTH_PIXELS - TOTAL_PIXELS - left, top + ROW_PIXELS * self.bars.len() as f64);
-        let axis = Axis::covering(self.bars.iter().flat_map(|bar| [bar.total(), bar.range.1]));
+        let axis = Axis::covering(self.bars.iter().map(Bar::end));
         for (share, label) in axis.ticks() {
             let x = left + span * share;
             canvas.line(&[(x, top), (x, bottom)], RULE, 1.);
@@ -56,8 +61,8 @@ impl Bars {
                 canvas.rectangle((x(sum), y - 8.), (x(sum + value) - x(sum), 16.), colour(part));
                 sum += value;
             }
-            canvas.line(&[(x(bar.range.0), y), (x(bar.range.1), y)], INK, 1.5);
-            canvas.text((x(sum.max(bar.range.1)) + 6., y), "start", &figure(sum));
+            bar.range.inspect(|&(least, most)| canvas.line(&[(x(least), y), (x(most), y)], INK, 1.5));
+            canvas.text((x(bar.end()) + 6., y), "start", &(self.show)(sum));
         }
         canvas.finish(bottom + 44.)
     }

@@ -60,9 +60,12 @@ impl Axis {
     pub fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         (0..=self.steps).map(|tick| {
             let value = tick as f64 * self.step;
-            let label = figure(value);
+            let large =
+                [(1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")].into_iter().find(|&(unit, _)| self.step >= unit / 2.);
+            let (unit, mark) = large.filter(|_| tick > 0).unwrap_or((1., ""));
+            let label = figure(value / unit);
             let short = if label.contains('.') { label.trim_end_matches('0').trim_end_matches('.') } else { &label };
-            (self.share(value), short.to_owned())
+            (self.share(value), format!("{short}{mark}"))
         })
     }
 }

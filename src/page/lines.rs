@@ -1,10 +1,12 @@
 //! A chart of lines over evenly spaced, named positions.
 
-use super::canvas::{Axis, Canvas, Chart, MARGIN_PIXELS, RULE, colour};
+use super::canvas::{Axis, CHAR_PIXELS, Canvas, Chart, MARGIN_PIXELS, RULE, colour};
 
 const WIDTH_PIXELS: f64 = 540.;
 const PLOT_HEIGHT_PIXELS: f64 = 200.;
 const LEFT_PIXELS: f64 = 60.;
+/// More would run together.
+const MOST_DOTS: usize = 40;
 
 pub struct Lines {
     pub title: String,
@@ -28,7 +30,10 @@ impl Lines {
             canvas.line(&[(LEFT_PIXELS, y(share)), (right, y(share))], RULE, 1.);
             canvas.text((LEFT_PIXELS - 6., y(share)), "end", &label);
         }
-        for (place, label) in self.xs.iter().enumerate() {
+        let label_pixels =
+            self.xs.iter().map(|label| CHAR_PIXELS * (label.chars().count() + 1) as f64).fold(1., f64::max);
+        let stride = (label_pixels * self.xs.len() as f64 / (right - LEFT_PIXELS)).ceil().max(1.) as usize;
+        for (place, label) in self.xs.iter().enumerate().step_by(stride) {
             canvas.text((x(place), bottom + 12.), "middle", label);
         }
         canvas.text((LEFT_PIXELS.midpoint(right), bottom + 30.), "middle", &self.x_name);
@@ -36,7 +41,10 @@ impl Lines {
             let point = |(place, value): (usize, &Option<f64>)| Some((x(place), y(axis.share((*value)?))));
             let points: Vec<_> = values.iter().enumerate().filter_map(point).collect();
             canvas.line(&points, colour(index), 2.);
-            points.into_iter().for_each(|point| canvas.dot(point, colour(index)));
+            points
+                .into_iter()
+                .filter(|_| self.xs.len() <= MOST_DOTS)
+                .for_each(|point| canvas.dot(point, colour(index)));
         }
         canvas.finish(bottom + 46.)
     }

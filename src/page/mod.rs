@@ -17,7 +17,7 @@ body{font:15px/1.45 system-ui,sans-serif;color:#1c2530;background:#fff;max-width
 h1,h2,h3,p{overflow-wrap:anywhere}h2{margin-top:2.5rem;border-bottom:1px solid #c9d0d8}h3{margin:2rem 0 0}\
 p{margin:.4rem 0;color:#4a5563}.wide{overflow-x:auto;margin:1rem 0}table{border-collapse:collapse;font-size:14px}\
 th,td{padding:.2rem .6rem;text-align:left;border-bottom:1px solid #e3e7eb}th{background:#f3f5f7}\
-td:first-child,th,.figure{white-space:nowrap}.figure{text-align:right;font-variant-numeric:tabular-nums}\
+td:first-child,th,.figure{white-space:pre}.figure{text-align:right;font-variant-numeric:tabular-nums}\
 svg{max-width:100%;height:auto;margin:.5rem 1rem .5rem 0;vertical-align:top}";
 
 pub struct Page(String);

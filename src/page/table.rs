@@ -16,6 +16,14 @@ impl Table {
         Self { rows: vec![head.iter().map(|name| printable(name)).collect()], figures }
     }
 
+    /// The first of `rows` is the head. The first column names the rows, so it stays text whatever it looks like.
+    pub fn of_results(mut rows: Vec<Vec<String>>) -> Self {
+        let head = rows.remove(0);
+        let mut table = Self::new(&Vec::from_iter(head.iter().map(String::as_str)), 1..head.len());
+        rows.into_iter().for_each(|row| table.push(row));
+        table
+    }
+
     /// Cells missing from the end are empty.
     pub fn push(&mut self, mut cells: Vec<String>) {
         cells.resize(self.rows[0].len(), String::new());
@@ -27,7 +35,8 @@ impl Table {
     }
 
     fn columns(&self) -> Vec<usize> {
-        (0..self.rows[0].len()).filter(|&column| self.rows[1..].iter().any(|row| !row[column].is_empty())).collect()
+        let is_used = |&column: &usize| self.is_empty() || self.rows[1..].iter().any(|row| !row[column].is_empty());
+        (0..self.rows[0].len()).filter(is_used).collect()
     }
 
     pub fn text(&self) -> String {

@@ -86,8 +86,12 @@ impl Writer<'_> {
 
     /// Among integers `1.0` is vertex 1, and must stay that vertex if the ids turn to text later.
     fn write_new(&mut self, rows: Changes) -> Result<()> {
+        self.write(rows, self.had_integers())
+    }
+
+    fn had_integers(&self) -> bool {
         let manifest = &self.store.manifest;
-        self.write(rows, manifest.ids != IdKind::Text && !manifest.pending.iter().any(|segment| segment.text))
+        manifest.ids != IdKind::Text && !manifest.pending.iter().any(|segment| segment.text)
     }
 
     fn refuse(&self, problem: &str) -> Error {
@@ -96,6 +100,14 @@ impl Writer<'_> {
 }
 
 impl Sink for Writer<'_> {
+    fn keeps_loops(&self) -> bool {
+        !self.removing
+    }
+
+    fn turns_to_text(&self) -> bool {
+        !self.removing && self.had_integers()
+    }
+
     fn begin(&mut self, file: &Understood) -> Result<()> {
         let (manifest, shape) = (&self.store.manifest, file.shape);
         let (is_first, adds) = (self.file.replace(file.name.to_owned()).is_none(), file.has_edges && !self.removing);

@@ -39,7 +39,7 @@ fn answers(store: &Store, which: u8) -> String {
         4 => rows(run(store, Wcc::default(), options)),
         5 => rows(Scc::run(store, options)),
         6 => rows(windows::run(store, Cdlp::new(2), options)),
-        _ => rows(Triangles::run(store)),
+        _ => rows(Triangles::run(store, &Default::default())),
     };
     let figures = (
         info.vertices,

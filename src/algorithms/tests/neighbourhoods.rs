@@ -32,7 +32,7 @@ fn triangles_and_lcc_agree_with_their_naive_twins() {
         let corners =
             |own: &BTreeSet<Id>| own.iter().map(|other| near[other].intersection(own).count()).sum::<usize>() / 2;
         let expected: BTreeMap<_, _> = near.iter().map(|(&id, own)| (id, corners(own))).collect();
-        let outcome = Triangles::run(&store).unwrap();
+        let outcome = Triangles::run(&store, &Default::default()).unwrap();
         assert_eq!(3 * outcome.algorithm().total(), expected.values().sum::<usize>() as u64);
         assert_eq!(table_of(outcome, Rows::All), spelled(expected));
 
@@ -42,7 +42,7 @@ fn triangles_and_lcc_agree_with_their_naive_twins() {
             linked.count() as f64 / (own.len() * own.len().saturating_sub(1)).max(1) as f64
         };
         assert_close(
-            &rows(Lcc::run(&store)),
+            &rows(Lcc::run(&store, &Default::default())),
             &graph,
             &near.iter().map(|(&id, own)| (id, clustering(own))).collect(),
             1e-12,

@@ -103,3 +103,25 @@ fn asynchronous_pagerank_has_the_same_limit() {
         assert_close(&table_of(outcome, Rows::All), &graph, &naive_pagerank(&graph, 0.3, 25), 1e-6);
     });
 }
+
+#[test]
+fn a_warm_start_goes_on_where_the_earlier_run_ended() {
+    for_seeds(40, |rng| {
+        let case = Case::random(rng, false);
+        let (store, graph, stop) = (case.store(rng), case.plain(), Stop::Iterations(2));
+        let earlier = naive_pagerank(&graph, 0.3, 3);
+        let rows = earlier.iter().map(|(id, rank)| format!("{id} {}", 7. * rank)).chain(["stranger 5".into()]);
+        let options = RunOptions { earlier: Some(case.file("earlier.txt", rows)), ..RunOptions::default() };
+        let rows = match rng.u8(..4) {
+            0 => rows_of(&store, PageRank::<f64>::new(0.3, stop).unwrap(), &options, Rows::All),
+            1 => rows_of(&store, PageRankBiased::<false>::new(0.3, stop).unwrap(), &options, Rows::All),
+            2 => rows_of(&store, PageRankDelta::<f64>::new(0.3, stop).unwrap(), &options, Rows::All),
+            _ => {
+                let program = PageRankAsync::new(0.3, Stop::Iterations(0)).unwrap();
+                let rows = table_of(windows::run(&store, program, &options).unwrap(), Rows::All);
+                return assert_close(&rows, &graph, &earlier, 1e-9);
+            }
+        };
+        assert_close(&rows, &graph, &naive_pagerank(&graph, 0.3, 5), 1e-5);
+    });
+}

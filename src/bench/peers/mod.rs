@@ -9,7 +9,7 @@ use std::process::Command;
 use std::str::FromStr;
 
 use super::answers::{Answer, Verdict};
-use super::config::Algorithm::{self, Bfs, Cdlp, Pagerank, PagerankAsynchronous, Triangles, Wcc};
+use super::config::Algorithm::{self, Bfs, Cdlp, Pagerank, Triangles, Wcc};
 use super::config::Peer;
 use super::plan::Case;
 use super::process::{self, Sample};

@@ -29,8 +29,9 @@ pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOption
     let (context, manifest) = (&store.context, &store.manifest);
     context.run(|| {
         let mut recorder = Recorder::new(context)?;
-        let inputs = super::prepare(store, &mut program, options, Numbering::Ordinal)?;
-        let mut keeper = Keeper::new(store, &mut program, options, inputs.as_ref(), None)?;
+        store.check_whole()?;
+        let facts = super::prepare(store, &mut program, options, Numbering::Ordinal)?;
+        let mut keeper = Keeper::new(store, &mut program, options, &facts, None)?;
         let needs = Needs::of::<P>(manifest.weighted, manifest.directed && options.direction != Direction::Both);
         // The order of the updates is that of the ids, so that results do not depend on how the store was partitioned.
         let turn =
@@ -44,7 +45,7 @@ pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOption
 
         let (mut sweeper, mut announced) = (Sweeper::new(context, shards)?, false);
         let mut tally = match resumed {
-            None => Some(sweeper.start(&program, inputs)?),
+            None => Some(sweeper.start(&program, facts)?),
             Some((position, mut snapshot)) => {
                 sweeper.copy(&mut snapshot)?;
                 recorder.resume_after(position.rounds);

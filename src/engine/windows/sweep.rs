@@ -11,7 +11,7 @@ use crate::budget::{Buffer, Shareable};
 use crate::context::Context;
 use crate::disk::{PagedArray, Snapshot};
 use crate::engine::Vertex;
-use crate::engine::inputs::Numbers;
+use crate::engine::inputs::{Facts, Numbers};
 use crate::engine::stats::{Mode, Phase, Recorder};
 use crate::error::Result;
 
@@ -97,19 +97,24 @@ impl<'a, P: Program> Sweeper<'a, P> {
     }
 
     /// Gives every vertex its first value, and shows it.
-    pub fn start(&mut self, program: &P, inputs: Option<Numbers>) -> Result<P::Tally> {
-        let (mut tally, mut inputs) = (P::Tally::default(), inputs.as_ref().map(Numbers::reader).transpose()?);
+    pub fn start(&mut self, program: &P, facts: Facts) -> Result<P::Tally> {
+        let [inputs, earlier] =
+            [&facts.inputs, &facts.earlier].map(|own| own.as_ref().map(Numbers::reader).transpose());
+        let (mut tally, mut readers) = (P::Tally::default(), [inputs?, earlier?]);
         self.context.stage("starting", self.stage.shards.plan.vertices, "vertices");
         for number in 0..self.stage.woken.len() {
             let scene = self.stage.scene(number, 0)?;
             let held = &mut self.held[..scene.planes.ends.len()];
             for (index, value) in held.iter_mut().enumerate() {
                 let around = Neighbourhood::<P>::new(&scene, index);
-                let input = inputs.as_mut().map(|inputs| inputs.item()).transpose()?.filter(|number| !number.is_nan());
+                let [input, earlier] =
+                    readers.each_mut().map(|own| own.as_mut().map(|numbers| numbers.item()).transpose());
+                let [input, earlier] = [input?, earlier?].map(|number| number.filter(|number| !number.is_nan()));
                 let out_degree = around.edges().filter(|edge| edge.is_out()).count() as u64;
                 let weights = around.edges().filter(|edge| edge.is_out()).map(|edge| edge.weight());
                 let out_weight = if P::WEIGHTED { weights.sum() } else { out_degree as f64 };
-                *value = program.start(Vertex { ordinal: around.vertex(), out_degree, out_weight, input }, &mut tally);
+                let vertex = Vertex { ordinal: around.vertex(), out_degree, out_weight, input, earlier };
+                *value = program.start(vertex, &mut tally);
                 around.show(&program.show(value));
             }
             self.values.copy_in(scene.first, held)?;

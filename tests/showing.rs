@@ -1,0 +1,99 @@
+//! What people look at: a terminal, the report, help, completions and the man page.
+#![cfg(feature = "cli")]
+
+#[allow(dead_code)]
+mod place;
+
+use std::fs;
+use std::io::Read;
+
+use place::Place;
+
+/// What a terminal gets, on both of the command's outputs.
+fn on_terminal(place: &Place, line: &str, variables: &[(&str, &str)]) -> String {
+    let (pty, mut command) = (nix::pty::openpty(None, None).unwrap(), place.command(line));
+    command.env_clear().env("TERM", "xterm").envs(variables.iter().copied());
+    let mut child = command.stdout(pty.slave.try_clone().unwrap()).stderr(pty.slave).spawn().unwrap();
+    drop(command);
+    // Reading ends in an error once the other end is closed.
+    let mut shown = Vec::new();
+    _ = fs::File::from(pty.master).read_to_end(&mut shown);
+    child.wait().unwrap();
+    String::from_utf8(shown).unwrap().replace('\r', "")
+}
+
+fn report(place: &Place, line: &str) -> String {
+    place.run(&format!("exec {line} --no-output --report r.html"));
+    fs::read_to_string(place.0.path().join("r.html")).unwrap()
+}
+
+/// Every row of every table, its cells parted by bars.
+fn rows(page: &str) -> Vec<String> {
+    let cells = |row: &str| {
+        Vec::from_iter(
+            row.split("</t").filter_map(|cell| Some(cell.rsplit_once('>')?.1)).filter(|cell| !cell.is_empty()),
+        )
+        .join("|")
+    };
+    page.lines().filter(|line| line.starts_with("<tr>")).map(cells).collect()
+}
+
+#[test]
+fn a_terminal_gets_aligned_rows_that_cannot_drive_it() {
+    let place = Place::with(&[("g.tsv", "from\tto\na\tlong\u{1b}[2Jname\nb\ta\nx\ty\n")]);
+    place.run("partition g.tsv");
+    let shown = on_terminal(&place, "exec wcc", &[]);
+    assert!(shown.contains("component  vertices\na                 3\nx                 2\n"), "{shown}");
+    assert!(shown.contains("components: 2") && shown.contains("-o FILE"), "{shown}");
+    let shown = on_terminal(&place, "exec bfs --root b --top 1 --quiet", &[]);
+    assert_eq!(shown, "vertex             depth\nlong\\u{1b}[2Jname      2\n");
+}
+
+#[test]
+fn no_color_is_honoured() {
+    let place = Place::with(&[]);
+    for line in ["--help", "exec nothing"] {
+        assert!(on_terminal(&place, line, &[]).contains('\u{1b}'));
+        assert!(!on_terminal(&place, line, &[("NO_COLOR", "1")]).contains('\u{1b}'));
+    }
+}
+
+#[test]
+fn every_command_has_an_example_completions_and_a_section_in_the_man_page() {
+    let place = Place::with(&[]);
+    let (help, man, bash) = (place.run("--help"), place.run("man"), place.run("completions bash"));
+    let commands = help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.starts_with("  help"));
+    let commands: Vec<_> = commands
+        .filter_map(|line| line.strip_prefix("  ")?.split(' ').next().filter(|name| !name.is_empty()))
+        .collect();
+    assert!(commands.len() >= 11, "{commands:?}");
+    for name in commands {
+        assert!(place.run(&format!("{name} --help")).contains(&format!("Example:\n  vpart {name}")), "{name}");
+        assert!(man.contains(&format!(".SH \"VPART {}\"", name.to_uppercase())) && bash.contains(name), "{name}");
+    }
+    assert!(man.contains("warm\\-start") && bash.contains("--warm-start"));
+}
+
+#[test]
+fn a_report_has_the_graph_the_groups_and_their_sizes_with_ids_as_text() {
+    let edges = "from,to\n007,<script>x</script>\n<script>x</script>,b\n<b>&,c\nd,e\nf,f\n";
+    let place = Place::with(&[("g.csv", edges)]);
+    let page = report(&place, "wcc --input g.csv");
+    for row in ["vertices|8 (text ids)", "007|3", "&lt;b&gt;&amp;|2", "1|1|1", "2|2|4", "3|1|3"] {
+        assert!(rows(&page).contains(&row.to_owned()), "{row} in {:?}", rows(&page));
+    }
+    let page = report(&place, "bfs --root 007 --input g.csv");
+    assert!(rows(&page).contains(&"&lt;script&gt;x&lt;/script&gt;|1".to_owned()));
+    assert!(page.contains("have no result: 5.") && page.contains("runs from 0 to 2, with a mean of 1."));
+    assert!(["<script", "src=", "href="].iter().all(|outside| !page.contains(outside)));
+    place.fails("exec wcc --input g.csv --report nowhere/r.html", 2, "nowhere");
+}
+
+#[test]
+fn a_report_of_many_rounds_stays_short() {
+    let chain = String::from_iter((0..1000).map(|n| format!("{n} {}\n", n + 1)));
+    let place = Place::with(&[("g.txt", &chain)]);
+    let rows = rows(&report(&place, "bfs --root 0 --input g.txt"));
+    let rounds: Vec<_> = rows.iter().skip_while(|row| !row.starts_with("round|")).skip(1).collect();
+    assert!(rounds.len() == 91 && rounds[90].starts_with("991 to 1001|sparse|1|"), "{rounds:?}");
+}
