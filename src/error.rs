@@ -76,7 +76,9 @@ impl Error {
             PermissionDenied | ReadOnlyFilesystem => {
                 (ErrorKind::System, "; check the permissions or choose another place")
             }
-            StorageFull | QuotaExceeded => (ErrorKind::System, "; free some space, or put --store or --tmp elsewhere"),
+            StorageFull | QuotaExceeded => {
+                (ErrorKind::System, "; free some space, or choose another drive (--store, --tmp, -o)")
+            }
             UnexpectedEof if action == "read" => (ErrorKind::System, "; the file became shorter while it was in use"),
             FileTooLarge => (ErrorKind::System, "; raise the file-size limit (ulimit -f)"),
             _ => (ErrorKind::System, ""),

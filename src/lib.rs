@@ -63,6 +63,8 @@ mod store;
 mod testing;
 mod update;
 
+/// Values, signals and messages are this crate's [`Pod`](bytemuck::Pod).
+pub use bytemuck;
 pub use context::Resources;
 pub use disk::IoMode;
 pub use engine::{
@@ -81,5 +83,5 @@ pub use progress::{Cancel, Observer};
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use store::fuzzing as store_fuzzing;
-pub use store::{Duplicates, Info, Layout, PartitionSize, Partitioner, Store};
+pub use store::{Duplicates, Info, Layout, PartitionSize, Partitioner, ShareOf, Store};
 pub use update::{UpdateOptions, Updated, compact, update};

@@ -150,6 +150,7 @@ fn shares_serve_their_own_process_and_nothing_else() {
         "exec cdlp",
         "exec triangles",
         "export",
+        "compact",
         "update --add g.wel",
         "split --processes 2 -o again",
     ] {

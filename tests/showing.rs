@@ -84,9 +84,27 @@ fn a_report_has_the_graph_the_groups_and_their_sizes_with_ids_as_text() {
     }
     let page = report(&place, "bfs --root 007 --input g.csv");
     assert!(rows(&page).contains(&"&lt;script&gt;x&lt;/script&gt;|1".to_owned()));
-    assert!(page.contains("have no result: 5.") && page.contains("runs from 0 to 2, with a mean of 1."));
+    assert!(page.contains("without a result: 5.") && page.contains("least 0, mean 1, most 2."));
     assert!(["<script", "src=", "href="].iter().all(|outside| !page.contains(outside)));
     place.fails("exec wcc --input g.csv --report nowhere/r.html", 2, "nowhere");
+}
+
+#[test]
+fn no_file_of_a_run_takes_the_place_of_another() {
+    let place = Place::with(&[("g.csv", "1,2\n"), ("x.tsv", "1\t1\n")]);
+    for files in ["-o g.csv", "-o y --report ./y", "--stats y --report y", "--vector x.tsv --stats x.tsv", "--report -"]
+    {
+        place.fails(&format!("exec spmv --input g.csv {files}"), 2, "choose another file");
+    }
+    place.run("exec spmv --input g.csv --vector x.tsv -o x.tsv --stats /dev/null --report /dev/null");
+    assert_eq!(place.names("."), ["g.csv", "x.tsv"]);
+}
+
+#[test]
+fn a_mean_is_right_where_the_sum_overflows() {
+    let place = Place::with(&[("g.wel", "1 2 1e308\n2 3 1e308\n1 4 1.7e308\n")]);
+    let page = report(&place, "sssp --root 1 --input g.wel");
+    assert!(page.contains("mean 9e307, most 1.7e308.") && page.contains("not finite: 1."), "{page}");
 }
 
 #[test]

@@ -43,7 +43,7 @@ fn a_batch_comes_in_any_format_and_removals_go_first() {
     );
     place.run("update --vertices ids.txt --no-compact");
     for pending in [true, false] {
-        assert_eq!(place.run("export"), "source\ttarget\tweight\n1\t2\t9\n2\t3\t1\n4\t1\t2.5\n");
+        assert_eq!(place.run("export"), "source\ttarget\tweight\n1\t2\t9.0\n2\t3\t1.0\n4\t1\t2.5\n");
         assert_eq!(place.run("exec wcc"), "vertex\tcomponent\n1\t1\n2\t1\n3\t1\n4\t1\n5\t5\n8\t8\n");
         assert_eq!(place.run("info").contains("pending changes"), pending);
         place.run("compact");
@@ -178,12 +178,50 @@ fn a_warm_start_after_an_update_takes_fewer_iterations_to_the_same_ranks() {
 }
 
 #[test]
-fn a_removal_is_not_said_to_keep_loops_or_to_change_the_ids() {
-    let place = Place::with(&[("g.txt", "1 2\n2 2\n"), ("odd.txt", "2 2\n2 x\n")]);
+fn ids_turn_to_text_only_when_asked() {
+    let place =
+        Place::with(&[("g.txt", "1 2\n2 2\n"), ("odd.txt", "2 2\nx 3.0\n"), ("empty.csv", "follower,followee\n")]);
     place.run("partition g.txt");
-    let notices = |line: &str| String::from_utf8(place.call(line).stderr).unwrap();
-    let says = |text: &str| ["self-loop", "all ids are text"].map(|notice| text.contains(notice));
-    assert_eq!(says(&notices("update --remove odd.txt")), [false, false]);
-    assert_eq!(says(&notices("update --add odd.txt")), [true, true]);
-    assert_eq!(says(&notices("update --add odd.txt")), [true, false]);
+    place.fails("update --add odd.txt", 2, "odd.txt:2: \"x\" is no integer");
+    place.fails("update --add empty.csv", 2, "--header yes");
+    place.fails("update --remove odd.txt --min-weight 1", 2, "only for --add");
+    place.fails("update --remove - --add -", 2, "only once");
+    assert_eq!(place.run("export"), "source\ttarget\n1\t2\n2\t2\n");
+    let notices = String::from_utf8(place.call("update --remove odd.txt").stderr).unwrap();
+    assert!(
+        notices.contains("updated") && !notices.contains("self-loop") && !notices.contains("are text"),
+        "{notices}"
+    );
+    place.run("update --add odd.txt --text-ids --no-compact");
+    assert_eq!(place.run("export"), "source\ttarget\n1\t2\n2\t2\nx\t3.0\n");
+    place.run("update --remove odd.txt");
+    assert_eq!(place.run("export"), "source\ttarget\n1\t2\n");
+}
+
+#[test]
+fn changing_a_copy_of_a_striped_store_leaves_the_original_whole() {
+    let place = Place::with(&[("g.txt", "1 2\n"), ("more.txt", "2 3\n"), ("other/.keep", "")]);
+    place.run("partition g.txt --stripe other");
+    let copy = std::process::Command::new("cp").args(["-a", "g.vpart", "copy.vpart"]).current_dir(&place.0).status();
+    assert!(copy.unwrap().success());
+    for store in ["copy.vpart", "g.vpart"] {
+        assert_eq!(place.run(&format!("export --store {store}")), "source\ttarget\n1\t2\n");
+        place.run(&format!("update --add more.txt --store {store}"));
+        place.run(&format!("compact --store {store}"));
+    }
+    assert_eq!(place.run("export --store copy.vpart"), place.run("export --store g.vpart"));
+    assert_eq!(place.names("other").len(), 3);
+}
+
+#[test]
+fn an_overlay_that_does_not_open_is_replaced() {
+    let place = Place::with(&[("g.txt", "1 2\n"), ("more.txt", "2 3\n")]);
+    place.run("partition g.txt");
+    place.run("update --add more.txt --no-compact");
+    let expected = place.run("exec wcc");
+    let manifest = |data: String| place.0.path().join(format!("g.vpart/{data}/overlay/MANIFEST"));
+    fs::write(place.names("g.vpart").into_iter().map(manifest).find(|path| path.exists()).unwrap(), "").unwrap();
+    let notices = || String::from_utf8(place.call("info").stderr).unwrap();
+    assert!(notices().contains("overlay: damaged; building it again") && notices().is_empty());
+    assert_eq!(place.run("exec wcc"), expected);
 }

@@ -2,7 +2,7 @@
 //!
 //! Most are a [`Program`](crate::Program) for [`run`](crate::run), or a [`windows::Program`](crate::windows::Program)
 //! for [`windows::run`](crate::windows::run), and use nothing that yours cannot. [`Scc`], [`Triangles`] and [`Lcc`]
-//! have a `run` of their own.
+//! have a `run` of their own. The types that they use for values, signals, messages and tallies may change.
 
 mod als;
 mod bfs;

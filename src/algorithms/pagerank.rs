@@ -25,7 +25,8 @@ pub enum Stop {
 
 impl Stop {
     /// Whether `f32` is enough. Its rounding, 6e-8 an iteration, builds up to that over `1 - damping`.
-    pub fn allows_single_precision(self, damping: f64) -> bool {
+    #[cfg(feature = "cli")]
+    pub(crate) fn allows_single_precision(self, damping: f64) -> bool {
         damping <= 0.9 && !matches!(self, Self::Tolerance(tolerance) if tolerance < 1e-6)
     }
 }

@@ -47,7 +47,7 @@ impl<const WEIGHTED: bool> Algorithm for PageRankBiased<WEIGHTED> {
         }
         if let Some(weight) = graph.least_weight.filter(|&weight| WEIGHTED && weight < 0.) {
             return Err(Error::invalid(format!(
-                "--weighted cannot take the negative weight {weight}; shift or drop it"
+                "--weighted cannot take the negative weight {weight:?}; shift or drop it"
             )));
         }
         self.preferences = total_of(graph.inputs, "--personalize")?;

@@ -47,7 +47,7 @@ impl Algorithm for Sssp {
                 "sssp needs weights and this graph has none; partition it with --weight COL, or use bfs",
             )),
             Some(weight) if weight < 0. => Err(Error::invalid(format!(
-                "sssp cannot take a negative weight and this graph has {weight}; shift or drop them"
+                "sssp cannot take a negative weight and this graph has {weight:?}; shift or drop them"
             ))),
             _ => Ok(()),
         }

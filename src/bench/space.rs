@@ -50,9 +50,7 @@ pub fn by_case(cases: &[Case]) -> Vec<u64> {
 
 /// The free bytes of the file system that `dir` is on, or would be on once made.
 pub fn free_bytes(dir: &Path) -> Option<u64> {
-    let dir = std::path::absolute(dir).ok()?;
-    let found = dir.ancestors().find_map(|dir| nix::sys::statvfs::statvfs(dir).ok())?;
-    Some((found.blocks_available() as f64 * found.fragment_size() as f64) as u64)
+    std::path::absolute(dir).ok()?.ancestors().find_map(crate::disk::free_bytes)
 }
 
 struct Extent {

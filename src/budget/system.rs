@@ -56,6 +56,7 @@ pub fn peak_resident_bytes() -> u64 {
 /// Stops glibc from keeping large freed blocks, which would stay resident after their grant is returned.
 /// It affects the whole process, so only the command calls it.
 #[allow(unsafe_code)]
+#[cfg(feature = "cli")]
 pub fn return_freed_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: mallopt takes no pointers and only sets allocator parameters.

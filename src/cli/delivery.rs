@@ -10,10 +10,10 @@ use super::export::{self, OutputFlags};
 use super::question::Algorithm::{Cdlp, Scc, Wcc};
 use super::question::Question;
 use crate::budget::show_size;
-use crate::disk::commit::Replacement;
+use crate::disk::commit::{Replacement, parent_of};
 use crate::error::During;
 use crate::page::Table;
-use crate::{Algorithm, Cell, Outcome, Output, Result, Rows, output, report};
+use crate::{Algorithm, Cell, Error, Outcome, Output, Result, Rows, output, report};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -36,6 +36,31 @@ pub struct DeliveryFlags {
     /// Write one HTML page on the graph, the results and the rounds
     #[arg(long, value_name = "FILE", help_heading = "Results")]
     report: Option<PathBuf>,
+}
+
+impl DeliveryFlags {
+    /// No file may take the place of another, except that results may replace the `numbers` that they started from.
+    pub fn check(&self, graphs: &[PathBuf], numbers: &[PathBuf]) -> Result<()> {
+        let real = |path: &Path| {
+            path.canonicalize()
+                .or_else(|_| parent_of(path).canonicalize().map(|dir| dir.join(path.file_name().unwrap_or_default())))
+                .ok()
+        };
+        let mut taken: Vec<_> = graphs.iter().filter_map(|path| real(path)).collect();
+        for (flag, path) in [("-o", &self.results.output), ("--stats", &self.stats), ("--report", &self.report)] {
+            if let Some(path) = path.as_deref().filter(|path| path.is_file() || !path.exists()) {
+                if real(path).is_some_and(|own| taken.contains(&own)) || (path == "-" && flag != "-o") {
+                    let path = path.display();
+                    return Err(Error::invalid(format!(
+                        "{flag} {path}: the run uses this for something else; choose another file"
+                    )));
+                }
+                taken.extend(real(path));
+            }
+            taken.extend(numbers.iter().filter_map(|path| real(path)));
+        }
+        Ok(())
+    }
 }
 
 pub struct Delivery<'a> {

@@ -47,6 +47,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         _ => (),
     }
     crate::input::check_readable(&question.files())?;
+    flags.delivery.check(&flags.input, &question.files())?;
     let role = flags.role.role(question)?;
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
     let (mut delivery, mut _temporary) = (Delivery::new(call, &flags.delivery, question, has_results)?, None);

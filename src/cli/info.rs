@@ -27,7 +27,9 @@ pub fn info(call: &Call, json: bool) -> Result<()> {
 
 pub fn one_line(info: &Info) -> String {
     let (vertices, edges, size) = (HumanCount(info.vertices), HumanCount(info.edges), show_size(info.bytes));
-    format!("vertices {vertices}, edges {edges} ({}), partitions {}, size {size}", kind(info), info.partitions)
+    let share =
+        info.share.map(|share| format!("the share of process {} in a graph of ", share.process)).unwrap_or_default();
+    format!("{share}vertices {vertices}, edges {edges} ({}), partitions {}, size {size}", kind(info), info.partitions)
 }
 
 fn describe(info: &Info, out: &mut impl Write) -> std::io::Result<()> {

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::{Call, locate};
 use crate::budget::show_size;
-use crate::cluster::{self, Cluster};
+use crate::cluster::{self, Cluster, SplitOptions};
 use crate::{Result, Store};
 
 #[derive(Args)]
@@ -40,7 +40,7 @@ pub fn split(call: &Call, flags: SplitFlags) -> Result<()> {
     let parent = flags.output.unwrap_or_else(|| name.with_extension("shares"));
     for process in flags.process.map_or(0..=processes.saturating_sub(1), |only| only..=only) {
         let dir = parent.join(process.to_string()).join(name.with_extension("vpart"));
-        cluster::split(&store, process, processes, &dir, flags.force)?;
+        cluster::split(&store, process, processes, &dir, &SplitOptions { force: flags.force })?;
         let size = show_size(Store::open(&dir, &call.resources)?.info().bytes);
         call.terminal.say(&format!("wrote {} ({size}); copy it to the host of process {process}", dir.display()));
     }

@@ -22,18 +22,24 @@ pub struct UpdateFlags {
     /// Add these ids as vertices, one to a line
     #[arg(long, value_name = "FILE")]
     vertices: Option<PathBuf>,
-    /// Leave the changes pending [default: compact once they reach an eighth of the edges]
+    /// Make all ids text, for good; otherwise a store of integers refuses to add other ids
+    #[arg(long)]
+    text_ids: bool,
+    /// Leave the changes pending [default: compact once they reach an eighth of the graph]
     #[arg(long)]
     no_compact: bool,
     #[command(flatten, next_help_heading = "Input")]
     input: InputFlags,
 }
 
-pub fn update(call: &Call, UpdateFlags { add, remove, vertices, no_compact, input }: UpdateFlags) -> Result<()> {
+pub fn update(
+    call: &Call,
+    UpdateFlags { add, remove, vertices, text_ids, no_compact, input }: UpdateFlags,
+) -> Result<()> {
     let (start, dir) = (Instant::now(), locate::existing(call)?);
     let updated = crate::update(
         &dir,
-        &UpdateOptions { add, remove, vertices, no_compact, input: input.options() },
+        &UpdateOptions { add, remove, vertices, text_ids, no_compact, input: input.options() },
         &call.resources,
     )?;
     let [removed, added, pending] = [updated.removed, updated.added, updated.pending_changes].map(HumanCount);

@@ -83,6 +83,8 @@ struct Errand {
     words: Vec<(u64, Letter)>,
     unreceipted: Vec<usize>,
     stalled: Option<Order>,
+    /// Whether anything was sent since the last step. Filing may also have used up the call to wake.
+    is_busy: bool,
 }
 
 impl Courier {
@@ -102,9 +104,10 @@ impl Courier {
         let inner = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
         let (mut builders, threads) =
             initialize_networking_from_sockets(inner, wires, process, 1, hooks).map_err(cannot_start)?;
-        // Spinning would take the core from the run.
+        // Spinning would take the core from the run, and a worker without a timer never parks.
         let config = Config::default().idle_spin(Duration::ZERO);
-        let result = self.serve(Worker::new(config, Allocator::Tcp(builders.remove(0).build()), None), &alarm);
+        let worker = Worker::new(config, Allocator::Tcp(builders.remove(0).build()), Some(Instant::now()));
+        let result = self.serve(worker, &alarm);
 
         let start = Instant::now();
         while alarm.ended().len() + 1 < sockets.len() && start.elapsed() < FAREWELL {
@@ -130,7 +133,8 @@ impl Courier {
             input
         });
         let (unreceipted, packets, words) = (vec![0; self.names.len()], VecDeque::new(), Vec::new());
-        let mut errand = Errand { courier: self, input, meeting: 0, packets, words, unreceipted, stalled: None };
+        let mut errand =
+            Errand { courier: self, input, meeting: 0, packets, words, unreceipted, stalled: None, is_busy: false };
         let result = errand.carry(&mut worker, &arrivals, alarm);
         if let Err(error) = &result {
             errand.courier.halt.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Cancel::cancel);
@@ -151,7 +155,8 @@ impl Errand {
         loop {
             // Looked at before the step, which then brings in what the process said before it went.
             let lost = alarm.ended().first().copied();
-            let pause = if lost.is_some() { Duration::ZERO } else { PULSE.saturating_sub(last_pulse.elapsed()) };
+            let is_busy = std::mem::take(&mut self.is_busy) || lost.is_some();
+            let pause = if is_busy { Duration::ZERO } else { PULSE.saturating_sub(last_pulse.elapsed()) };
             worker.step_or_park(Some(pause));
             let mut arrivals = arrivals.borrow_mut();
             arrivals.letters.drain(..).try_for_each(|(meeting, letter)| self.open(meeting, letter))?;
@@ -174,6 +179,7 @@ impl Errand {
     }
 
     fn tell(&mut self, to: usize, kind: Kind, bytes: Vec<u8>) {
+        self.is_busy = true;
         self.input.send_batch(&mut Letter { from: self.courier.process as u8, to: to as u8, kind, bytes });
     }
 

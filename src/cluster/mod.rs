@@ -128,16 +128,30 @@ pub fn run<'a, P: Program, T>(
     }
 }
 
+/// How a share is written. Start from the default and set what matters.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct SplitOptions {
+    /// Replace a store that is already there.
+    pub force: bool,
+}
+
 /// Writes in `dir` the share of `store` that one of some processes needs: its own partitions' edges, and the tables of
-/// all vertices. A share serves only that process of [`run`]. `replace` allows a store that is there to be replaced.
-pub fn split(store: &Store, process: usize, processes: usize, dir: impl AsRef<Path>, replace: bool) -> Result<()> {
+/// all vertices. A share serves only that process of [`run`].
+pub fn split(
+    store: &Store,
+    process: usize,
+    processes: usize,
+    dir: impl AsRef<Path>,
+    options: &SplitOptions,
+) -> Result<()> {
     if !(1..=MOST_HOSTS).contains(&processes) || process >= processes {
         let remedy = format!("pass 1 to {MOST_HOSTS} processes, and count them from 0");
         return Err(Error::invalid(format!("there is no process {process} of {processes}; {remedy}")));
     }
     let owners = Ownership::new(&store.manifest.partitions, processes);
     owners.notice().filter(|_| process == 0).inspect(|notice| store.context.observer.notice(notice));
-    store.write_share(process, processes, owners.partitions(process), dir.as_ref(), replace)
+    store.write_share(process, processes, owners.partitions(process), dir.as_ref(), options.force)
 }
 
 /// The checkpoint that all processes are known to have, and the one after it.

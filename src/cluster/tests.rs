@@ -56,7 +56,7 @@ fn spread(case: &Case, whole: &Store, count: usize, rng: &mut Rng) -> Vec<Store>
     let open = |process: usize| {
         let share =
             (rng.bool() && whole.manifest.pending.is_empty()).then(|| case.dir.path().join(process.to_string()));
-        share.iter().for_each(|dir| split(whole, process, count, dir, true).unwrap());
+        share.iter().for_each(|dir| split(whole, process, count, dir, &SplitOptions { force: true }).unwrap());
         Store::open(share.as_ref().unwrap_or(&whole.dir), &resources(rng)).unwrap()
     };
     (0..count).map(open).collect()
@@ -162,7 +162,10 @@ fn after_a_failure_anywhere_all_name_the_process_and_resume_to_the_same_answer()
             let is_named = process == victim || message.starts_with(&format!("process {victim} (127.0.0.1:"));
             assert!(is_named && message.contains("injected"), "{message}");
         }
-        assert!((0..3).all(|process| dir.path().join(format!("c.{process}-of-3")).exists() || process == victim));
+        // A process may be stopped before it learns that all have saved.
+        let has_saved =
+            |process| ["", ".next"].iter().any(|end| dir.path().join(format!("c.{process}-of-3{end}")).exists());
+        assert!((0..3).all(has_saved));
         assert_same(on_all(&stores, &work), &expected[which], 1e-12);
 
         std::fs::remove_file(dir.path().join("c.1-of-3")).unwrap();

@@ -88,6 +88,7 @@ impl Replacement {
     }
 
     /// Replaces the file at `path` with `bytes`.
+    #[cfg(feature = "cli")]
     pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
         let mut file = Self::create(path)?;
         file.write_all(bytes).during("write", path)?;

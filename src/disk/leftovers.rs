@@ -96,10 +96,24 @@ pub fn sweep_where(dir: &Path, prefix: &str, is_unused: impl Fn(&str) -> bool) {
     }
 }
 
-/// A directory takes with it those of its own name that it links to, which are its parts on other drives.
+/// The empty file that says whose `part` is. A copy of `owner` has the same links, but another inode.
+pub fn owner_mark(owner: &Path, part: &Path) -> io::Result<PathBuf> {
+    Ok(part.join(format!("owner-{}", owner.metadata()?.ino())))
+}
+
+/// A directory takes with it those of its own name that it links to and owns, which are its parts on other drives.
 fn remove(path: &Path) {
     let links = fs::read_dir(path).into_iter().flatten().flatten().filter_map(|entry| fs::read_link(entry.path()).ok());
-    links.filter(|part| part.file_name() == path.file_name()).for_each(|part| _ = fs::remove_dir_all(part));
+    for part in links.filter(|part| part.file_name() == path.file_name()) {
+        if let Ok(mark) = owner_mark(path, &part)
+            && mark.exists()
+        {
+            // The mark goes last, in case this process is killed too.
+            let files = fs::read_dir(&part).into_iter().flatten().flatten().map(|entry| entry.path());
+            files.filter(|file| *file != mark).chain([mark.clone()]).for_each(|file| _ = fs::remove_file(file));
+        }
+        _ = fs::remove_dir(part);
+    }
     _ = fs::remove_dir_all(path).or_else(|_| fs::remove_file(path));
 }
 

@@ -140,7 +140,7 @@ impl<'a> Keeper<'a> {
         self.require(store.manifest.whole_version(), "another store, or another version of this one");
         self.require(algorithm, "another algorithm or other options");
         self.require(state, "other options");
-        self.require(format!("{:?} {}", options.direction, checksum.finalize()), "other options");
+        self.require(format!("{:?} {}", options.direction, checksum.finalize()), "other options or numbers in a file");
         if let Some(peers) = self.peers {
             self.require(
                 format!("{:?} {:?}", peers.cuts(), store.manifest.partitions),

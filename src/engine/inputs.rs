@@ -43,10 +43,12 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, strangers: Strange
     let mut by_global = Sorter::new(&context.disk, budget.share(2, 3), vertices)?;
     let globals = store.vertex_column(TableName::Globals)?;
     let (mut globals, mut last, mut spread, mut skipped) = (globals.cursor(), None, None, 0u64);
+    let mut first_skipped = None;
     matcher.finish(1, 2, &mut |Match { side, id, word, ordinal }| {
         let problem = match ordinal {
             None if strangers == Strangers::Skip => {
                 skipped += 1;
+                first_skipped.get_or_insert_with(|| id.to_string());
                 return Ok(());
             }
             None => "is not in the graph",
@@ -66,8 +68,12 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, strangers: Strange
         let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
         return Err(Error::invalid(format!("{}: {problem}; give an id and a number on each line", path.display())));
     };
-    if skipped > 0 {
-        context.observer.notice(&format!("{}: ids that are not in the graph were left out: {skipped}", path.display()));
+    if let Some(id) = first_skipped {
+        let hint = if id.trim_start_matches('"').starts_with('\'') { "; write a .csv with --verbatim-ids" } else { "" };
+        context.observer.notice(&format!(
+            "{}: left out ids that are not in the graph: {skipped}, such as {id}{hint}",
+            path.display()
+        ));
     }
     Ok((spell_out(context, by_global, vertices, f64::NAN)?, spread))
 }

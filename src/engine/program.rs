@@ -51,6 +51,7 @@ pub enum Edges {
 
 /// Which way signals travel in a phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Flow {
     /// From source to target, as in the first phase.
     Forward,

@@ -11,8 +11,7 @@ use crate::disk::{Disk, PagedArray, Traffic};
 use crate::error::Result;
 
 /// The cost of a round or a run. The four parts of the time add up to it, less bookkeeping.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable, Serialize, Deserialize)]
-#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Cost {
     /// By the clock on the wall.
@@ -95,11 +94,57 @@ pub enum Phase {
     Mirrors,
 }
 
+/// A round as plain data, which a public type must not promise to stay.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Record {
     dense: u64,
-    cost: Cost,
+    times: [f64; 5],
+    counts: [u64; 4],
+}
+
+impl Record {
+    fn of(
+        mode: Mode,
+        Cost {
+            seconds,
+            io_wait_seconds,
+            edge_seconds,
+            vertex_seconds,
+            mirror_seconds,
+            bytes_read,
+            bytes_written,
+            active_vertices,
+            network_bytes,
+        }: Cost,
+    ) -> Self {
+        let times = [seconds, io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds];
+        Self {
+            dense: (mode == Mode::Dense).into(),
+            times,
+            counts: [bytes_read, bytes_written, active_vertices, network_bytes],
+        }
+    }
+
+    fn round(self) -> Round {
+        let [seconds, io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds] = self.times;
+        let [bytes_read, bytes_written, active_vertices, network_bytes] = self.counts;
+        let mode = if self.dense == 1 { Mode::Dense } else { Mode::Sparse };
+        Round {
+            mode,
+            cost: Cost {
+                seconds,
+                io_wait_seconds,
+                edge_seconds,
+                vertex_seconds,
+                mirror_seconds,
+                bytes_read,
+                bytes_written,
+                active_vertices,
+                network_bytes,
+            },
+        }
+    }
 }
 
 /// Charges the time since its last call to whatever it is told has just been done.
@@ -158,7 +203,7 @@ impl Recorder {
         self.total.active_vertices += active_vertices;
         let cost = self.total.combined(self.round_start, |now, then| now - then, |now, then| now - then);
         self.round_count += 1;
-        self.rounds.copy_in(self.round_count - 1, &[Record { dense: (mode == Mode::Dense).into(), cost }])
+        self.rounds.copy_in(self.round_count - 1, &[Record::of(mode, cost)])
     }
 
     pub fn end_run(&mut self) {
@@ -179,9 +224,6 @@ impl Recorder {
     }
 
     pub fn for_each_round(&mut self, mut each: impl FnMut(Round) -> Result<()>) -> Result<()> {
-        (0..self.round_count).try_for_each(|round| {
-            let Record { dense, cost } = self.rounds.read(round..round + 1)?[0];
-            each(Round { mode: if dense == 1 { Mode::Dense } else { Mode::Sparse }, cost })
-        })
+        (0..self.round_count).try_for_each(|round| each(self.rounds.read(round..round + 1)?[0].round()))
     }
 }

@@ -5,12 +5,12 @@
 //! together. Only then are they sorted, most of them once, and the ordinals travel back the same way.
 
 use super::IdKind;
-use super::edges::{EdgeList, EdgeWriter};
+use super::edges::{Batch, EdgeList, EdgeWriter};
 use super::stretches::{GROUP_IDS, Ledger, Order, Stretches, Translator};
 use crate::context::Context;
 use crate::disk::{Sorter, Spool, TextMerge};
 use crate::error::{Error, Result};
-use crate::input::{Batch, Id, Ids, Side, Signs};
+use crate::input::{Id, Ids, Side, Signs};
 
 /// Progress is reported, and pairs are translated, this many at a time.
 const STEP: usize = 1 << 12;

@@ -10,7 +10,14 @@ use crate::context::Context;
 use crate::cpu;
 use crate::disk::{Spool, Spooled};
 use crate::error::Result;
-use crate::input::Batch;
+
+/// Consecutive edges between numbers, at least one.
+pub struct Batch<'a> {
+    /// Source and target as raw 64 bits: two's complement when negative.
+    pub ends: &'a [[u64; 2]],
+    /// Empty, or one for each edge.
+    pub weights: &'a [f64],
+}
 
 pub struct EdgeWriter {
     context: Context,

@@ -2,13 +2,13 @@
 
 use super::IdKind;
 use super::dictionary::Dictionary;
-use super::edges::EdgeList;
+use super::edges::{Batch, EdgeList};
 use super::numbering::{Collector, Numbered};
 use super::rename::rename;
 use crate::context::Context;
 use crate::disk::Spool;
 use crate::error::{Error, Result};
-use crate::input::{Batch, Id, Ids, Side, Signs};
+use crate::input::{Id, Ids, Side, Signs};
 
 /// How many ids are copied at a time to gain or lose their side.
 const GROUP_IDS: usize = 1 << 13;

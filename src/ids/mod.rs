@@ -12,10 +12,10 @@ mod translate;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use edges::{Block, EdgeList, EdgeWriter};
+pub(crate) use edges::{Batch, Block, EdgeList, EdgeWriter};
 pub(crate) use gather::Gatherer;
-pub(crate) use rename::rename;
-pub(crate) use translate::{OrderedWeight, translate_by_sorting};
+pub(crate) use rename::{rename, rename_by_sorting};
+pub(crate) use translate::OrderedWeight;
 
 use crate::input::Signs;
 

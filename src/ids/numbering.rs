@@ -2,14 +2,13 @@
 //! a bitmap of small ids, a sorted array of any ids, or sorting the edges.
 
 use super::IdKind;
-use super::edges::{EdgeList, EdgeWriter};
+use super::edges::{Batch, EdgeList, EdgeWriter};
 use super::translate::translate_by_sorting;
 use crate::budget::Buffer;
 use crate::context::Context;
 use crate::cpu;
 use crate::disk::{Sorter, Spool, Spooled};
 use crate::error::Result;
-use crate::input::Batch;
 
 /// Takes a graph as it is read.
 pub struct Collector {

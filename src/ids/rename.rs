@@ -1,5 +1,7 @@
 //! Renames the ends of edges through a table that has an entry for each, in memory if it fits there.
 
+use bytemuck::Pod;
+
 use super::edges::EdgeList;
 use super::translate::translate_by_sorting;
 use crate::context::Context;
@@ -15,11 +17,20 @@ pub fn rename(context: &Context, edges: EdgeList, table: &Spooled<u64>) -> Resul
         let names = &names[..];
         return edges.translate(|end| names[end as usize]);
     }
+    rename_by_sorting(context, edges, table)
+}
+
+/// The path through disk.
+pub fn rename_by_sorting<T: Pod + Send + Sync>(
+    context: &Context,
+    edges: EdgeList,
+    table: &Spooled<T>,
+) -> Result<EdgeList> {
     translate_by_sorting(context, edges, || {
         let (mut names, mut passed, mut name) = (table.reader()?, 0, 0);
         Ok(move |end: u64| {
             for _ in std::mem::replace(&mut passed, end + 1)..=end {
-                name = names.item()?;
+                name = bytemuck::cast(names.item()?);
             }
             Ok(name)
         })

@@ -1,11 +1,10 @@
 //! Renames the ends of edges through a table too large for memory: sort by one end, walk the table beside the
 //! edges, and do the same for the other end.
 
-use super::edges::{EdgeList, EdgeWriter};
+use super::edges::{Batch, EdgeList, EdgeWriter};
 use crate::context::Context;
 use crate::disk::{Sorted, Sorter};
 use crate::error::Result;
-use crate::input::Batch;
 
 /// A weight as a word of a sort record, in the weights' order.
 pub struct OrderedWeight;

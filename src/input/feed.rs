@@ -10,7 +10,7 @@ use super::columns::Table;
 use super::id::{Id, Side};
 use super::rows::{Findings, Rows};
 use super::source::Source;
-use super::{InputOptions, Sink, Understood};
+use super::{InputOptions, OnText, Sink, Understood};
 use crate::error::{Error, Result};
 use crate::progress::Observer;
 
@@ -212,7 +212,8 @@ impl<'a> Feed<'a> {
         file.legacy_line = file.legacy_line.or(found.legacy_line.map(at));
         file.doubtful_line = file.doubtful_line.or(found.doubtful_line.map(at));
         if let (Some(utf8), Some(legacy)) = (file.utf8_line, file.legacy_line) {
-            let problem = format!("an id is not UTF-8, but one on line {utf8} is; fix the line or pass --encoding");
+            let other = if utf8 == legacy { "another on this line".into() } else { format!("one on line {utf8}") };
+            let problem = format!("an id is not UTF-8, but {other} is; fix the line or pass --encoding");
             return Err(Error::invalid(format!("{}: {problem}", self.place_of(legacy))));
         }
         if let Some(line) = file.doubtful_line.filter(|_| file.text) {
@@ -221,13 +222,19 @@ impl<'a> Feed<'a> {
         if let Some((line, failure)) = &found.failure {
             return Err(Error::invalid(format!("{}: {failure}", self.place_of(at(*line)))));
         }
+        if let Some((line, id)) = found.text.as_ref().filter(|_| self.sink.on_text() == OnText::Refuse) {
+            let remedy =
+                "fix it, or pass --header yes if this is a header, or --text-ids to make all ids text for good";
+            let place = self.place_of(at(*line));
+            return Err(Error::invalid(format!("{place}: {id} is no integer, unlike the store's ids; {remedy}")));
+        }
         let edges = self.table == Table::Edges;
         let notices = [
             found
                 .text
                 .as_ref()
                 .map(|(line, id)| (*line, "text", format!("{id} is no integer, so all ids are text")))
-                .filter(|_| self.table != Table::Values && self.sink.turns_to_text()),
+                .filter(|_| self.table != Table::Values && self.sink.on_text() == OnText::Tell),
             found
                 .doubtful_line
                 .map(|line| (line, "comment", "skipped as a comment; if it is a row, pass --comments no".to_owned())),

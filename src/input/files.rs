@@ -11,9 +11,8 @@ use crate::error::{During, Error, Result};
 const SIDECARS: [&str; 11] =
     ["properties", "offsets", "obl", "ef", "crc", "md5", "md5sums", "sha1", "sha256", "sha512", "sha256sums"];
 
-/// How the names of files that come with downloads and folders start, in lower case.
-const PAPERS: [&str; 8] =
-    ["readme", "license", "licence", "checksums", "md5sums", "sha256sums", "thumbs.db", "desktop.ini"];
+/// The names of files that come with downloads and folders, in lower case and up to any dot.
+const PAPERS: [&str; 6] = ["readme", "license", "licence", "checksums", "md5sums", "sha256sums"];
 
 pub struct Listed {
     pub path: PathBuf,
@@ -23,6 +22,9 @@ pub struct Listed {
 
 /// Fails on a missing or forbidden file, or an empty directory, before any long work starts.
 pub fn check_readable(paths: &[PathBuf]) -> Result<()> {
+    if paths.iter().filter(|path| is_stdin(path)).count() > 1 {
+        return Err(Error::invalid("standard input can be read only once; save the other input in a file"));
+    }
     // Opening a named pipe waits for its writer, and closing it again would cut that writer off.
     for file in list(paths)?.iter().filter(|file| file.disk_bytes.is_some()) {
         File::open(&file.path).during("open", &file.path)?;
@@ -115,7 +117,7 @@ fn is_store(directory: &Path) -> bool {
 
 fn is_companion(file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy();
-    let (lower, has) = (name.to_ascii_lowercase(), |name: String| file.with_file_name(name).is_file());
+    let has = |name: String| file.with_file_name(name).is_file();
     // KONECT describes `out.x` in `meta.x`, and its vertices in `ent.x.name`.
     let parts: Vec<_> = name.split('.').collect();
     let konect = matches!(parts[..], ["meta" | "ent" | "rel", graph, ..] if has(format!("out.{graph}")));
@@ -125,7 +127,27 @@ fn is_companion(file: &Path) -> bool {
     };
     konect
         || name.rsplit_once('-').is_some_and(is_answer)
-        || PAPERS.iter().any(|paper| lower.starts_with(paper))
+        || is_paper(&name)
         || SIDECARS.contains(&&*extension(file))
         || principal(file).is_some()
+}
+
+/// `README.txt` and `LICENSE-MIT` are; `licensees.txt`, `license_plates.txt` and `license.csv` are not.
+fn is_paper(name: &str) -> bool {
+    let (stem, lower) = (name.split('.').next().unwrap_or_default(), name.to_ascii_lowercase());
+    let first =
+        if stem.contains(char::is_lowercase) { stem } else { stem.split(['-', '_']).next().unwrap_or_default() };
+    let is_table = ["csv", "tsv", "parquet"].contains(&&*extension(Path::new(name)));
+    (PAPERS.contains(&&*first.to_ascii_lowercase()) && !is_table) || ["thumbs.db", "desktop.ini"].contains(&&*lower)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_paper;
+
+    #[test]
+    fn data_whose_name_starts_like_a_licence_is_read() {
+        assert!(["README", "readme.md", "README.graph", "LICENSE-MIT", "Thumbs.db"].into_iter().all(is_paper));
+        assert!(!["licensees.txt", "license_plates.txt", "license.csv.gz", "READMES"].into_iter().any(is_paper));
+    }
 }

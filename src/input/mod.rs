@@ -67,14 +67,6 @@ const MOST_VERTICES: u64 = 1 << 48;
 /// The least that the passes of an import write for each vertex.
 const TEMPORARY_BYTES_PER_VERTEX: u64 = 16;
 
-/// Consecutive edges between numbers, at least one.
-pub struct Batch<'a> {
-    /// Source and target as raw 64 bits: two's complement when negative.
-    pub ends: &'a [[u64; 2]],
-    /// Empty, or one for each edge.
-    pub weights: &'a [f64],
-}
-
 /// What was made of one file, from its first rows.
 pub struct Understood<'a> {
     pub name: &'a Path,
@@ -87,6 +79,15 @@ pub struct Understood<'a> {
     pub text: bool,
 }
 
+/// What to do at the first id that is no integer.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnText {
+    /// Say that all ids are text.
+    Tell,
+    Accept,
+    Refuse,
+}
+
 /// Takes what is read, in file order whatever the thread count.
 pub trait Sink: Send {
     /// Whether self-loops end up in a graph, so that their count is worth a notice.
@@ -94,9 +95,8 @@ pub trait Sink: Send {
         true
     }
 
-    /// Whether an id that is no integer changes what all the others are.
-    fn turns_to_text(&self) -> bool {
-        true
+    fn on_text(&self) -> OnText {
+        OnText::Tell
     }
 
     /// Comes before the rows of each file.

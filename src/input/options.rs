@@ -55,6 +55,7 @@ impl Format {
 
 /// Picks one column of a text or Parquet file.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum ColumnChoice {
     /// By position, counting from 1.
     Number(usize),

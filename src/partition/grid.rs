@@ -7,8 +7,7 @@ use super::{Duplicates, PartitionOptions, Sizing, sizing};
 use crate::budget::system;
 use crate::disk::Bins;
 use crate::error::{Error, Result};
-use crate::ids::{EdgeList, EdgeWriter};
-use crate::input::Batch;
+use crate::ids::{Batch, EdgeList, EdgeWriter};
 use crate::store::{Draft, Global, Local, PartitionSize, TableName, TableWriter, blocks};
 
 /// The grid has the square of this many blocks.

@@ -20,7 +20,7 @@ pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
 pub(crate) use sort::EdgeSink;
-pub(crate) use views::{View, index, view};
+pub(crate) use views::{View, view};
 
 use crate::context::{Context, Resources};
 use crate::disk::Spooled;

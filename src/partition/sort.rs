@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::cpu;
 use crate::disk::{Sorted, Sorter, Spooled};
 use crate::error::{Error, Result};
-use crate::ids::{Block, EdgeList, OrderedWeight, translate_by_sorting};
+use crate::ids::{Block, EdgeList, OrderedWeight, rename_by_sorting};
 use crate::store::codec::bits::width_of;
 use crate::store::{Global, Local};
 
@@ -125,15 +125,7 @@ fn sort<const N: usize, const WIDE: bool>(
     {
         globals.copy_to(table.insert(budget.buffer(vertices as usize)?), |global| packing.space(global) as u32)?;
     } else if let Some(globals) = &globals {
-        edges = translate_by_sorting(context, edges, || {
-            let (mut globals, mut passed, mut current) = (globals.reader()?, 0, 0);
-            Ok(move |ordinal| {
-                while passed <= ordinal {
-                    (current, passed) = (globals.item()?.0, passed + 1);
-                }
-                Ok(current)
-            })
-        })?;
+        edges = rename_by_sorting(context, edges, globals)?;
     }
     drop(globals);
 
@@ -229,13 +221,7 @@ fn settle<const N: usize, const WIDE: bool>(
     Ok(if policy == Duplicates::Keep { met } else { met - repeats })
 }
 
-/// Repeats arrive lightest first.
 fn merge(policy: Duplicates, kept: &mut f64, weight: f64) -> Result<()> {
-    match policy {
-        Duplicates::Max => *kept = weight,
-        Duplicates::Sum if (*kept + weight).is_finite() => *kept += weight,
-        Duplicates::Sum => return Err(Error::invalid("--duplicates sum overflows; scale the weights down")),
-        Duplicates::Keep | Duplicates::Min => (),
-    }
-    Ok(())
+    *kept = policy.merge(*kept, weight);
+    if kept.is_finite() { Ok(()) } else { Err(Error::invalid("--duplicates sum overflows; scale the weights down")) }
 }

@@ -112,26 +112,28 @@ pub fn of_groups(store: &Store, column: &str, scan: &mut Scan, page: &mut Page) 
 
 pub fn of_numbers(store: &Store, column: &str, scan: &mut Scan, page: &mut Page) -> Result<()> {
     let (mut spread, mut least_positive, mut whole) = (None, f64::MAX, true);
-    let (mut count, mut empty) = (0, 0);
+    // The sum itself could overflow.
+    let (mut count, mut empty, mut scaled_sum, scale) = (0, 0, 0., store.manifest.vertices as f64);
     store.context.stage("reporting", 2 * store.manifest.vertices, "vertices");
     scan(&mut |cell| {
         if let Some(number) = finite(cell) {
             Spread::widen(&mut spread, number);
+            scaled_sum += number / scale;
             least_positive = if number > 0. { least_positive.min(number) } else { least_positive };
             (count, whole) = (count + 1, whole && number >= 0. && number.fract() == 0.);
         }
         empty += u64::from(cell == Cell::Empty);
         Ok(())
     })?;
-    let others = [("have no result", empty), ("have one that is not finite", store.manifest.vertices - count - empty)];
+    let others = [("without a result", empty), ("whose result is not finite", store.manifest.vertices - count - empty)];
     for (which, count) in others.into_iter().filter(|&(_, count)| count > 0) {
-        page.paragraph(&format!("Vertices that {which}: {}.", HumanCount(count)));
+        page.paragraph(&format!("Vertices {which}: {}.", HumanCount(count)));
     }
-    let Some(Spread { least, most, sum }) = spread else { return Ok(()) };
-    let mean = (sum / count as f64).clamp(least, most);
+    let Some(Spread { least, most, .. }) = spread else { return Ok(()) };
+    let mean = (scaled_sum * (scale / count as f64)).clamp(least, most);
     let rounded = |number: f64| show(format!("{number:.5e}").parse().unwrap_or(number), false);
     let [from, to] = [least, most].map(|number| if whole { show(number, true) } else { rounded(number) });
-    page.paragraph(&format!("The {column} runs from {from} to {to}, with a mean of {}.", rounded(mean)));
+    page.paragraph(&format!("In the column {column}: least {from}, mean {}, most {to}.", rounded(mean)));
 
     let is_heavy = least >= 0. && most > HEAVY_TAIL * mean && !(whole && most < MOST_BINS as f64);
     let bins = if is_heavy { Bins::ladder(least_positive, most, whole) } else { Bins::even(least, most, whole) };

@@ -3,7 +3,7 @@
 use indicatif::HumanCount;
 
 use crate::budget::show_size;
-use crate::store::Info;
+use crate::store::{Info, ShareOf};
 
 pub fn kind(info: &Info) -> String {
     let un = |holds: bool| if holds { "" } else { "un" };
@@ -23,7 +23,7 @@ pub fn figures(info: &Info) -> Vec<(&'static str, String)> {
         ("replication factor", format!("{:.2} (mirrors for each vertex)", info.replication_factor)),
         ("size", show_size(info.bytes)),
     ];
-    if let Some((process, processes)) = info.share {
+    if let Some(ShareOf { process, processes }) = info.share {
         figures.push(("share", format!("only the edges of process {process} of {processes}")));
     } else if info.edges > 0 {
         figures.push(("bytes per edge", format!("{:.2}", info.bytes as f64 / info.edges as f64)));

@@ -16,6 +16,8 @@ pub struct Draft<'a> {
     pub context: &'a Context,
     pub manifest: Manifest,
     dir: PathBuf,
+    /// The version that this one builds on, if it is a revision.
+    base: Option<String>,
     // Dropped in this order, so that the directory is empty and still ours when it goes.
     generation: Unfinished,
     made_dir: MadeDirectory,
@@ -54,7 +56,9 @@ impl<'a> Draft<'a> {
         let current = Manifest::read(dir)?;
         current.check_whole(dir)?;
         let stripes = if striped { current.stripes.clone() } else { Vec::new() };
-        Ok((Self::within(context, dir, stripes, lock, MadeDirectory(None))?, current))
+        let mut draft = Self::within(context, dir, stripes, lock, MadeDirectory(None))?;
+        draft.base = Some(current.version().to_owned());
+        Ok((draft, current))
     }
 
     fn within(
@@ -77,7 +81,8 @@ impl<'a> Draft<'a> {
             // The link lets a later command find the part if this one is killed. Not every file system has links.
             _ = std::os::unix::fs::symlink(&part, link);
             context.disk.allow(Operation::Create(&part))?;
-            fs::create_dir(&part).during("create", &part)?;
+            let mark = fs::create_dir(&part).and_then(|()| leftovers::owner_mark(generation.path(), &part));
+            mark.and_then(fs::File::create_new).during("create", &part)?;
         }
         let manifest = Manifest {
             generation: name,
@@ -86,7 +91,7 @@ impl<'a> Draft<'a> {
             frame_edges: context.grain.list_frame_edges,
             ..Manifest::default()
         };
-        Ok(Self { context, manifest, dir: dir.to_owned(), generation, made_dir, _lock: lock })
+        Ok(Self { context, manifest, dir: dir.to_owned(), base: None, generation, made_dir, _lock: lock })
     }
 
     pub fn table(&self, name: TableName) -> Result<TableWriter> {
@@ -133,10 +138,20 @@ impl<'a> Draft<'a> {
             disk.sync_directory(&generation)?;
             disk.sync_directory(parent_of(&generation))?;
         }
+        // Only where directories cannot be locked.
+        if let Some(base) = &self.base
+            && Manifest::read(&self.dir)?.version() != base
+        {
+            return Err(Error::system(format!(
+                "{}: another vpart changed this meanwhile; try again",
+                self.dir.display()
+            )));
+        }
         manifest.write(disk, self.generation.path(), &self.dir)?;
         self.generation.keep();
         self.made_dir.0 = None;
-        let synced = [&self.dir, parent_of(&self.dir)].into_iter().try_for_each(|dir| disk.sync_directory(dir));
+        let parent = self.base.is_none().then(|| parent_of(&self.dir));
+        let synced = [&*self.dir].into_iter().chain(parent).try_for_each(|dir| disk.sync_directory(dir));
         synced.map_err(|error| Error::system(format!("{error}; the change is made, but a power cut could undo it")))?;
         // Runs that have the old files open keep reading them.
         sweep(&self.dir);

@@ -12,7 +12,7 @@ const GROUP_LISTS: usize = 8;
 const GROUP_EDGES: usize = 240;
 
 /// The bits of a key that hold the source; the partition is above them.
-pub const SOURCE_BITS: u32 = 48;
+const SOURCE_BITS: u32 = 48;
 
 pub fn key(partition: usize, source: Global) -> u64 {
     (partition as u64) << SOURCE_BITS | source.0

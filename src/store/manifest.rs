@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::share::Share;
 use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
 use crate::error::{During, Error, Result};
@@ -65,6 +65,15 @@ pub enum Duplicates {
 }
 
 impl Duplicates {
+    /// The weight of the one edge that two become.
+    pub(crate) fn merge(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Keep | Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Sum => a + b,
+        }
+    }
+
     pub(crate) fn resolve(chosen: Option<Self>, undirected: bool) -> Self {
         chosen.unwrap_or(if undirected { Self::Min } else { Self::Keep })
     }
@@ -132,7 +141,7 @@ pub struct Segment {
     pub table: TableShape,
     /// The rows that it adds or removes.
     pub changes: u64,
-    /// Whether it adds an id that is no integer, one below zero, or one above `i64::MAX`.
+    /// Whether all ids are text from here on; and whether it adds one below zero, or one above `i64::MAX`.
     pub text: bool,
     pub negative: bool,
     pub huge: bool,
@@ -147,6 +156,16 @@ pub struct Changed {
     pub removed: Vec<u64>,
 }
 
+/// Whose edges a share holds.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Share {
+    pub process: usize,
+    pub processes: usize,
+    pub partitions: Range<usize>,
+    /// That of the whole store.
+    pub version: String,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Manifest {
     /// The subdirectory that holds the tables, in the store and in each stripe.
@@ -156,7 +175,6 @@ pub struct Manifest {
     pub partitioner: Partitioner,
     pub ids: IdKind,
     /// The length of all ids together, if they are in the table of names.
-    #[serde(default)]
     pub id_text_bytes: u64,
     pub vertices: u64,
     /// In a bipartite graph, how many of the vertices are sources. They have the first ordinals.
@@ -182,7 +200,7 @@ pub struct Manifest {
     pub share: Option<Share>,
     /// The partitions whose edges a process of a cluster reads.
     #[serde(skip)]
-    pub part: Option<std::ops::Range<usize>>,
+    pub part: Option<Range<usize>>,
 }
 
 impl Manifest {
@@ -288,8 +306,21 @@ impl Manifest {
     }
 
     /// Each partition's range of whatever `count` counts.
-    pub fn ranges(&self, count: fn(&PartitionSize) -> u64) -> impl Iterator<Item = std::ops::Range<u64>> {
+    pub fn ranges(&self, count: fn(&PartitionSize) -> u64) -> impl Iterator<Item = Range<u64>> {
         self.partitions.iter().scan(0, move |end, size| Some(std::mem::replace(end, *end + count(size))..*end))
+    }
+
+    /// The same partitions, before any edge is in them.
+    pub fn empty_partitions(&self) -> Vec<PartitionSize> {
+        self.partitions
+            .iter()
+            .map(|size| PartitionSize { vertices: size.vertices, ..PartitionSize::default() })
+            .collect()
+    }
+
+    /// The first vertex of each partition, and then the count of all.
+    pub fn starts(&self) -> impl Iterator<Item = u64> {
+        self.ranges(|size| size.vertices).map(|own| own.start).chain([self.vertices])
     }
 
     pub fn table_bytes(&self) -> u64 {

@@ -9,6 +9,7 @@ mod draft;
 pub mod fuzzing;
 mod geometry;
 mod ids;
+mod indexes;
 mod layers;
 pub(crate) mod lists;
 mod lookup;
@@ -78,6 +79,16 @@ pub struct Store {
     layers: Arc<[Store]>,
 }
 
+/// The process of a cluster that a share serves.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ShareOf {
+    /// Its number, from 0.
+    pub process: usize,
+    /// How many there are.
+    pub processes: usize,
+}
+
 /// A store in figures.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -91,10 +102,8 @@ pub struct Info {
     /// Whether edges have weights.
     pub weighted: bool,
     /// Whether the ids are text, and so in order of their bytes.
-    #[serde(default)]
     pub text_ids: bool,
     /// Whether sources and targets are separate id spaces.
-    #[serde(default)]
     pub bipartite: bool,
     /// How the edges are arranged.
     pub layout: Layout,
@@ -111,11 +120,10 @@ pub struct Info {
     /// That size by table.
     pub table_bytes: BTreeMap<String, u64>,
     /// The rows of updates that are not folded into the partitions yet. The other figures include them.
-    #[serde(default)]
     pub pending_changes: u64,
-    /// If this is one process's share, that process and how many there are. Only the sizes are then its own.
+    /// If this is one process's share, whose it is. Only the sizes are then its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub share: Option<(usize, usize)>,
+    pub share: Option<ShareOf>,
     /// The version of the on-disk format.
     pub format_version: u32,
     /// Each partition.
@@ -189,17 +197,10 @@ impl Store {
                 .map(|(name, bytes)| (name.to_string(), bytes))
                 .collect(),
             pending_changes: manifest.pending_changes(),
-            share: manifest.share.as_ref().map(|share| (share.process, share.processes)),
+            share: manifest.share.as_ref().map(|share| ShareOf { process: share.process, processes: share.processes }),
             format_version: manifest::FORMAT_VERSION,
             partition_sizes: manifest.partitions.clone(),
         }
-    }
-
-    /// The store in `dir`, which has other edges between the same vertices, numbered alike.
-    pub(crate) fn open_view(&self, dir: &Path) -> Result<Self> {
-        let mut view = Self::as_stored(&self.context, dir, Manifest::read(dir)?)?;
-        view.tables.entry(TableName::Ordinals).or_insert(self.table(TableName::Ordinals)?);
-        Ok(view)
     }
 
     pub(crate) fn duplicate(&self) -> Self {

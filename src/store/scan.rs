@@ -6,12 +6,11 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-use super::lists::{ListDecoder, SOURCE_BITS};
+use super::lists::{ListDecoder, partition_and_source};
 use super::{Frame, Global, Layout, Prefetcher, Reuse, Store, TableName, blocks};
 use crate::disk::Spool;
 use crate::error::{Error, Result};
-use crate::ids::{self, EdgeList, EdgeWriter};
-use crate::input::Batch;
+use crate::ids::{self, Batch, EdgeList, EdgeWriter};
 
 /// A thread claims about this much at a time.
 const CLAIM_BYTES: u64 = 512 << 10;
@@ -119,7 +118,7 @@ struct Found<'a> {
 
 impl Found<'_> {
     fn lists(&mut self, frame: Frame, payload: &[u8], removed: &[u16], decoder: &mut ListDecoder) -> Option<()> {
-        let first = self.partitions.get((frame.key >> SOURCE_BITS) as usize)?.start;
+        let first = self.partitions.get(partition_and_source(frame.key).0)?.start;
         decoder.all(payload, removed, |source, targets, own| {
             let skipped =
                 if self.directed { 0 } else { targets.partition_point(|t| first + u64::from(t.0) < source.0) };

@@ -4,19 +4,9 @@
 use std::ops::Range;
 use std::path::Path;
 
-use serde::{Deserialize, Serialize};
-
+use super::manifest::Share;
 use super::{Geometry, Global, Manifest, PartitionSize, Store, TableName, lists};
 use crate::error::{Error, Result};
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Share {
-    pub process: usize,
-    pub processes: usize,
-    pub partitions: Range<usize>,
-    /// That of the whole store.
-    pub version: String,
-}
 
 impl Share {
     fn refusal(&self, dir: &Path, rest: &str) -> Error {

@@ -4,12 +4,10 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::draft::indexes_in;
-use super::share::Share;
+use super::manifest::Share;
+use super::table::SCAN_BYTES;
 use super::{Chunk, Draft, Geometry, Layout, Manifest, Store, TableName};
 use crate::error::{Error, Result};
-
-/// Frames are copied this many bytes at a time.
-const READ_BYTES: u64 = 1 << 20;
 
 impl Store {
     /// Whether this process of so many can run on the store, with these partitions.
@@ -20,7 +18,7 @@ impl Store {
             }
             Some(share) if (share.process, share.processes, &share.partitions) != (process, processes, &partitions) => {
                 let found = format!("this is the share of process {} of {}", share.process, share.processes);
-                format!("{found}, not of {process} of {processes}; check --process, or split the whole store again")
+                format!("{found}, not of {process} of {processes}; give each process its own share, or the whole store")
             }
             _ => return Ok(()),
         };
@@ -66,7 +64,7 @@ impl Store {
     fn copy_share(&self, draft: &mut Draft, share: &Share) -> Result<()> {
         let (generation, share) = (draft.manifest.generation.clone(), share.clone());
         let (part, _reads) =
-            (self.part(share.partitions.clone())?, self.context.budget.grant(4 * READ_BYTES as usize)?);
+            (self.part(share.partitions.clone())?, self.context.budget.grant(4 * SCAN_BYTES as usize)?);
         let geometry = Geometry::load(&part)?;
         let (tiles, mirrors) =
             (part.table(TableName::Tiles)?.used_frames(), part.manifest.own_range(|size| size.mirrors));
@@ -96,20 +94,11 @@ impl Store {
     fn copy_used_frames(&self, draft: &mut Draft, name: TableName) -> Result<()> {
         let (table, mut copy) = (self.table(name)?, draft.table(name)?);
         let numbers = table.used_frames();
-        let (mut index, mut frames, mut scratch) = (table.index(), Vec::new(), Vec::new());
         self.context.stage(&format!("copying {name}"), numbers.end - numbers.start, "frames");
-        for number in numbers.clone() {
-            let frame = index.frame(number)?;
-            frames.push(frame);
-            if frame.end.saturating_sub(frames[0].start) >= READ_BYTES
-                || frames.len() == 4096
-                || number + 1 == numbers.end
-            {
-                let mut keys = frames.iter().map(|frame| frame.key);
-                table.for_each(&frames, &mut scratch, |payload| copy.push(keys.next().unwrap_or_default(), payload))?;
-                self.context.observer.advance(frames.drain(..).len() as u64);
-            }
-        }
+        table.scan(numbers, |frame, payload| {
+            self.context.observer.advance(1);
+            copy.push(frame.key, payload)
+        })?;
         draft.add(name, &copy.finish()?)
     }
 }

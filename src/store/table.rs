@@ -11,6 +11,7 @@ use crate::disk::{Appender, Disk, File, Spool};
 use crate::error::{Error, Result};
 
 const CHECKSUM_BYTES: usize = 4;
+pub const SCAN_BYTES: u64 = 1 << 20;
 
 /// An index page: the start of its first frame, this many (key, end) pairs, four zeros and a checksum.
 const PAGE_ENTRIES: u64 = 255;
@@ -342,24 +343,31 @@ impl Table {
         })
     }
 
-    /// Checks every byte of the file, and shows `each` the frames in order. It answers `None` for a malformed one.
-    pub fn verify(&self, mut each: impl FnMut(u64, &[u8]) -> Result<Option<()>>) -> Result<()> {
-        const READ_BYTES: u64 = 1 << 20;
-        let (mut index, mut frames, mut scratch, mut end) = (self.index(), Vec::new(), Vec::new(), 0);
-        for number in 0..self.shape.frames {
-            let frame =
-                Some(index.frame(number)?).filter(|frame| frame.start == end).ok_or_else(|| self.malformed(end))?;
-            end = frame.end;
+    /// Shows `each` some consecutive frames, which are read about [`SCAN_BYTES`] at a time.
+    pub fn scan(&self, numbers: Range<u64>, mut each: impl FnMut(Frame, &[u8]) -> Result<()>) -> Result<()> {
+        let (mut index, mut frames, mut scratch) = (self.index(), Vec::<Frame>::new(), Vec::new());
+        for number in numbers.clone() {
+            let frame = index.frame(number)?;
             frames.push(frame);
-            if end - frames[0].start >= READ_BYTES || frames.len() == 4096 || number + 1 == self.shape.frames {
+            if frame.end.saturating_sub(frames[0].start) >= SCAN_BYTES
+                || frames.len() == 4096
+                || number + 1 == numbers.end
+            {
                 let mut places = frames.iter();
-                self.for_each(&frames, &mut scratch, |payload| {
-                    let frame = places.next().unwrap_or(&frame);
-                    each(frame.key, payload)?.ok_or_else(|| self.malformed(frame.start))
-                })?;
+                self.for_each(&frames, &mut scratch, |payload| each(*places.next().unwrap_or(&frame), payload))?;
                 frames.clear();
             }
         }
+        Ok(())
+    }
+
+    /// Checks every byte of the file, and shows `each` the frames in order. It answers `None` for a malformed one.
+    pub fn verify(&self, mut each: impl FnMut(u64, &[u8]) -> Result<Option<()>>) -> Result<()> {
+        let (mut scratch, mut end) = (Vec::new(), 0);
+        self.scan(0..self.shape.frames, |frame, payload| {
+            let follows = std::mem::replace(&mut end, frame.end) == frame.start;
+            each(frame.key, payload)?.filter(|()| follows).ok_or_else(|| self.malformed(frame.start))
+        })?;
         let padding = self.shape.data_bytes..self.shape.index_start();
         if end != padding.start || self.file.read_unaligned(padding, &mut scratch)?.iter().any(|&byte| byte != 0) {
             return Err(self.malformed(end));

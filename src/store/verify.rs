@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use foldhash::quality::RandomState;
 
 use super::draft::indexes_in;
-use super::lists::{ListDecoder, SOURCE_BITS};
+use super::lists::{ListDecoder, partition_and_source};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
 use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, route_bit};
@@ -206,7 +206,7 @@ impl<'a> Verifier<'a> {
             (Vec::new(), store.removed(TableName::Lists), store.borrow_table(TableName::Lists)?.index());
         let (mut removed, mut numbers, mut last_list) = (removed.cursor(), 0.., None);
         store.table(TableName::Lists)?.verify(|key, payload| {
-            let partition = (key >> SOURCE_BITS) as usize;
+            let partition = partition_and_source(key).0;
             let Some(own) = geometry.partitions.get(partition).map(|own| &own.vertices) else { return Ok(None) };
             let (mut sound, before) = (true, sizes[partition].edges);
             let removed = removed.of(index.frame(numbers.next().unwrap_or_default())?)?;

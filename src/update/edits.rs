@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::ids::OrderedWeight;
 use crate::partition::{Placement, sizing};
 use crate::store::changes::{self, Action};
-use crate::store::{Draft, Geometry, Global, Local, PartitionSize, Shard, Store, lists};
+use crate::store::{Draft, Geometry, Global, Local, Shard, Store, lists};
 
 /// One stored edge: the key of its list, and its target.
 pub type Ends = (u64, Local);
@@ -44,8 +44,7 @@ impl Edit {
 /// shards start with the store's in-edges, and otherwise with none.
 pub fn place(store: &Store, draft: &mut Draft, folding: bool) -> Result<Placement> {
     let (stored, manifest, most) = (&store.manifest, &mut draft.manifest, store.context.grain.shard_vertices);
-    manifest.partitions =
-        stored.partitions.iter().map(|size| PartitionSize { vertices: size.vertices, ..Default::default() }).collect();
+    manifest.partitions = stored.empty_partitions();
     sizing::grow(&mut manifest.partitions, stored.rules.partition_bytes, manifest.vertices - stored.vertices);
     let old = Geometry::load(store)?.shards;
     let old = old[..old.len() - 1]
@@ -60,8 +59,7 @@ pub fn place(store: &Store, draft: &mut Draft, folding: bool) -> Result<Placemen
     let all = old.chain(new().chain([manifest.vertices]).map(|start| Shard::at(Global(start))));
     shards.iter_mut().zip(all).for_each(|(room, shard)| *room = shard);
     manifest.shards = shards.len() as u64 - 1;
-    let starts = manifest.ranges(|size| size.vertices).map(|own| own.start).chain([manifest.vertices]);
-    Ok(Placement { partitions: starts.map(Global).collect(), shards })
+    Ok(Placement { partitions: manifest.starts().map(Global).collect(), shards })
 }
 
 /// `ends` are those that [`super::vertices::write`] found. The shards gain the edges that are added.

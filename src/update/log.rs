@@ -8,7 +8,7 @@ use crate::budget::MIB;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::ids::IdKind;
-use crate::input::{Ids, InputOptions, Reader, Side, Signs, Sink, Understood};
+use crate::input::{Ids, InputOptions, OnText, Reader, Side, Signs, Sink, Understood};
 use crate::store::changes::{self, Action, Changes};
 use crate::store::{Draft, Duplicates, Layout, Manifest, Segment, Store, TableName, TableWriter};
 
@@ -20,6 +20,8 @@ struct Writer<'a> {
     table: TableWriter,
     segment: Segment,
     updated: Updated,
+    /// Whether the ids are integers, and stay so.
+    has_integers: bool,
     removing: bool,
     /// The file being read, once there is one for this action.
     file: Option<PathBuf>,
@@ -35,8 +37,10 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
         )));
     }
     let store = Store::as_stored(context, dir, manifest.clone())?;
-    let (table, segment, updated) = (draft.table(TableName::Changes)?, Segment::default(), Updated::default());
-    let mut writer = Writer { store: &store, table, segment, updated, removing: true, file: None };
+    let text = options.text_ids || manifest.ids == IdKind::Text || manifest.pending.iter().any(|segment| segment.text);
+    let (table, updated) = (draft.table(TableName::Changes)?, Updated::default());
+    let (segment, has_integers) = (Segment { text, ..Segment::default() }, !text);
+    let mut writer = Writer { store: &store, table, segment, updated, has_integers, removing: true, file: None };
     let kept = count_kept(&manifest.pending, context.budget.share(1, 1).min(MIB) as u64);
     changes::read(&store.log[kept..], &context.budget, &mut |earlier| writer.write(earlier, false))?;
     let earlier = writer.segment.changes;
@@ -86,12 +90,11 @@ impl Writer<'_> {
 
     /// Among integers `1.0` is vertex 1, and must stay that vertex if the ids turn to text later.
     fn write_new(&mut self, rows: Changes) -> Result<()> {
-        self.write(rows, self.had_integers())
-    }
-
-    fn had_integers(&self) -> bool {
-        let manifest = &self.store.manifest;
-        manifest.ids != IdKind::Text && !manifest.pending.iter().any(|segment| segment.text)
+        self.write(rows, self.has_integers)?;
+        if self.has_integers && self.segment.text {
+            return Err(self.refuse("an id is no integer, unlike the store's; fix it, or pass --text-ids"));
+        }
+        Ok(())
     }
 
     fn refuse(&self, problem: &str) -> Error {
@@ -104,8 +107,8 @@ impl Sink for Writer<'_> {
         !self.removing
     }
 
-    fn turns_to_text(&self) -> bool {
-        !self.removing && self.had_integers()
+    fn on_text(&self) -> OnText {
+        if self.has_integers && !self.removing { OnText::Refuse } else { OnText::Accept }
     }
 
     fn begin(&mut self, file: &Understood) -> Result<()> {

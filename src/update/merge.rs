@@ -93,14 +93,6 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
 /// After every edge.
 const NOWHERE: Ends = (u64::MAX, Local(u32::MAX));
 
-fn merged(policy: Duplicates, a: f64, b: f64) -> f64 {
-    match policy {
-        Duplicates::Keep | Duplicates::Min => a.min(b),
-        Duplicates::Max => a.max(b),
-        Duplicates::Sum => a + b,
-    }
-}
-
 impl Merge<'_, '_> {
     /// `None` if the frame is malformed.
     fn frame(&mut self, frame: Frame, payload: &[u8], decoder: &mut ListDecoder) -> Option<Result<()>> {
@@ -134,7 +126,7 @@ impl Merge<'_, '_> {
                     // An addition that would change nothing is dropped; any other replaces the stored edge.
                     verdict.merged = verdict
                         .merged
-                        .map(|added| merged(policy, weights[at], added))
+                        .map(|added| policy.merge(weights[at], added))
                         .filter(|&both| both != weights[at]);
                     (1, verdict.merged.is_none())
                 }
@@ -175,7 +167,7 @@ impl Merge<'_, '_> {
                 Duplicates::Keep => self.add(ends, edit.weight())?,
                 _ => {
                     verdict.merged =
-                        Some(verdict.merged.map_or(edit.weight(), |later| merged(policy, later, edit.weight())))
+                        Some(verdict.merged.map_or(edit.weight(), |later| policy.merge(later, edit.weight())))
                 }
             }
         }

@@ -17,7 +17,6 @@ use std::path::{Path, PathBuf};
 use crate::context::{Context, Resources};
 use crate::error::{Error, Result};
 use crate::input::{self, InputOptions};
-use crate::partition;
 use crate::store::{Manifest, Store};
 
 /// Changes are folded in once there is one for this many edges. Folding then costs about a microsecond a change, and
@@ -36,6 +35,8 @@ pub struct UpdateOptions {
     pub vertices: Option<PathBuf>,
     /// How the files are read. What concerns weights applies only to those that add.
     pub input: InputOptions,
+    /// Make all ids text, for good. Without this, a store whose ids are integers refuses to add any other.
+    pub text_ids: bool,
     /// Leave the changes pending however many there are.
     pub no_compact: bool,
 }
@@ -60,18 +61,23 @@ impl Store {
         if stored.manifest.pending.is_empty() {
             return Ok(stored);
         }
-        let (overlay, _) =
-            stored.context.run(|| partition::index(&stored, "overlay", &|draft| overlay::write(&stored, draft)))?;
+        let (overlay, _) = stored.context.run(|| stored.index("overlay", &|draft| overlay::write(&stored, draft)))?;
         let dir = overlay.dir.clone();
         stored.under(overlay).map_err(|error| Error::damaged_index(&dir, &error))
     }
 }
 
 /// Removes and adds edges, all or none of them, and durably. Stores that are open keep the version that they have.
-/// Once the pending changes reach an eighth of the edges it also does a [`compact`], whose failure is only a notice.
+/// Once the pending changes reach an eighth of the edges (or of the vertices, if those are more) it also
+/// does a [`compact`], whose failure is only a notice.
 pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resources) -> Result<Updated> {
     let (dir, files) = (dir.as_ref(), [&options.remove, &options.add, options.vertices.as_slice()].concat());
     Manifest::read(dir)?;
+    if options.add.is_empty() && options.input.min_weight.is_some() {
+        return Err(Error::invalid(
+            "--min-weight is only for --add, since a removal takes edges of any weight; leave it out",
+        ));
+    }
     if !files.is_empty() {
         input::check_readable(&files)?;
     }
@@ -94,7 +100,7 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
 /// partitioned is partitioned anew. If it fails, the store has the same edges as before.
 pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
     let dir = dir.as_ref();
-    Manifest::read(dir)?;
+    Manifest::read(dir)?.check_whole(dir)?;
     let context = Context::new(resources, &Store::beside(dir))?;
     context.run(|| fold::fold(&context, dir))?;
     drop(context);

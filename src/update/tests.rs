@@ -125,20 +125,18 @@ fn an_updated_store_answers_as_one_built_from_the_same_edges() {
     });
 }
 
-/// A store of `edges`, and a way to update it.
+/// A store of `edges`, and a way to update it. A batch that adds "ann" asks for text ids.
 fn small(edges: &str, options: PartitionOptions) -> (Case, impl Fn(&Case, &str, &str) -> Result<Store> + use<>) {
     let case = Case::of(std::iter::empty(), options);
     let file = case.file("first.csv", edges.lines().map(str::to_owned));
     partition(&[file], case.dir.path().join("g.vpart"), &case.options, &Resources::default()).unwrap();
     (case, |case, remove, add| {
+        let text_ids = add.contains("ann");
         let [remove, add] = [("remove.csv", remove), ("add.csv", add)]
             .map(|(name, text)| vec![case.file(name, text.lines().map(str::to_owned))]);
         let dir = case.dir.path().join("g.vpart");
-        update(
-            &dir,
-            &UpdateOptions { remove, add, no_compact: true, ..UpdateOptions::default() },
-            &Resources::default(),
-        )?;
+        let options = UpdateOptions { remove, add, text_ids, no_compact: true, ..UpdateOptions::default() };
+        update(&dir, &options, &Resources::default())?;
         Store::open(dir, &Resources::default())
     })
 }

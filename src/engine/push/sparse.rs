@@ -222,7 +222,7 @@ fn frames_of<'a>(
         let Some(&source) = sources.get(first) else { return Ok(None) };
         let number = index.seek(lists::key(partition, source))?.max(next_frame);
         let frame = (number < lists.shape.frames).then(|| index.frame(number)).transpose()?;
-        let Some(frame) = frame.filter(|frame| frame.key >> lists::SOURCE_BITS == partition as u64) else {
+        let Some(frame) = frame.filter(|frame| lists::partition_and_source(frame.key).0 == partition) else {
             return Ok(None);
         };
         let keys = || sources[first..].iter().map(|&source| lists::key(partition, source));
