@@ -54,15 +54,17 @@ pub fn peak_resident_bytes() -> u64 {
 }
 
 /// Stops glibc from keeping large freed blocks, which would stay resident after their grant is returned.
+/// Threads share fewer heaps the less memory there is, since each heap keeps its own freed blocks and has its own lock.
 /// It affects the whole process, so only the command calls it.
 #[allow(unsafe_code)]
 #[cfg(feature = "cli")]
-pub fn return_freed_memory() {
+pub fn return_freed_memory(limit_bytes: u64) {
+    let _heaps = (limit_bytes / (256 << 20)).clamp(2, 256) as i32;
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: mallopt takes no pointers and only sets allocator parameters.
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 256 << 10);
-        libc::mallopt(libc::M_ARENA_MAX, 2);
+        libc::mallopt(libc::M_ARENA_MAX, _heaps);
     }
 }
 

@@ -21,6 +21,7 @@ mod signals;
 #[cfg(feature = "cluster")]
 mod split;
 mod terminal;
+mod times;
 mod update;
 
 use std::process::ExitCode;
@@ -44,12 +45,12 @@ struct Call {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    system::return_freed_memory();
     #[cfg(feature = "parquet")]
     silence_caught_panics();
     let Cli { command, everywhere } = Cli::parse();
     let terminal = Arc::new(Terminal::new(everywhere.quiet));
     let resources = Resources { observer: Some(terminal.clone()), ..everywhere.resources() };
+    system::return_freed_memory(resources.memory_bytes.unwrap_or_else(|| system::available_bytes() / 2));
     let call = Call { store: everywhere.store, resources, signals: Signals::new(terminal.clone()), terminal };
     // The benchmark's children would inherit the blocked signals.
     if !matches!(command, Command::Bench(_)) {

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use clap::Args;
 
-use super::checkpoints::parse_time;
 use super::local;
 use super::question::{Algorithm::*, Question};
+use super::times::parse_time;
 use crate::algorithms::Scc;
 use crate::cluster::{self, Cluster, MOST_HOSTS};
 use crate::{Error, Outcome, Program, Resources, Result, RunOptions, Store};

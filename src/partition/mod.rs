@@ -4,6 +4,7 @@ mod assign;
 pub(crate) mod degrees;
 mod greedy;
 mod grid;
+mod piece;
 mod pieces;
 mod read;
 mod relabel;

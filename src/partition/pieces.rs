@@ -3,16 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::piece::Piece;
 use super::relabel::Placement;
 use super::sort::EdgeSink;
 use super::write::EdgeTables;
 use crate::budget::Grant;
-use crate::context::{Context, Grain, Task};
-use crate::cpu;
+use crate::context::{Context, Task};
 use crate::error::Result;
-use crate::store::lists::{self, Lists};
-use crate::store::tiles::{ShardFinder, TileEncoder};
-use crate::store::{Draft, Encoded, Global, Local};
+use crate::store::tiles::ShardFinder;
+use crate::store::{Draft, Global, Local};
 
 /// Each piece gives every shard its own frame, so short pieces make a slow store. Fewer threads encode instead.
 const PREFERRED_EDGES: usize = 1 << 17;
@@ -20,17 +19,6 @@ const PREFERRED_EDGES: usize = 1 << 17;
 /// A piece's worst case: its lists, the same sorted by shard, and both encoded.
 const BYTES_PER_EDGE: usize = 56;
 const BYTES_PER_WEIGHT: usize = 32;
-
-#[derive(Default)]
-pub struct Piece {
-    pub partition: usize,
-    pub first_mirror: u64,
-    pub lists: Lists,
-    pub encoded_lists: Encoded,
-    pub encoded_tiles: Encoded,
-    shards: Option<Arc<ShardFinder>>,
-    tile_encoder: TileEncoder,
-}
 
 pub struct Pieces<'a> {
     context: &'a Context,
@@ -61,7 +49,7 @@ impl<'a> Pieces<'a> {
             placement,
             tables,
             piece_edges,
-            current: Piece { partition: usize::MAX, ..Piece::default() },
+            current: Piece::in_no_partition(),
             last_source: None,
             encoding: VecDeque::new(),
             most_pieces,
@@ -112,23 +100,6 @@ impl<'a> Pieces<'a> {
             [partition, partition + 1].map(|at| shards.partition_point(|shard| shard.start < partitions[at]));
         let starts = shards[first..=end].iter().map(|shard| (shard.start.0 - partitions[partition].0) as u32);
         Arc::new(ShardFinder::new(first, starts.collect()))
-    }
-}
-
-impl Piece {
-    fn encode(mut self, grain: &Grain) -> Self {
-        let Self { partition, first_mirror, lists, encoded_lists, encoded_tiles, shards, tile_encoder } = &mut self;
-        encoded_lists.clear();
-        cpu::vectorised(
-            #[inline(always)]
-            || {
-                lists::encode(*partition, lists, grain.list_frame_edges, encoded_lists);
-                if let Some(shards) = shards {
-                    tile_encoder.encode(lists, *first_mirror, shards, grain.tile_frame_edges, encoded_tiles);
-                }
-            },
-        );
-        self
     }
 }
 

@@ -1,6 +1,6 @@
 //! Appends encoded pieces to the tables of mirrors, lists, tiles and chunks.
 
-use super::pieces::Piece;
+use super::piece::Piece;
 use crate::budget::{Grant, MIB};
 use crate::error::Result;
 use crate::store::{Chunk, Column, ColumnWriter, Draft, Encoded, PartitionSize, TableName, TableWriter};
