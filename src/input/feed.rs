@@ -245,7 +245,12 @@ impl<'a> Feed<'a> {
                 (line, "spanning", "a quoted cell spans lines; if quotes are plain text, pass --no-quotes".to_owned())
             }),
             found.extra.filter(|_| edges).map(|(line, column)| {
-                (line, "extra", format!("ignoring column {column}; if it is the weight, pass --weight {column}"))
+                let hint = format!("; if it is the weight, pass --weight {column}");
+                (
+                    line,
+                    "extra",
+                    format!("ignoring column {column}{}", if self.file.shape.weighted { "" } else { &hint }),
+                )
             }),
         ];
         let mut notices: Vec<_> = notices.into_iter().flatten().collect();

@@ -73,8 +73,12 @@ mod tests {
                     case.file(if case.weighted { "add.wel" } else { "add.txt" }, ["1 ann 2".to_owned()].into_iter()),
                 ];
                 let input = crate::InputOptions { header: Some(false), ..Default::default() };
-                update(&dir, &UpdateOptions { add, input, no_compact: true, ..UpdateOptions::default() }, &resources)
-                    .unwrap();
+                update(
+                    &dir,
+                    &UpdateOptions { add, input, text_ids: true, no_compact: true, ..UpdateOptions::default() },
+                    &resources,
+                )
+                .unwrap();
             }
             let store = Store::open(&dir, &resources).unwrap();
             let manifest = std::fs::read_to_string(dir.join("MANIFEST")).unwrap();
