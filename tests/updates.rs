@@ -214,14 +214,13 @@ fn changing_a_copy_of_a_striped_store_leaves_the_original_whole() {
 }
 
 #[test]
-fn an_overlay_that_does_not_open_is_replaced() {
+fn an_overlay_that_does_not_open_is_named_and_done_without() {
     let place = Place::with(&[("g.txt", "1 2\n"), ("more.txt", "2 3\n")]);
     place.run("partition g.txt");
     place.run("update --add more.txt --no-compact");
     let expected = place.run("exec wcc");
     let manifest = |data: String| place.0.path().join(format!("g.vpart/{data}/overlay/MANIFEST"));
     fs::write(place.names("g.vpart").into_iter().map(manifest).find(|path| path.exists()).unwrap(), "").unwrap();
-    let notices = || String::from_utf8(place.call("info").stderr).unwrap();
-    assert!(notices().contains("overlay: damaged; building it again") && notices().is_empty());
+    assert!(String::from_utf8(place.call("info").stderr).unwrap().contains("overlay: this index is damaged"));
     assert_eq!(place.run("exec wcc"), expected);
 }

@@ -21,8 +21,9 @@ impl Store {
             Some(Ok(found)) => return Ok((found, false)),
             // If it is gone by now, a writer has replaced this version.
             Some(Err(error)) if error.kind() != ErrorKind::System && kept.exists() => {
-                self.context.observer.notice(&format!("{}: damaged; building it again", kept.display()));
-                _ = std::fs::remove_dir_all(&kept);
+                // It stays, for `verify` to name the file.
+                let remedy = "each command builds its own until you delete it";
+                self.context.observer.notice(&format!("{}: this index is damaged; {remedy}", kept.display()));
             }
             _ => (),
         }
