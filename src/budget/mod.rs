@@ -2,6 +2,7 @@
 
 mod atomic;
 mod buffer;
+mod pages;
 mod size;
 pub mod system;
 

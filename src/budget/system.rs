@@ -3,7 +3,6 @@
 use std::fs;
 use std::path::Path;
 
-use memmap2::MmapMut;
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::unistd::{SysconfVar, sysconf};
 
@@ -76,12 +75,6 @@ pub fn trim_heap() {
     unsafe {
         libc::malloc_trim(0);
     }
-}
-
-/// Advice only: without huge pages random access is slower, not wrong.
-pub(super) fn prefer_huge_pages(_map: &MmapMut) {
-    #[cfg(target_os = "linux")]
-    let _ = _map.advise(memmap2::Advice::HugePage);
 }
 
 #[cfg(test)]

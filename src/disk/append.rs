@@ -19,8 +19,8 @@ pub struct Appender {
 
 impl Appender {
     pub fn new(disk: &Disk, file: Arc<File>) -> Result<Self> {
-        let bytes = disk.stream_bytes();
-        let (buffer, spare) = (disk.budget().buffer(bytes)?, Some(disk.budget().buffer(bytes)?));
+        let mut buffers = disk.budget().transfer_buffers(2, 0..=disk.stream_bytes(), disk.page_bytes())?;
+        let (buffer, spare) = (buffers.remove(0), buffers.pop());
         Ok(Self { disk: disk.clone(), file, buffer, filled: 0, flushed: 0, writing: None, spare })
     }
 

@@ -19,9 +19,8 @@ pub struct WriteBehind {
 
 impl WriteBehind {
     pub fn new(disk: &Disk, memory_bytes: usize) -> Result<Self> {
-        let buffer = || disk.budget().buffer((memory_bytes / BUFFERS).max(1).next_multiple_of(disk.page_bytes()));
-        let idle = (1..BUFFERS).map(|_| buffer()).collect::<Result<_>>()?;
-        Ok(Self { disk: disk.clone(), current: buffer()?, idle, writing: VecDeque::new() })
+        let mut idle = disk.budget().transfer_buffers(BUFFERS, 0..=memory_bytes / BUFFERS, disk.page_bytes())?;
+        Ok(Self { disk: disk.clone(), current: idle.remove(0), idle, writing: VecDeque::new() })
     }
 
     /// Whole pages, for what is written next.

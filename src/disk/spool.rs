@@ -218,14 +218,13 @@ struct Stream<T> {
 impl<T: Pod> Stream<T> {
     fn new(disk: &Disk, file: &Arc<File>, range: Range<u64>) -> Result<Self> {
         let (len, first) = (range.end, range.start - range.start % disk.items_per_page::<T>() as u64);
-        let block = (disk.stream_bytes() / size_of::<T>()).max(1).next_multiple_of(disk.items_per_page::<T>());
-        let (queue, current) = (Queue::new(disk), disk.budget().buffer(block)?);
+        let unit_bytes = disk.items_per_page::<T>() * size_of::<T>();
+        let mut blocks = disk.budget().transfer_buffers(3, 0..=disk.stream_bytes(), unit_bytes)?;
+        let (queue, current) = (Queue::new(disk), blocks.remove(0).cast());
         let (disk, file) = (disk.clone(), file.clone());
         let mut stream =
             Self { disk, file, queue, len, requested: first, received: first, current, filled: 0, passed: 0 };
-        for _ in 0..2 {
-            stream.request(stream.disk.budget().buffer(block)?)?;
-        }
+        blocks.into_iter().try_for_each(|block| stream.request(block.cast()))?;
         if range.start > first {
             stream.advance()?;
             stream.passed = (range.start - first) as usize;

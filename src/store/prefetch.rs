@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::table::{Frame, Payload, Table};
-use crate::budget::{Buffer, Grant, KIB};
+use crate::budget::{Buffer, Grant, MIB};
 use crate::context::Context;
 use crate::cpu;
 use crate::disk::{Disk, Queue, ReadPlan};
@@ -13,7 +13,7 @@ use crate::error::Result;
 const DEPTH: usize = 5;
 
 /// Longer batches no longer fit a core's cache, and leave the work less evenly shared.
-const MOST_BATCH_BYTES: usize = 768 * KIB;
+const MOST_BATCH_BYTES: usize = (4 * MIB).div_ceil(DEPTH);
 
 /// Bounds the bookkeeping of a batch of tiny frames.
 const MOST_BATCH_FRAMES: usize = 512;
@@ -51,29 +51,36 @@ pub enum Reuse {
 }
 
 impl Prefetcher {
-    /// The least memory that a prefetcher of `table` takes.
-    fn least_bytes(table: &Table, page_bytes: usize) -> usize {
-        (DEPTH + 1) * (table.shape.largest_frame_bytes as usize + 2 * page_bytes)
+    fn least_batch_bytes(disk: &Disk, table: &Table) -> usize {
+        table.shape.largest_frame_bytes as usize + 2 * disk.page_bytes()
     }
 
     /// `consumers` is the number of threads that will share each batch.
     pub fn new(disk: &Disk, table: &Table, memory_bytes: usize, consumers: usize) -> Result<Self> {
-        let batch_bytes = (memory_bytes / (DEPTH + 1))
-            .min(consumers * MOST_BATCH_BYTES)
-            .max(Self::least_bytes(table, disk.page_bytes()) / (DEPTH + 1));
-        Ok(Self {
-            disk: disk.clone(),
-            queue: Queue::new(disk),
-            idle: (0..DEPTH).map(|_| disk.budget().buffer(batch_bytes)).collect::<Result<_>>()?,
-            most_frames: (batch_bytes / 512).clamp(1, consumers * MOST_BATCH_FRAMES),
-            _bookkeeping: disk.budget().grant(batch_bytes)?,
-        })
+        Ok(Self::several(disk, table, memory_bytes, 1, consumers)?.remove(0))
     }
 
     /// One for each thread, or as many as `memory_bytes` hold.
     pub fn for_each_thread(context: &Context, table: &Table, memory_bytes: usize) -> Result<Vec<Self>> {
-        let count = (memory_bytes / Self::least_bytes(table, context.disk.page_bytes())).clamp(1, context.threads);
-        (0..count).map(|_| Self::new(&context.disk, table, memory_bytes / count, 1)).collect()
+        let most = memory_bytes / (DEPTH + 1) / Self::least_batch_bytes(&context.disk, table);
+        Self::several(&context.disk, table, memory_bytes, most.clamp(1, context.threads), 1)
+    }
+
+    fn several(disk: &Disk, table: &Table, memory_bytes: usize, count: usize, consumers: usize) -> Result<Vec<Self>> {
+        let least = Self::least_batch_bytes(disk, table);
+        let most = (memory_bytes / count / (DEPTH + 1)).min(consumers * MOST_BATCH_BYTES).max(least);
+        let mut buffers = disk.budget().transfer_buffers(count * DEPTH, least..=most, 1)?;
+        let batch_bytes = buffers[0].len();
+        let one = |_| {
+            Ok(Self {
+                disk: disk.clone(),
+                queue: Queue::new(disk),
+                idle: buffers.drain(..DEPTH).collect(),
+                most_frames: (batch_bytes / 512).clamp(1, consumers * MOST_BATCH_FRAMES),
+                _bookkeeping: disk.budget().grant(batch_bytes)?,
+            })
+        };
+        (0..count).map(one).collect()
     }
 
     /// Draws frames from `next` until it has none, and hands them to `each` in the same order.
