@@ -122,13 +122,11 @@ impl Part {
                     None => file.read_at(&mut writer.buffer()[..page_bytes], offset)?,
                 }
             }
-            gathered.clear();
-            gathered.extend(
-                mirrored.iter().map_while(|vertex| signals.get(vertex.wrapping_sub(start.0) as usize).copied()),
-            );
-            if gathered.len() < mirrored.len() {
-                return Err(vertices.table.malformed(0));
-            }
+            gathered.resize(mirrored.len(), S::zeroed());
+            let signal = |vertex: &u64| signals.get(vertex.wrapping_sub(start.0) as usize);
+            let found =
+                gathered.iter_mut().zip(mirrored).try_for_each(|(own, vertex)| signal(vertex).map(|s| *own = *s));
+            found.ok_or_else(|| vertices.table.malformed(0))?;
             let mut bytes = bytemuck::cast_slice::<S, u8>(&gathered);
             while !bytes.is_empty() {
                 let room = &mut writer.buffer()[filled..];

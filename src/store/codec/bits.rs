@@ -30,6 +30,7 @@ pub fn get(bytes: &[u8], index: usize, width: u8) -> u64 {
     let mask = u64::MAX.checked_shr(64u32.saturating_sub(width.into())).unwrap_or(0);
     match rest.first_chunk() {
         Some(word) if width <= 56 => u64::from_le_bytes(*word) >> (bit % 8) & mask,
+        _ if width == 0 => 0,
         _ => (wide_word(rest) >> (bit % 8)) as u64 & mask,
     }
 }
@@ -38,12 +39,15 @@ pub fn get(bytes: &[u8], index: usize, width: u8) -> u64 {
 #[inline(always)]
 pub fn unpack<T>(bytes: &[u8], width: u8, values: &mut [T], mut convert: impl FnMut(u64) -> T) {
     let mut done = 0;
-    if width <= 7 {
+    if width == 0 {
+        // A run of consecutive vertices has no bits at all.
+        return values.iter_mut().for_each(|value| *value = convert(0));
+    } else if width <= 7 {
         // Eight values fit one word.
         let (step, mask) = (usize::from(width), !(u64::MAX << width));
         for eight in values.as_chunks_mut::<8>().0 {
-            let Some(word) = bytes.get(done / 8 * step..).and_then(<[u8]>::first_chunk) else { break };
-            let word = u64::from_le_bytes(*word);
+            let rest = bytes.get(done / 8 * step..).unwrap_or_default();
+            let word = rest.first_chunk().map_or_else(|| wide_word(rest) as u64, |word| u64::from_le_bytes(*word));
             eight.iter_mut().enumerate().for_each(|(lane, value)| *value = convert(word >> (lane * step) & mask));
             done += 8;
         }
