@@ -1,20 +1,14 @@
 //! Streams edges, vertices and values out of the files that people have, in file order and within the budget.
-//!
-//! A format is one file with a `read` function that takes bytes from a [`Source`] and hands rows to a [`Feed`].
 
-mod adjacency;
-mod binary;
 mod blocks;
 mod cells;
 mod columns;
 mod compression;
-mod detect;
-mod dimacs;
-mod edge_list;
 mod encoding;
 mod fast;
 mod feed;
 mod files;
+mod format;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod grammar;
@@ -22,22 +16,15 @@ mod id;
 mod iterator;
 mod lines;
 mod lookalikes;
-mod metis;
-mod mtx;
 mod names;
 mod number;
 mod options;
-#[cfg(feature = "parquet")]
-pub mod parquet;
-mod properties;
 mod rows;
 mod sample;
 mod source;
 #[cfg(test)]
 mod tests;
 mod text;
-#[cfg(feature = "webgraph")]
-mod webgraph;
 mod words;
 mod workspace;
 
@@ -46,15 +33,19 @@ use std::path::{Path, PathBuf};
 
 pub use feed::Shape;
 pub use files::check_readable;
+pub use format::Format;
+#[cfg(feature = "parquet")]
+pub use format::parquet;
 pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
-pub use options::{ColumnChoice, Format, InputOptions};
+pub use options::{ColumnChoice, InputOptions};
 
 use self::columns::Table;
 use self::feed::Feed;
 use self::files::Listed;
-use self::properties::Properties;
+use self::format::properties::Properties;
+use self::format::{adjacency, binary, detect, dimacs, edge_list, metis, mtx};
 use self::rows::Rows;
 use self::source::Source;
 use self::workspace::Workspace;
@@ -201,7 +192,7 @@ impl<'a> Reader<'a> {
             #[cfg(feature = "parquet")]
             Format::Parquet => parquet::read(source, file.disk_bytes.is_some(), self.context, workspace, feed),
             #[cfg(feature = "webgraph")]
-            Format::Webgraph => webgraph::read(source, budget, workspace, feed),
+            Format::Webgraph => format::webgraph::read(source, budget, workspace, feed),
             #[cfg(not(all(feature = "parquet", feature = "webgraph")))]
             _ => {
                 Err(feed.refuse_file(format!("this vpart was built without {}; turn that feature on", format.title())))

@@ -3,55 +3,8 @@
 use std::path::Path;
 use std::str::FromStr;
 
+use super::Format;
 use crate::error::{Error, Result};
-
-/// How a file spells its edges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[non_exhaustive]
-pub enum Format {
-    /// Text with one edge in each row: edge lists, CSV, TSV
-    Edges,
-    /// Text with a vertex and its targets on each line
-    Adjacency,
-    /// A Matrix Market coordinate matrix
-    Mtx,
-    /// A METIS graph
-    Metis,
-    /// A DIMACS graph
-    Dimacs,
-    /// Parquet with one edge in each row
-    Parquet,
-    /// A WebGraph .graph file, beside its .properties
-    Webgraph,
-    /// Pairs of little-endian u32
-    Bin32,
-    /// Pairs of little-endian u32, each followed by an f32 weight
-    Bin32w,
-    /// Pairs of little-endian u64
-    Bin64,
-}
-
-impl Format {
-    pub(super) fn title(self) -> &'static str {
-        match self {
-            Self::Edges => "an edge list",
-            Self::Adjacency => "adjacency lists",
-            Self::Mtx => "Matrix Market",
-            Self::Metis => "METIS",
-            Self::Dimacs => "DIMACS",
-            Self::Parquet => "Parquet",
-            Self::Webgraph => "WebGraph",
-            Self::Bin32 => "bin32",
-            Self::Bin32w => "bin32w",
-            Self::Bin64 => "bin64",
-        }
-    }
-
-    pub(super) fn is_text(self) -> bool {
-        matches!(self, Self::Edges | Self::Adjacency | Self::Mtx | Self::Metis | Self::Dimacs)
-    }
-}
 
 /// Picks one column of a text or Parquet file.
 #[derive(Clone, Debug)]

@@ -1,14 +1,15 @@
 //! Reads adjacency lists: on each line a vertex, then its targets if it has any.
 
-use super::feed::{Feed, Shape};
-use super::id::Side;
-use super::lines::{comment, lines};
-use super::rows::Checked;
-use super::source::Source;
-use super::words::{self, Token};
-use super::workspace::Workspace;
-use super::{Format, number};
+use super::Format;
 use crate::error::Result;
+use crate::input::feed::{Feed, Shape};
+use crate::input::id::Side;
+use crate::input::lines::{comment, lines};
+use crate::input::number;
+use crate::input::rows::Checked;
+use crate::input::source::Source;
+use crate::input::words::{self, Token};
+use crate::input::workspace::Workspace;
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let options = feed.options;

@@ -2,14 +2,14 @@
 
 use std::hash::BuildHasher;
 
-use super::cells::show;
-use super::feed::{Feed, Shape};
-use super::id::Id;
-use super::source::Source;
-use super::words::{self, Token};
-use super::workspace::Workspace;
-use super::{lines, number, text};
 use crate::error::Result;
+use crate::input::cells::show;
+use crate::input::feed::{Feed, Shape};
+use crate::input::id::Id;
+use crate::input::source::Source;
+use crate::input::words::{self, Token};
+use crate::input::workspace::Workspace;
+use crate::input::{lines, number, text};
 
 const AGAIN: &str = "copy the file again, or pass --format edges if it is an edge list";
 

@@ -11,16 +11,16 @@ use parquet::file::metadata::RowGroupMetaData;
 
 use self::column::{Column, Value};
 pub use self::guard::is_catching_panics;
-use super::cells::show;
-use super::columns::{self, Columns, Table};
-use super::feed::{Feed, Shape};
-use super::id::Side;
-use super::rows::{Checked, Rows};
-use super::source::Source;
-use super::workspace::Workspace;
 use crate::budget::KIB;
 use crate::context::Context;
 use crate::error::{During, Error, Result};
+use crate::input::cells::show;
+use crate::input::columns::{self, Columns, Table};
+use crate::input::feed::{Feed, Shape};
+use crate::input::id::Side;
+use crate::input::rows::{Checked, Rows};
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
 
 /// Rows are decoded this many at a time. Text keeps its pages in memory meanwhile, so it takes fewer.
 const NUMBER_ROWS: usize = 4096;

@@ -1,17 +1,18 @@
 //! Reads Matrix Market coordinate matrices. The entry in row i and column j is an edge from i to j.
 
-use super::cells::{Dialect, Separator, show};
-use super::columns::Columns;
-use super::feed::{Feed, Shape};
-use super::grammar::Grammar;
-use super::id::{Id, Side};
-use super::lines::words;
-use super::rows::Rows;
-use super::source::Source;
-use super::workspace::Workspace;
-use super::{detect, number, text};
+use super::detect;
 use crate::budget::Budget;
 use crate::error::Result;
+use crate::input::cells::{Dialect, Separator, show};
+use crate::input::columns::Columns;
+use crate::input::feed::{Feed, Shape};
+use crate::input::grammar::Grammar;
+use crate::input::id::{Id, Side};
+use crate::input::lines::words;
+use crate::input::rows::Rows;
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
+use crate::input::{number, text};
 
 pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let banner = text::first_line(&mut source, feed, b'\0')?.to_ascii_lowercase();

@@ -1,13 +1,14 @@
 //! Reads the graphs of the DIMACS challenges: `p sp` with weighted arcs, and `p edge` with undirected edges.
 
-use super::columns::Columns;
-use super::feed::{Feed, Shape};
-use super::grammar::Grammar;
-use super::lines::words;
-use super::source::Source;
-use super::workspace::Workspace;
-use super::{mtx, number, text};
+use super::mtx;
 use crate::error::Result;
+use crate::input::columns::Columns;
+use crate::input::feed::{Feed, Shape};
+use crate::input::grammar::Grammar;
+use crate::input::lines::words;
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
+use crate::input::{number, text};
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let line = text::first_line(&mut source, feed, b'c')?;

@@ -1,12 +1,12 @@
 //! Reads edges that are fixed-size little-endian records.
 
-use super::blocks::Unit;
-use super::feed::{Feed, Shape};
-use super::rows::Rows;
-use super::source::Source;
-use super::workspace::Workspace;
 use super::{Format, detect};
 use crate::error::Result;
+use crate::input::blocks::Unit;
+use crate::input::feed::{Feed, Shape};
+use crate::input::rows::Rows;
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
 
 /// `format` is one of the binary formats.
 pub fn read(mut source: Source, format: Format, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {

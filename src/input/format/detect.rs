@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::Format;
-use super::lines::{lines, words};
-use super::names::{extension, sibling};
 use crate::error::{Error, Result};
+use crate::input::lines::{lines, words};
+use crate::input::names::{extension, sibling};
 
 const UNPACK: &str = "unpack it first";
 const CONVERT: &str = "convert it to an edge list";

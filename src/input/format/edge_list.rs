@@ -1,16 +1,17 @@
 //! Reads edge lists, CSV and TSV, and files of vertices or values in the same forms.
 
-use super::cells::{Separator, show};
-use super::columns::{self, Columns, MOST_COLUMNS, Table};
-use super::feed::{Feed, Shape};
-use super::grammar::{Grammar, attribute};
-use super::lines::{comment, may_start_with_id, words};
-use super::rows::Findings;
-use super::sample::{self, Sample, Top};
-use super::source::Source;
-use super::workspace::Workspace;
-use super::{ColumnChoice, InputOptions, detect, lookalikes, number, text};
+use super::detect;
 use crate::error::{Error, Result};
+use crate::input::cells::{Separator, show};
+use crate::input::columns::{self, Columns, MOST_COLUMNS, Table};
+use crate::input::feed::{Feed, Shape};
+use crate::input::grammar::{Grammar, attribute};
+use crate::input::lines::{comment, may_start_with_id, words};
+use crate::input::rows::Findings;
+use crate::input::sample::{self, Sample, Top};
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
+use crate::input::{ColumnChoice, InputOptions, lookalikes, number, text};
 
 /// What stands above the first row.
 #[derive(Default)]

@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use super::feed::Shape;
 use crate::budget::KIB;
 use crate::error::{During, Error, Result};
+use crate::input::feed::Shape;
 
 /// Real ones have one or two.
 const MOST_BYTES: usize = 256 * KIB;

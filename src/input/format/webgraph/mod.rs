@@ -9,14 +9,14 @@
 mod bits;
 
 use self::bits::{Bits, Code};
-use super::feed::{Feed, Shape};
-use super::id::Id;
 use super::properties::Properties;
-use super::source::Source;
-use super::workspace::Workspace;
-use super::{names, number};
 use crate::budget::{Budget, Grant};
 use crate::error::{Error, Result};
+use crate::input::feed::{Feed, Shape};
+use crate::input::id::Id;
+use crate::input::source::Source;
+use crate::input::workspace::Workspace;
+use crate::input::{names, number};
 
 /// The usual window is 7 lists, and the most compressed graphs have some tens.
 const MOST_WINDOW: u64 = 1 << 12;
