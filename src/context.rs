@@ -22,6 +22,8 @@ pub struct Resources {
     pub tmp: Option<PathBuf>,
     /// Who hears of progress.
     pub observer: Option<Arc<dyn Observer>>,
+    /// Makes each [warning](Observer::warning) an error.
+    pub strict: bool,
     /// Keep a clone to stop the job with.
     pub cancel: Cancel,
     pub(crate) grain: Grain,
@@ -79,6 +81,7 @@ pub(crate) struct Context {
     pub budget: Budget,
     pub disk: Disk,
     pub observer: Arc<dyn Observer>,
+    pub strict: bool,
     pub grain: Grain,
     pub threads: usize,
     /// Stops this job, and no other that has the same [`Resources::cancel`].
@@ -124,6 +127,7 @@ impl Context {
             disk: Disk::new(budget.clone(), settings),
             budget,
             observer,
+            strict: resources.strict,
             grain,
             threads,
             workers: workers.into(),
@@ -133,6 +137,11 @@ impl Context {
     /// The same for work that is like an import, but whose notices would make no sense to the user.
     pub fn without_notices(&self) -> Self {
         Self { observer: Arc::new(ProgressOnly(self.observer.clone())), ..self.clone() }
+    }
+
+    /// Gives a warning, or fails with it if the job is strict.
+    pub fn warn(&self, text: &str) -> Result<()> {
+        crate::progress::warn(&*self.observer, self.strict, text)
     }
 
     /// Runs `job` with this context's threads behind every parallel loop in it.

@@ -46,13 +46,28 @@ pub trait Observer: Send + Sync {
 
     /// Something that the user should know, in one line.
     fn notice(&self, _text: &str) {}
+
+    /// A guess that could have gone another way and changed the result, in one line that names the option for the
+    /// other way. By default it is a notice that starts `warning:`.
+    fn warning(&self, text: &str) {
+        self.notice(&format!("warning: {text}"));
+    }
+}
+
+/// With `strict`, the warning is an error instead.
+pub(crate) fn warn(observer: &dyn Observer, strict: bool, text: &str) -> Result<()> {
+    if strict {
+        return Err(Error::invalid(format!("{text} (a warning, which --strict makes an error)")));
+    }
+    observer.warning(text);
+    Ok(())
 }
 
 pub(crate) struct Unobserved;
 
 impl Observer for Unobserved {}
 
-/// Passes progress on, but not notices.
+/// Passes progress and warnings on, but not notices.
 pub(crate) struct ProgressOnly(pub Arc<dyn Observer>);
 
 impl Observer for ProgressOnly {
@@ -62,5 +77,9 @@ impl Observer for ProgressOnly {
 
     fn advance(&self, amount: u64) {
         self.0.advance(amount);
+    }
+
+    fn warning(&self, text: &str) {
+        self.0.warning(text);
     }
 }

@@ -44,9 +44,12 @@ pub struct Everywhere {
     /// Where temporary files go [default: beside the store]
     #[arg(long, global = true, value_name = "DIR")]
     tmp: Option<PathBuf>,
-    /// No progress, notices or summaries
+    /// No progress, notices or summaries; warnings still show
     #[arg(long, short, global = true)]
     pub quiet: bool,
+    /// Make every warning an error
+    #[arg(long, global = true)]
+    strict: bool,
 }
 
 impl Everywhere {
@@ -55,6 +58,7 @@ impl Everywhere {
             memory_bytes: self.mem,
             threads: self.threads,
             io: self.io,
+            strict: self.strict,
             tmp: self.tmp.clone(),
             ..Resources::default()
         }

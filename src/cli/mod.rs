@@ -72,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Man => manual::man(),
     };
     call.terminal.end_stage();
+    call.terminal.show_warnings();
     match outcome {
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
             call.signals.end_if_received();

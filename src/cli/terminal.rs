@@ -16,11 +16,14 @@ pub struct Terminal {
     started: Instant,
     bar: Mutex<Option<ProgressBar>>,
     draws: bool,
+    /// Held back until the command ends, so that they are the last lines on the screen.
+    warnings: Mutex<Vec<String>>,
 }
 
 impl Terminal {
     pub fn new(quiet: bool) -> Self {
-        Self { quiet, started: Instant::now(), bar: Mutex::new(None), draws: !quiet && std::io::stderr().is_terminal() }
+        let draws = !quiet && std::io::stderr().is_terminal();
+        Self { quiet, started: Instant::now(), bar: Mutex::new(None), draws, warnings: Mutex::default() }
     }
 
     pub fn end_stage(&self) {
@@ -30,6 +33,11 @@ impl Terminal {
     pub fn say(&self, line: &str) {
         self.end_stage();
         self.notice(line);
+    }
+
+    pub fn show_warnings(&self) {
+        let warnings = std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner));
+        warnings.iter().for_each(|warning| self.print(&format!("warning: {warning}")));
     }
 
     pub fn fail(&self, error: &dyn std::fmt::Display) {
@@ -103,6 +111,13 @@ impl Observer for Terminal {
     fn notice(&self, text: &str) {
         if !self.quiet {
             self.print(text);
+        }
+    }
+
+    fn warning(&self, text: &str) {
+        let mut warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+        if !warnings.iter().any(|earlier| earlier == text) {
+            warnings.push(text.to_owned());
         }
     }
 }

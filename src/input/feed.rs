@@ -12,7 +12,7 @@ use super::rows::{Findings, Rows};
 use super::source::Source;
 use super::{InputOptions, OnText, Sink, Understood};
 use crate::error::{Error, Result};
-use crate::progress::Observer;
+use crate::progress::{self, Observer};
 
 /// The parts of one table all have the same.
 const MOST_HEADERS: usize = 2;
@@ -38,6 +38,10 @@ pub struct Feed<'a> {
     /// Whether the file may be read again after the others; and then, whether it is to be.
     pub may_wait: bool,
     pub waits: bool,
+    /// The `key=value` folders above the file, which are columns of its table.
+    pub folders: Vec<(String, String)>,
+    /// Whether a warning is an error.
+    pub strict: bool,
     sink: &'a mut dyn Sink,
     spare: Rows,
     file: File,
@@ -93,6 +97,8 @@ impl<'a> Feed<'a> {
             headers,
             may_wait,
             waits,
+            folders: Vec::new(),
+            strict: false,
             sink,
             spare,
             file,
@@ -145,6 +151,11 @@ impl<'a> Feed<'a> {
         }
     }
 
+    /// `warning` names the place, and the option that gives the other reading.
+    pub fn warn_once(&mut self, subject: &'static str, warning: String) -> Result<()> {
+        if self.told.insert(subject) { progress::warn(self.observer, self.strict, &warning) } else { Ok(()) }
+    }
+
     /// A header above text looks like data, until another part starts with it too. `words` is a first row without
     /// numbers. Returns whether the file should wait: if that row is all it has, the other files will tell.
     pub fn note_first_row(&mut self, header: Option<&[u8]>, words: Option<&[u8]>, alone: bool) -> Result<bool> {
@@ -171,12 +182,17 @@ impl<'a> Feed<'a> {
     }
 
     /// Must come before the file's rows and vertices.
-    pub fn begin(&mut self, source: &Source, description: impl Display, mut shape: Shape) -> Result<()> {
+    pub fn begin(&mut self, source: &Source, description: impl Display, shape: Shape) -> Result<()> {
+        self.begin_under(&source.layers, description, shape)
+    }
+
+    /// The same for rows that come through these layers of compression and encoding, or from no source at all.
+    pub fn begin_under(&mut self, layers: &[&str], description: impl Display, mut shape: Shape) -> Result<()> {
         shape.bipartite |= self.options.bipartite;
         self.file.shape = shape;
         self.file.min_weight = self.file.min_weight.or(self.options.min_weight);
         self.file.description =
-            Some(source.layers.iter().map(|layer| format!("{layer}, ")).collect::<String>() + &description.to_string());
+            Some(layers.iter().map(|layer| format!("{layer}, ")).collect::<String>() + &description.to_string());
         if self.options.min_weight.is_some() && !shape.weighted {
             return Err(self.refuse_file("has no weights for --min-weight; name their column with --weight"));
         }

@@ -22,6 +22,7 @@ mod options;
 mod rows;
 mod sample;
 mod source;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -149,6 +150,7 @@ impl<'a> Reader<'a> {
         let mut workspace = Workspace::new(budget)?;
         let mut feed = Feed::new(&**observer, options, table, sink, Rows::new(budget, workspace.piece_bytes)?);
         feed.most_vertices = self.most_vertices;
+        feed.strict = self.context.strict;
         observer.stage("reading", files.iter().map(|file| file.disk_bytes).sum(), "bytes");
         let mut queue: VecDeque<_> = files.iter().map(|file| (file, file.disk_bytes.is_some())).collect();
         while let Some((file, may_wait)) = queue.pop_front() {
