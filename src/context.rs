@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::budget::{self, Budget, PAGE_BYTES, show_size, system};
-use crate::disk::{Disk, DiskSettings, IoMode, Probe, leftovers};
+use crate::disk::{Disk, DiskSettings, Durability, IoMode, Probe};
 use crate::error::{Error, Result};
 use crate::progress::{Cancel, Observer, ProgressOnly, Unobserved};
 
@@ -12,7 +12,8 @@ use crate::progress::{Cancel, Observer, ProgressOnly, Unobserved};
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Resources {
-    /// Peak resident memory in bytes, at least 64 MiB. The default is half of the machine's or container's.
+    /// Peak resident memory in bytes, at least 64 MiB. The default is half of the machine's or container's,
+    /// or less under a limit on address space.
     pub memory_bytes: Option<u64>,
     /// Worker threads. The default is one for each core; at most one runs for each 2 MiB of memory.
     pub threads: Option<usize>,
@@ -26,6 +27,8 @@ pub struct Resources {
     pub strict: bool,
     /// Keep a clone to stop the job with.
     pub cancel: Cancel,
+    /// Of the stores that the job writes.
+    pub(crate) durability: Durability,
     pub(crate) grain: Grain,
     pub(crate) probe: Option<Probe>,
 }
@@ -92,13 +95,13 @@ pub(crate) struct Context {
 
 impl Context {
     pub fn new(resources: &Resources, default_tmp: &Path) -> Result<Self> {
-        let limit = resources.memory_bytes.unwrap_or_else(|| (system::available_bytes() / 2).max(budget::LEAST_BYTES));
+        let limit = resources.memory_bytes.unwrap_or_else(budget::default_limit_bytes);
         if limit < budget::LEAST_BYTES {
             let (limit, least) = (show_size(limit), show_size(budget::LEAST_BYTES));
             return Err(Error::invalid(format!("--mem {limit} is below the least; pass {least} or more")));
         }
         // Planning with memory that does not exist would end in the kernel killing the process.
-        let limit = limit.min(system::available_bytes().max(budget::LEAST_BYTES)) as usize;
+        let limit = limit.min(budget::most_limit_bytes()) as usize;
         let threads = resources.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         if threads == 0 {
             return Err(Error::invalid("--threads 0 leaves nobody to work; pass 1 or more"));
@@ -111,7 +114,6 @@ impl Context {
         let workers = workers.map_err(|cause| Error::system(format!("cannot start {threads} threads: {cause}")))?;
         let budget = Budget::new(limit, threads, grain.share_cap_bytes);
         let tmp = resources.tmp.clone().unwrap_or_else(|| default_tmp.to_owned());
-        leftovers::sweep(&tmp);
         let settings = DiskSettings {
             mode: resources.io,
             tmp,
@@ -121,10 +123,14 @@ impl Context {
             probe: resources.probe.clone(),
         };
         let observer = resources.observer.clone().unwrap_or_else(|| Arc::new(Unobserved));
+        #[cfg(feature = "cluster")]
+        let halt = settings.cancel.clone();
+        let disk = Disk::new(budget.clone(), settings).with_durability(resources.durability);
+        disk.remover().sweep(disk.tmp()).iter().for_each(|notice| observer.notice(notice));
         Ok(Self {
             #[cfg(feature = "cluster")]
-            halt: settings.cancel.clone(),
-            disk: Disk::new(budget.clone(), settings),
+            halt,
+            disk,
             budget,
             observer,
             strict: resources.strict,

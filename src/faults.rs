@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::algorithms::*;
-use crate::disk::Operation;
+use crate::disk::{Durability, Operation};
 use crate::testing::{Case, Id, for_seeds, resources, table_of};
 use crate::*;
 
@@ -114,8 +114,10 @@ fn a_failure_anywhere_in_a_write_leaves_the_old_store_or_the_new() {
             restore();
             let outcome = write.run(&dir, resources);
             assert!(outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::System), "{outcome:?}");
-            assert_eq!(names(place.path()), ["g"]);
+            // What could not be removed goes when the store is next opened.
+            assert!(outcome.is_ok() || names(place.path()) == ["g"]);
             let found = whole(&dir);
+            assert_eq!(names(place.path()), ["g"]);
             assert!(found == new || (found == old && outcome.is_err()), "{write:?}");
         });
         println!("fault points of {write:?}: {points}");
@@ -166,6 +168,10 @@ fn a_failure_anywhere_in_a_run_is_an_error_from_which_it_resumes() {
         points += at_every_operation(|resources| {
             let outcome = Store::open(&dir, resources).and_then(|store| results(which, &store, &options));
             assert!(outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::System), "{outcome:?}");
+            if outcome.is_ok() {
+                // The failure may have been one to tidy up.
+                sound.context.disk.remover().sweep(place.path());
+            }
             assert!(outcome.or_else(|_| results(which, &sound, &options)).unwrap().0 == expected, "algorithm {which}");
             _ = fs::remove_file(&checkpoint);
             assert_eq!(names(place.path()), ["g"]);
@@ -202,6 +208,42 @@ fn a_run_that_is_stopped_at_any_checkpoint_ends_with_the_same_bytes() {
     });
 }
 
+#[test]
+fn a_file_system_that_cannot_sync_directories_still_takes_a_store() {
+    for (number, works) in [(libc::EINVAL, true), (libc::EBADF, true), (libc::EIO, false)] {
+        let (place, mut resources) = (tempfile::tempdir().unwrap(), cramped());
+        resources.probe = Some(Arc::new(move |operation| match operation {
+            Operation::Sync(path) if path.is_dir() => Err(std::io::Error::from_raw_os_error(number)),
+            _ => Ok(()),
+        }));
+        let dir = place.path().join("new/g");
+        for _ in 0..2 {
+            assert_eq!(build(&dir, 7, Layout::Vertex, &resources).is_ok(), works);
+        }
+        // The second has removed the first one's data, and a failure has left nothing.
+        assert_eq!(if works { names(&dir).len() } else { names(place.path()).len() }, if works { 2 } else { 0 });
+    }
+}
+
+#[test]
+fn the_probe_sees_manifests_and_removals_and_no_sync_of_a_temporary_store() {
+    for durability in [Durability::Synced, Durability::Temporary] {
+        let (place, seen) = (tempfile::tempdir().unwrap(), Arc::new(Mutex::new(Vec::new())));
+        let (dir, noted) = (place.path().join("g"), seen.clone());
+        let old = dir.join(build(&dir, 7, Layout::Vertex, &cramped()).unwrap().manifest.generation);
+        let doomed: Vec<_> = names(&old).iter().map(|name| old.join(name)).chain([old.clone()]).collect();
+        let probe: disk::Probe = Arc::new(move |operation| {
+            noted.lock().unwrap().push(format!("{operation:?}"));
+            Ok(())
+        });
+        build(&dir, 9, Layout::Vertex, &Resources { durability, probe: Some(probe), ..cramped() }).unwrap();
+        let seen = seen.lock().unwrap();
+        let saw = |operation: Operation| seen.contains(&format!("{operation:?}"));
+        assert!(saw(Operation::Read(&dir.join("MANIFEST"))) && doomed.iter().all(|path| saw(Operation::Remove(path))));
+        assert_eq!(seen.iter().any(|operation| operation.starts_with("Sync")), durability == Durability::Synced);
+    }
+}
+
 /// What has reached the drive, by the operations so far.
 #[derive(Default)]
 struct Drive {
@@ -232,7 +274,8 @@ impl Drive {
                 self.replaced = fs::read(to).ok().map(|old| (to.into(), old));
                 self.unsynced_bytes.extend(self.unsynced_bytes.contains(from).then(|| to.to_owned()));
             }
-            Operation::Read(_) => (),
+            // The worst that a removal can do is to reach the drive at once.
+            Operation::Read(_) | Operation::Remove(_) => (),
         }
     }
 

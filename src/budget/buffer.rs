@@ -57,6 +57,12 @@ impl<T: Pod> Buffer<T> {
         &self.pages
     }
 
+    /// For the kernel to write through. A reference to the bytes would promise that nothing else changes them.
+    #[cfg(target_os = "linux")]
+    pub fn raw_pages(&self) -> *mut u8 {
+        self.pages.start()
+    }
+
     pub fn pages_mut(&mut self) -> &mut [u8] {
         &mut self.pages
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use memmap2::{MmapMut, MmapRaw};
 
-use super::{Budget, Grant, MIB, show_size};
+use super::{Budget, Grant, MIB, address_space, show_size};
 use crate::error::{Error, Result};
 
 pub const HUGE_PAGE_BYTES: usize = 2 * MIB;
@@ -30,7 +30,8 @@ impl Pages {
         // The slack is never touched, so it is never resident.
         let slack = if bytes >= HUGE_PAGE_BYTES { HUGE_PAGE_BYTES } else { 0 };
         let map = MmapRaw::from(MmapMut::map_anon(bytes + slack).map_err(|cause| {
-            Error::system(format!("cannot allocate {}: {cause}; pass a smaller --mem", show_size(bytes as u64)))
+            let limit = if address_space::is_limited() { ", or raise ulimit -v and ulimit -d" } else { "" };
+            Error::system(format!("cannot allocate {}: {cause}; pass a smaller --mem{limit}", show_size(bytes as u64)))
         })?);
         let start = map.as_ptr().addr().wrapping_neg().checked_rem(slack).unwrap_or(0);
         // Advice only. It also sets the range apart, so that no huge page reaches into the slack.
@@ -39,6 +40,12 @@ impl Pages {
             _ = map.advise_range(memmap2::Advice::HugePage, start, bytes);
         }
         Ok(Self { start: map.as_mut_ptr().wrapping_add(start), len: bytes, mapping: Arc::new((map, grant)) })
+    }
+
+    /// The first byte, reached without a reference to any of them.
+    #[cfg(target_os = "linux")]
+    pub fn start(&self) -> *mut u8 {
+        self.start
     }
 
     /// Gives up the first `bytes`.

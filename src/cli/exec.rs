@@ -11,6 +11,7 @@ use super::question::{Algorithm, Question};
 use super::role::{Role, RoleFlags};
 use super::{Call, info, locate};
 use crate::algorithms::*;
+use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
 use crate::{Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
 
@@ -54,12 +55,16 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let store = if flags.input.is_empty() || role.given_store.is_some() {
         Store::open(role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
     } else {
+        resources.durability = Durability::Temporary;
         let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
         let (dir, mut options) = (Unfinished::directory_in(&tmp)?, flags.import.clone().options());
         if let Some(count) = role.local_processes().filter(|_| options.sizing == Sizing::default()) {
             options.sizing = Sizing::Partitions(count);
         }
-        let (path, whole) = (dir.path().join("store"), Resources { tmp: Some(tmp), ..call.resources.clone() });
+        let (path, whole) = (
+            dir.path().join("store"),
+            Resources { tmp: Some(tmp), durability: Durability::Temporary, ..call.resources.clone() },
+        );
         call.terminal.say(&info::one_line(&crate::partition(&flags.input, &path, &options, &whole)?.info()));
         let store = Store::open(path, &resources)?;
         // Unless others will open it, the directory goes now, so that no way of ending the run can leave it behind.

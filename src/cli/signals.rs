@@ -8,8 +8,9 @@ use nix::sys::signal::{SigSet, Signal, raise};
 use super::checkpoints::Own;
 use super::terminal::Terminal;
 use crate::Cancel;
+use crate::disk::leftovers;
 
-/// A job that has not noticed by then is waiting for input or for the drive. The next command clears what it leaves.
+/// A job that has not noticed by then is waiting for input or for the drive. Its files are removed under it.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 pub struct Signals {
@@ -55,8 +56,10 @@ impl Signals {
                 None => "nothing is left half written".into(),
             });
             self.terminal.end_stage();
-            self.terminal.fail(&format!("stopped; {advice}"));
-            _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
+            leftovers::abandon_all(|| {
+                self.terminal.fail(&format!("stopped; {advice}"));
+                _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
+            });
             // Only if whoever started the process had the signal ignored.
             std::process::exit(1)
         });

@@ -1,12 +1,13 @@
 //! Making files appear whole or not at all.
 
-use std::fs::{self, File, TryLockError};
-use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
 
 use super::leftovers::Unfinished;
-use super::{Disk, Operation};
+use super::owner::{self, Lock};
+pub use super::replacement::Replacement;
+use super::{Disk, Durability, Operation};
 use crate::error::{During, Error, Result};
 
 /// The directory that holds `path`.
@@ -14,21 +15,39 @@ pub fn parent_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Some file systems have no way to sync a directory, and say so in these ways. Nothing more can be done there.
+fn cannot_sync_directories(cause: &io::Error) -> bool {
+    matches!(cause.raw_os_error(), Some(libc::EINVAL | libc::EBADF | libc::ENOTSUP | libc::ENOSYS))
+}
+
 impl Disk {
     /// Makes a directory's entries durable.
     pub fn sync_directory(&self, dir: &Path) -> Result<()> {
-        self.allow(Operation::Sync(dir))?;
-        File::open(dir).and_then(|dir| dir.sync_all()).during("sync", dir)
+        if self.1 == Durability::Temporary {
+            return Ok(());
+        }
+        match self.0.meter.probe(Operation::Sync(dir)).and_then(|()| File::open(dir)?.sync_all()) {
+            Err(cause) if cannot_sync_directories(&cause) => Ok(()),
+            synced => synced.during("sync", dir),
+        }
     }
 
-    /// Creates a small file, and makes its bytes durable.
-    pub fn write_synced(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        self.allow(Operation::Create(path))?;
-        let mut file = File::create_new(path).during("create", path)?;
-        self.allow(Operation::Write(path))?;
-        file.write_all(bytes).during("write", path)?;
-        self.allow(Operation::Sync(path))?;
-        file.sync_all().during("write", path)
+    /// Reads a small file. It may follow a commit, so it works in a job that is cancelled.
+    pub fn read_whole(&self, path: &Path) -> io::Result<Vec<u8>> {
+        self.0.meter.probe(Operation::Read(path)).and_then(|()| fs::read(path))
+    }
+
+    /// Writes `bytes` in the claim of `work`, makes them durable, and renames the claim to `path`. So work whose claim
+    /// has been removed is never committed, and committed work has no claim.
+    pub fn commit(&self, work: &Unfinished, bytes: &[u8], path: &Path) -> Result<()> {
+        let claim = work.claim();
+        self.allow(Operation::Write(claim))?;
+        work.file().write_all(bytes).during("write", path)?;
+        if self.1 == Durability::Synced {
+            self.allow(Operation::Sync(claim))?;
+            work.file().sync_all().during("write", path)?;
+        }
+        self.rename(claim, path)
     }
 
     pub fn rename(&self, from: &Path, to: &Path) -> Result<()> {
@@ -37,7 +56,7 @@ impl Disk {
     }
 }
 
-/// Excludes other writers from a directory until it is dropped or the process ends.
+/// Excludes from a directory the other writers that share this one's locks, also those of releases without claims.
 pub struct WriterLock {
     _directory: File,
 }
@@ -45,66 +64,11 @@ pub struct WriterLock {
 impl WriterLock {
     pub fn acquire(dir: &Path) -> Result<Self> {
         let directory = File::open(dir).during("open", dir)?;
-        match directory.try_lock() {
-            Err(TryLockError::WouldBlock) => {
+        match owner::try_lock(&directory, dir, File::try_lock) {
+            Lock::Held => {
                 Err(Error::system(format!("{}: another vpart is writing here; wait for it to end", dir.display())))
             }
-            // Some network file systems cannot lock a directory; a single writer still works there.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self { _directory: directory }),
+            Lock::Free | Lock::Unsupported => Ok(Self { _directory: directory }),
         }
-    }
-}
-
-/// A file that takes its name only on [`Replacement::commit`]. Devices and pipes are written in place.
-pub struct Replacement {
-    path: PathBuf,
-    target: Target,
-}
-
-enum Target {
-    Staged(Unfinished),
-    InPlace(File),
-}
-
-impl Replacement {
-    pub fn create(path: &Path) -> Result<Self> {
-        let existing = fs::metadata(path).ok();
-        if existing.as_ref().is_some_and(|found| !found.is_file()) {
-            let file = File::options().write(true).open(path).during("write", path)?;
-            return Ok(Self { path: path.to_owned(), target: Target::InPlace(file) });
-        }
-        // A link keeps pointing at the file, and a private file stays private.
-        let path = if path.is_symlink() { fs::canonicalize(path).during("follow", path)? } else { path.to_owned() };
-        let staged = Unfinished::file_in(parent_of(&path), existing.map_or(0o666, |found| found.permissions().mode()));
-        Ok(Self { target: Target::Staged(staged.during("write", &path)?), path })
-    }
-
-    pub fn commit(self) -> Result<()> {
-        if let Target::Staged(mut staged) = self.target {
-            staged.file.sync_all().and_then(|()| fs::rename(staged.path(), &self.path)).during("write", &self.path)?;
-            staged.keep();
-        }
-        Ok(())
-    }
-
-    /// Replaces the file at `path` with `bytes`.
-    #[cfg(feature = "cli")]
-    pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<()> {
-        let mut file = Self::create(path)?;
-        file.write_all(bytes).during("write", path)?;
-        file.commit()
-    }
-}
-
-impl Write for Replacement {
-    fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-        match &mut self.target {
-            Target::Staged(staged) => staged.file.write(bytes),
-            Target::InPlace(file) => file.write(bytes),
-        }
-    }
-
-    fn flush(&mut self) -> std::io::Result<()> {
-        Ok(())
     }
 }

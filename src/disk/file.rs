@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::{Meter, Operation};
+use super::{Durability, Meter, Operation};
 use crate::budget::PAGE_BYTES;
 use crate::error::{During, Error, Result};
 use crate::parallel;
@@ -19,6 +19,7 @@ const STRIPE_BYTES: u64 = 512 << 10;
 pub struct File {
     parts: Vec<(std::fs::File, PathBuf)>,
     direct: AtomicBool,
+    durability: Durability,
     pub(super) meter: Arc<Meter>,
 }
 
@@ -30,8 +31,13 @@ pub(super) struct Stretch {
 }
 
 impl File {
-    pub(super) fn new(parts: Vec<(std::fs::File, PathBuf)>, direct: bool, meter: Arc<Meter>) -> Self {
-        let file = Self { parts, direct: AtomicBool::new(false), meter };
+    pub(super) fn new(
+        parts: Vec<(std::fs::File, PathBuf)>,
+        direct: bool,
+        durability: Durability,
+        meter: Arc<Meter>,
+    ) -> Self {
+        let file = Self { parts, direct: AtomicBool::new(false), durability, meter };
         file.set_direct(direct);
         file
     }
@@ -76,6 +82,9 @@ impl File {
     }
 
     pub fn sync(&self) -> Result<()> {
+        if self.durability == Durability::Temporary {
+            return Ok(());
+        }
         self.parts.iter().try_for_each(|(file, path)| {
             self.meter.allow(Operation::Sync(path))?;
             file.sync_all().during("write", path)

@@ -4,15 +4,18 @@ mod append;
 mod behind;
 mod bins;
 pub mod commit;
+pub mod descriptor;
 mod file;
 mod lanes;
 pub mod leftovers;
 mod merge;
+pub mod owner;
 mod paged;
 mod plan;
 mod probe;
 mod queue;
 mod radix;
+mod replacement;
 mod scratch;
 mod snapshot;
 mod sort;
@@ -98,9 +101,14 @@ impl Meter {
         let (action, path) = match operation {
             Operation::Create(path) => ("create", path),
             Operation::Read(path) => ("read", path),
+            Operation::Remove(path) => ("remove", path),
             Operation::Write(path) | Operation::Sync(path) | Operation::Rename { to: path, .. } => ("write", path),
         };
-        self.probe.as_ref().map_or(Ok(()), |probe| probe(operation).during(action, path))
+        self.probe(operation).during(action, path)
+    }
+
+    fn probe(&self, operation: Operation) -> std::io::Result<()> {
+        self.probe.as_ref().map_or(Ok(()), |probe| probe(operation))
     }
 
     fn waiting<T>(&self, wait: impl FnOnce() -> T) -> T {
@@ -114,8 +122,17 @@ impl Meter {
     }
 }
 
+/// Whether what is written has to survive a power cut.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Durability {
+    #[default]
+    Synced,
+    /// Nothing is synced, and [`IoMode::Auto`] writes named files through the page cache.
+    Temporary,
+}
+
 #[derive(Clone)]
-pub struct Disk(Arc<Shared>);
+pub struct Disk(Arc<Shared>, Durability);
 
 struct Shared {
     budget: Budget,
@@ -139,7 +156,7 @@ pub struct DiskSettings {
 
 impl Disk {
     pub fn new(budget: Budget, settings: DiskSettings) -> Self {
-        Self(Arc::new(Shared {
+        let shared = Arc::new(Shared {
             meter: Arc::new(Meter {
                 cancel: settings.cancel.clone(),
                 probe: settings.probe.clone(),
@@ -148,9 +165,14 @@ impl Disk {
             budget,
             settings,
             page_cache_bytes: system::available_bytes() / 4,
-
             io_threads: OnceLock::new(),
-        }))
+        });
+        Self(shared, Durability::Synced)
+    }
+
+    /// The same disk, for files of that durability.
+    pub fn with_durability(&self, durability: Durability) -> Self {
+        Self(self.0.clone(), durability)
     }
 
     pub fn budget(&self) -> &Budget {
@@ -194,7 +216,8 @@ impl Disk {
 
     /// Opens a file of `bytes`, striped over `paths`.
     pub fn open(&self, paths: &[PathBuf], bytes: u64) -> Result<Arc<File>> {
-        let parts = paths.iter().map(|path| Ok((std::fs::File::open(path).during("open", path)?, path.clone())));
+        let open = |path| self.0.meter.probe(Operation::Read(path)).and_then(|()| std::fs::File::open(path));
+        let parts = paths.iter().map(|path| Ok((open(path).during("open", path)?, path.clone())));
         let file = self.file(parts.collect::<Result<_>>()?);
         self.expect_reading(&file, bytes);
         Ok(file)
@@ -205,7 +228,11 @@ impl Disk {
         paths.iter().try_for_each(|path| self.allow(Operation::Create(path)))?;
         let parts =
             paths.iter().map(|path| Ok((std::fs::File::create_new(path).during("create", path)?, path.clone())));
-        Ok(self.file(parts.collect::<Result<_>>()?))
+        let file = self.file(parts.collect::<Result<_>>()?);
+        if self.1 == Durability::Temporary && self.0.settings.mode == IoMode::Auto {
+            file.set_direct(false);
+        }
+        Ok(file)
     }
 
     /// A file with no name, so that it vanishes however the process ends.
@@ -218,7 +245,7 @@ impl Disk {
 
     fn file(&self, parts: Vec<(std::fs::File, PathBuf)>) -> Arc<File> {
         let direct = self.0.settings.mode != IoMode::Buffered && self.page_bytes() == PAGE_BYTES;
-        Arc::new(File::new(parts, direct, self.0.meter.clone()))
+        Arc::new(File::new(parts, direct, self.1, self.0.meter.clone()))
     }
 
     /// The size of one buffer of a sequential stream: small in the budget, yet long enough for the drive.

@@ -14,6 +14,8 @@ pub enum Operation<'a> {
     Write(&'a Path),
     /// Of a file's bytes, or of a directory's entries.
     Sync(&'a Path),
+    /// Of a file or an empty directory.
+    Remove(&'a Path),
     Rename {
         from: &'a Path,
         to: &'a Path,

@@ -42,7 +42,7 @@ impl Queue {
         }
         match &mut self.0 {
             #[cfg(target_os = "linux")]
-            Backend::Uring(ring) => ring.submit(file, &plan.spans, buffer)?,
+            Backend::Uring(ring) => ring.submit(file, &plan.spans, buffer),
             Backend::Threads(_, jobs) if plan.spans.is_empty() => jobs.push_back(Job::Done(buffer)),
             Backend::Threads(disk, jobs) => {
                 let file = file.clone();
@@ -51,6 +51,11 @@ impl Queue {
             }
         }
         Ok(())
+    }
+
+    #[cfg(all(test, target_os = "linux"))]
+    pub(super) fn ring(&mut self) -> Option<&mut super::uring::Ring> {
+        if let Backend::Uring(ring) = &mut self.0 { Some(ring) } else { None }
     }
 
     /// The oldest buffer submitted, once it is filled.

@@ -21,7 +21,9 @@ impl Disk {
     pub fn plain_temporary(&self) -> crate::error::Result<(std::fs::File, std::path::PathBuf)> {
         use crate::error::During;
         let dir = &self.0.settings.tmp;
+        let name = dir.join("(temporary file)");
+        self.allow(super::Operation::Create(&name))?;
         let file = tempfile::tempfile_in(dir).during("create a temporary file (--tmp chooses where)", dir)?;
-        Ok((file, dir.join("(temporary file)")))
+        Ok((file, name))
     }
 }

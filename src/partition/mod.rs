@@ -68,9 +68,10 @@ pub fn partition(
     options: &PartitionOptions,
     resources: &Resources,
 ) -> Result<Store> {
-    input::check_readable(&[inputs, options.vertices.as_slice()].concat())?;
+    let files = [inputs, options.vertices.as_slice()].concat();
+    input::check_readable(&files)?;
     let names: Vec<_> = inputs.iter().map(|path| path.display().to_string()).collect();
-    build(&names.join(", "), dir.as_ref(), options, resources, &mut |context, sink| {
+    build(&names.join(", "), &files, dir.as_ref(), options, resources, &mut |context, sink| {
         Reader::new(context, &options.input).graph(inputs, options.vertices.as_deref(), sink)
     })
 }
@@ -87,13 +88,14 @@ pub fn partition_edges<E: InputEdge>(
         return Err(Error::invalid("a file of vertices goes with files of edges; leave it out, or use partition"));
     }
     let mut edges = edges.into_iter();
-    build(input::ITERATOR_NAME, dir.as_ref(), options, resources, &mut |_, sink| {
+    build(input::ITERATOR_NAME, &[], dir.as_ref(), options, resources, &mut |_, sink| {
         input::read_iterator(&mut edges, options.input.bipartite, sink)
     })
 }
 
 fn build(
     name: &str,
+    files: &[PathBuf],
     dir: &Path,
     options: &PartitionOptions,
     resources: &Resources,
@@ -109,6 +111,7 @@ fn build(
     let context = Context::new(resources, &Store::beside(dir))?;
     let manifest = context.run(|| {
         let mut draft = Draft::begin(&context, dir, &options.stripes, options.force)?;
+        draft.record_inputs(files);
         draft.manifest.layout = options.layout;
         draft.manifest.partitioner = if grid { Partitioner::Range } else { options.partitioner };
         let options = &mut options.clone();

@@ -5,11 +5,13 @@ use std::path::{Path, PathBuf};
 
 use super::column::{Column, ColumnWriter};
 use super::manifest::{self, GENERATION_PREFIX, Manifest, TableName};
+use super::origins::{self, Origin};
+use super::sweep;
 use super::table::{Table, TableWriter};
 use crate::context::Context;
 use crate::disk::Operation;
 use crate::disk::commit::{WriterLock, parent_of};
-use crate::disk::leftovers::{self, Unfinished};
+use crate::disk::leftovers::{self, NewDirectories, Unfinished};
 use crate::error::{During, Error, Result};
 
 pub struct Draft<'a> {
@@ -18,80 +20,85 @@ pub struct Draft<'a> {
     dir: PathBuf,
     /// The version that this one builds on, if it is a revision.
     base: Option<String>,
+    /// The data directories that were there when it began.
+    earlier: Vec<String>,
+    origins: Vec<Origin>,
     // Dropped in this order, so that the directory is empty and still ours when it goes.
     generation: Unfinished,
-    made_dir: MadeDirectory,
+    made: NewDirectories,
     _lock: WriterLock,
-}
-
-/// Removed on drop, if it is empty.
-struct MadeDirectory(Option<PathBuf>);
-
-impl Drop for MadeDirectory {
-    fn drop(&mut self) {
-        self.0.iter().for_each(|dir| _ = fs::remove_dir(dir));
-    }
 }
 
 impl<'a> Draft<'a> {
     pub fn begin(context: &'a Context, dir: &Path, stripes: &[PathBuf], replace: bool) -> Result<Self> {
         let stripes = stripes.iter().map(|stripe| fs::canonicalize(stripe).during("use as a stripe", stripe));
         let stripes = stripes.collect::<Result<Vec<_>>>()?;
-        let is_new = !dir.exists();
-        if is_new {
-            context.disk.allow(Operation::Create(dir))?;
-            fs::create_dir_all(dir).during("create", dir)?;
-        } else if !dir.is_dir() {
+        let made = NewDirectories::create(&context.disk, dir)?;
+        if !dir.is_dir() {
             return Err(Error::invalid(format!("{}: this is a file; choose another --store", dir.display())));
         }
-        let lock = WriterLock::acquire(dir)?;
-        let made_dir = MadeDirectory(is_new.then(|| dir.to_owned()));
         check_replaceable(dir, replace)?;
-        Self::within(context, dir, stripes, lock, made_dir)
+        let mut draft = Self::claim(context, dir, made)?;
+        // Another writer may have committed before this one had its claim.
+        check_replaceable(dir, replace)?;
+        sweep::as_writer(&context.disk, dir, &draft.earlier);
+        draft.add_stripes(stripes)?;
+        Ok(draft)
     }
 
     /// The next version of the store in `dir`, and the manifest of the one that it will replace.
     pub fn revise(context: &'a Context, dir: &Path, striped: bool) -> Result<(Self, Manifest)> {
-        let lock = WriterLock::acquire(dir)?;
-        let current = Manifest::read(dir)?;
+        Manifest::read(&context.disk, dir)?.check_whole(dir)?;
+        let mut draft = Self::claim(context, dir, NewDirectories::default())?;
+        // Only now can it no longer change.
+        let current = Manifest::read(&context.disk, dir)?;
         current.check_whole(dir)?;
-        let stripes = if striped { current.stripes.clone() } else { Vec::new() };
-        let mut draft = Self::within(context, dir, stripes, lock, MadeDirectory(None))?;
+        sweep::as_writer(&context.disk, dir, &draft.earlier);
+        draft.add_stripes(if striped { current.stripes.clone() } else { Vec::new() })?;
         draft.base = Some(current.version().to_owned());
+        draft.origins = current.origins.clone();
         Ok((draft, current))
     }
 
-    fn within(
-        context: &'a Context,
-        dir: &Path,
-        stripes: Vec<PathBuf>,
-        lock: WriterLock,
-        made_dir: MadeDirectory,
-    ) -> Result<Self> {
-        sweep(dir);
-        let generation = Unfinished::directory(dir, GENERATION_PREFIX).during("write in", dir)?;
-        context.disk.allow(Operation::Create(generation.path()))?;
+    /// Becomes the only writer in `dir`.
+    fn claim(context: &'a Context, dir: &Path, made: NewDirectories) -> Result<Self> {
+        let lock = WriterLock::acquire(dir)?;
+        let generation = context.disk.unfinished_directory(dir, GENERATION_PREFIX, "write in")?;
         let name = generation.path().file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let earlier = sweep::exclude_writers(&context.disk, dir, &name)?;
+        let manifest = Manifest {
+            generation: name,
+            column_frame_values: context.grain.column_frame_values as u64,
+            frame_edges: context.grain.list_frame_edges,
+            ..Manifest::default()
+        };
+        let (dir, origins) = (dir.to_owned(), Vec::new());
+        Ok(Self { context, manifest, dir, base: None, earlier, origins, generation, made, _lock: lock })
+    }
+
+    fn add_stripes(&mut self, stripes: Vec<PathBuf>) -> Result<()> {
+        let generation = self.generation.path();
         for (stripe, number) in stripes.iter().zip(1..) {
-            let (part, link) = (stripe.join(&name), generation.path().join(format!("stripe-{number}")));
+            let (part, link) = (stripe.join(&self.manifest.generation), generation.join(format!("stripe-{number}")));
             if part.exists() {
                 let place = stripe.display();
                 return Err(Error::invalid(format!("{place}: named twice among --store and --stripe; name it once")));
             }
             // The link lets a later command find the part if this one is killed. Not every file system has links.
             _ = std::os::unix::fs::symlink(&part, link);
-            context.disk.allow(Operation::Create(&part))?;
-            let mark = fs::create_dir(&part).and_then(|()| leftovers::owner_mark(generation.path(), &part));
+            self.context.disk.allow(Operation::Create(&part))?;
+            let mark = fs::create_dir(&part).and_then(|()| leftovers::owner_mark(generation, &part));
             mark.and_then(fs::File::create_new).during("create", &part)?;
         }
-        let manifest = Manifest {
-            generation: name,
-            stripes,
-            column_frame_values: context.grain.column_frame_values as u64,
-            frame_edges: context.grain.list_frame_edges,
-            ..Manifest::default()
-        };
-        Ok(Self { context, manifest, dir: dir.to_owned(), base: None, generation, made_dir, _lock: lock })
+        self.manifest.stripes = stripes;
+        Ok(())
+    }
+
+    /// Notes files and directories that the store is made from, so that no result is written over them.
+    pub fn record_inputs(&mut self, inputs: &[PathBuf]) {
+        let store = self.dir.canonicalize().unwrap_or_default();
+        let added = inputs.iter().flat_map(|input| Origin::of_input(input, &store));
+        self.origins = origins::condense(std::mem::take(&mut self.origins).into_iter().chain(added), &store);
     }
 
     pub fn table(&self, name: TableName) -> Result<TableWriter> {
@@ -134,44 +141,48 @@ impl<'a> Draft<'a> {
     /// Commits a manifest that names this draft's directory among others.
     pub fn commit_as(mut self, manifest: &Manifest) -> Result<()> {
         let disk = &self.context.disk;
+        let mut manifest = manifest.clone();
+        let is_retired = |name: &&String| !manifest.uses(name) && self.dir.join(name).exists();
+        manifest.retired = self.earlier.iter().filter(is_retired).cloned().collect();
+        if !self.origins.is_empty() {
+            manifest.origins = std::mem::take(&mut self.origins);
+        }
+        self.replace_manifest(&manifest).map_err(|error| match self.generation.claim().try_exists() {
+            Ok(false) if error.kind() != crate::ErrorKind::Cancelled => Error::system(format!(
+                "{}: this writer's claim was removed while it worked; run the command again",
+                self.dir.display()
+            )),
+            _ => error,
+        })?;
+        let mut changed = vec![self.dir.clone()];
+        changed.extend(self.made.paths().iter().rev().map(|made| parent_of(made).to_owned()));
+        self.made.keep();
+        let synced = changed.iter().try_for_each(|dir| disk.sync_directory(dir));
+        synced.map_err(|error| Error::system(format!("{error}; the change is made, but a power cut could undo it")))?;
+        sweep::remove_retired(disk, &self.dir, &manifest);
+        for earlier in manifest.directories().filter(|&name| name != manifest.version()) {
+            indexes_in(&self.dir.join(earlier)).iter().flatten().for_each(|stale| _ = disk.remover().remove(stale));
+        }
+        Ok(())
+    }
+
+    fn replace_manifest(&self, manifest: &Manifest) -> Result<()> {
+        let disk = &self.context.disk;
         for generation in generation_dirs(&self.dir, &self.manifest) {
             disk.sync_directory(&generation)?;
             disk.sync_directory(parent_of(&generation))?;
         }
-        // Only where directories cannot be locked.
+        // A release without claims, on another host, is noticed only here.
         if let Some(base) = &self.base
-            && Manifest::read(&self.dir)?.version() != base
+            && Manifest::read(disk, &self.dir)?.version() != base
         {
             return Err(Error::system(format!(
                 "{}: another vpart changed this meanwhile; try again",
                 self.dir.display()
             )));
         }
-        manifest.write(disk, self.generation.path(), &self.dir)?;
-        self.generation.keep();
-        self.made_dir.0 = None;
-        let parent = self.base.is_none().then(|| parent_of(&self.dir));
-        let synced = [&*self.dir].into_iter().chain(parent).try_for_each(|dir| disk.sync_directory(dir));
-        synced.map_err(|error| Error::system(format!("{error}; the change is made, but a power cut could undo it")))?;
-        // Runs that have the old files open keep reading them.
-        sweep(&self.dir);
-        for earlier in manifest.directories().filter(|&name| name != manifest.version()) {
-            indexes_in(&self.dir.join(earlier)).iter().flatten().for_each(|stale| _ = fs::remove_dir_all(stale));
-        }
-        Ok(())
+        disk.commit(&self.generation, manifest.encode()?.as_bytes(), &self.dir.join(manifest::FILE_NAME))
     }
-}
-
-/// Removes the data that the manifest does not name, unless a live writer has it or the manifest cannot be read.
-pub(super) fn sweep(dir: &Path) {
-    leftovers::sweep_where(dir, GENERATION_PREFIX, |name| match Manifest::read(dir) {
-        // The manifest's own rename must be durable before the data of the one before it goes.
-        Ok(manifest) => {
-            manifest.directories().all(|used| used != name)
-                && fs::File::open(dir).and_then(|dir| dir.sync_all()).is_ok()
-        }
-        Err(_) => matches!(dir.join(manifest::FILE_NAME).try_exists(), Ok(false)),
-    });
 }
 
 /// The views or the overlay that are kept in a data directory.
@@ -184,22 +195,18 @@ pub(super) fn indexes_in(data: &Path) -> Result<Vec<PathBuf>> {
         .collect())
 }
 
-fn is_generation(name: &str) -> bool {
-    leftovers::is_named(name, GENERATION_PREFIX)
-}
-
 fn generation_dirs<'a>(store: &'a Path, manifest: &'a Manifest) -> impl Iterator<Item = PathBuf> {
     let dirs = std::iter::once(store).chain(manifest.stripes.iter().map(PathBuf::as_path));
     dirs.map(|dir| dir.join(&manifest.generation))
 }
 
 fn check_replaceable(dir: &Path, replace: bool) -> Result<()> {
-    let entries = fs::read_dir(dir).and_then(Iterator::collect::<Result<Vec<_>, _>>).during("list", dir)?;
-    let names: Vec<_> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
+    let names = sweep::names_in(dir)?;
     // Beside our data a manifest is ours, however damaged.
     let has_store = names.iter().any(|name| name == manifest::FILE_NAME)
-        && (Manifest::is_one(&dir.join(manifest::FILE_NAME)) || names.iter().any(|name| is_generation(name)));
-    let ours = |name: &str| is_generation(name) || (has_store && name == manifest::FILE_NAME);
+        && (Manifest::is_one(&dir.join(manifest::FILE_NAME))
+            || names.iter().any(|name| sweep::is_data_directory(name)));
+    let ours = |name: &str| sweep::is_data_directory(name) || (has_store && name == manifest::FILE_NAME);
     if let Some(other) = names.iter().find(|name| !ours(name)) {
         let found = format!("{}: holds {other:?}, which is no part of a store", dir.display());
         return Err(Error::invalid(format!("{found}; choose an empty or new directory with --store")));

@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use super::{Draft, Manifest, Store, TableName};
-use crate::disk::leftovers::Unfinished;
 use crate::error::{ErrorKind, Result};
 
 impl Store {
     /// The store in `dir`, which has other edges between the same vertices, numbered alike.
     pub(super) fn open_view(&self, dir: &Path) -> Result<Self> {
-        let mut view = Self::as_stored(&self.context, dir, Manifest::read(dir)?)?;
+        let mut view = Self::as_stored(&self.context, dir, Manifest::read(&self.context.disk, dir)?)?;
         view.tables.entry(TableName::Ordinals).or_insert(self.table(TableName::Ordinals)?);
         Ok(view)
     }
@@ -28,7 +27,7 @@ impl Store {
             _ => (),
         }
         let context = self.context.without_notices();
-        let dir = Unfinished::directory_in(context.disk.tmp())?;
+        let dir = context.disk.temporary_directory()?;
         let built = dir.path().join(name);
         let mut draft = Draft::begin(&context, &built, &[], false)?;
         // Its columns and the store's are read alike.

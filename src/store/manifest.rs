@@ -2,11 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fs;
+use std::io::ErrorKind;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::origins::Origin;
 use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
 use crate::error::{During, Error, Result};
@@ -198,28 +200,33 @@ pub struct Manifest {
     pub changed: Option<Changed>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub share: Option<Share>,
+    /// The files that the store was made from.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub origins: Vec<Origin>,
+    /// Data directories that this version left unused. No later one can use them, so anyone may remove them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub retired: Vec<String>,
     /// The partitions whose edges a process of a cluster reads.
     #[serde(skip)]
     pub part: Option<Range<usize>>,
 }
 
 impl Manifest {
-    /// Writes it in the directory `staging`. The rename from there is the commit.
-    pub fn write(&self, disk: &Disk, staging: &Path, store: &Path) -> Result<()> {
+    /// The text of its file.
+    pub fn encode(&self) -> Result<String> {
         let body = serde_json::to_string_pretty(self).map_err(|cause| Error::invalid(format!("bad path: {cause}")))?;
-        let text = format!("{MAGIC} {FORMAT_VERSION} {:08x}\n{body}", crc32fast::hash(body.as_bytes()));
-        let staged = staging.join(FILE_NAME);
-        disk.write_synced(&staged, text.as_bytes())?;
-        disk.rename(&staged, &store.join(FILE_NAME))
+        Ok(format!("{MAGIC} {FORMAT_VERSION} {:08x}\n{body}", crc32fast::hash(body.as_bytes())))
     }
 
-    pub fn read(store: &Path) -> Result<Self> {
+    pub fn read(disk: &Disk, store: &Path) -> Result<Self> {
         let path = store.join(FILE_NAME);
-        if !path.exists() {
-            let remedy = "make one with `vpart partition`, or change --store";
-            return Err(Error::invalid(format!("{}: no store here; {remedy}", store.display())));
+        match disk.read_whole(&path) {
+            Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+                let remedy = "make one with `vpart partition`, or change --store";
+                Err(Error::invalid(format!("{}: no store here; {remedy}", store.display())))
+            }
+            bytes => Self::parse(&bytes.during("read", &path)?, &path),
         }
-        Self::parse(&fs::read(&path).during("read", &path)?, &path)
     }
 
     /// `path` is for messages.
@@ -249,6 +256,7 @@ impl Manifest {
                 && u64::from(shape.largest_frame_bytes) <= shape.data_bytes
         };
         leftovers::is_named(&self.generation, GENERATION_PREFIX)
+            && self.retired.iter().all(|name| leftovers::is_named(name, GENERATION_PREFIX))
             && (1..=MOST).contains(&self.vertices)
             && sum(|size| size.vertices) == Some(self.vertices)
             && [sum(|size| size.edges), sum(|size| size.mirrors), Some(self.edges)]
@@ -281,6 +289,10 @@ impl Manifest {
     /// Every data directory that is in use, oldest first.
     pub fn directories(&self) -> impl Iterator<Item = &str> {
         std::iter::once(&*self.generation).chain(self.pending.iter().map(|segment| &*segment.directory))
+    }
+
+    pub fn uses(&self, directory: &str) -> bool {
+        self.directories().any(|used| used == directory)
     }
 
     pub fn pending_changes(&self) -> u64 {

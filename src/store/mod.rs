@@ -15,12 +15,14 @@ pub(crate) mod lists;
 mod lookup;
 mod manifest;
 mod names;
+pub(crate) mod origins;
 mod prefetch;
 mod removed;
 mod scan;
 mod share;
 #[cfg(feature = "cluster")]
 mod split;
+pub(crate) mod sweep;
 mod table;
 pub(crate) mod tiles;
 mod verify;
@@ -155,9 +157,9 @@ impl Store {
 
     /// The current version of the store in `dir`, as it is stored.
     pub(crate) fn open_current(dir: &Path, resources: &Resources) -> Result<Self> {
-        let mut manifest = Manifest::read(dir)?;
         let context = Context::new(resources, &Self::beside(dir))?;
-        draft::sweep(dir);
+        let mut manifest = Manifest::read(&context.disk, dir)?;
+        sweep::as_reader(&context.disk, dir, &manifest);
         loop {
             let version = manifest.version().to_owned();
             let error = match Self::as_stored(&context, dir, manifest) {
@@ -165,7 +167,8 @@ impl Store {
                 Err(error) => error,
             };
             // A writer may have replaced the store since its manifest was read.
-            manifest = Manifest::read(dir).ok().filter(|newer| newer.version() != version).ok_or(error)?;
+            manifest =
+                Manifest::read(&context.disk, dir).ok().filter(|newer| newer.version() != version).ok_or(error)?;
         }
     }
 

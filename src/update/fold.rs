@@ -32,7 +32,7 @@ fn revise(
     is_due: fn(&Manifest) -> bool,
     write: fn(&Store, &mut Draft) -> Result<()>,
 ) -> Result<()> {
-    if !is_due(&Manifest::read(dir)?) {
+    if !is_due(&Manifest::read(&context.disk, dir)?) {
         return Ok(());
     }
     let (mut draft, manifest) = Draft::revise(context, dir, true)?;

@@ -36,6 +36,7 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
             dir.display()
         )));
     }
+    draft.record_inputs(&[&options.remove, &options.add, options.vertices.as_slice()].concat());
     let store = Store::as_stored(context, dir, manifest.clone())?;
     let text = options.text_ids || manifest.ids == IdKind::Text || manifest.pending.iter().any(|segment| segment.text);
     let (table, updated) = (draft.table(TableName::Changes)?, Updated::default());

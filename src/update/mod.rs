@@ -72,7 +72,6 @@ impl Store {
 /// does a [`compact`], whose failure is only a notice.
 pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resources) -> Result<Updated> {
     let (dir, files) = (dir.as_ref(), [&options.remove, &options.add, options.vertices.as_slice()].concat());
-    Manifest::read(dir)?;
     if options.add.is_empty() && options.input.min_weight.is_some() {
         return Err(Error::invalid(
             "--min-weight is only for --add, since a removal takes edges of any weight; leave it out",
@@ -82,6 +81,7 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
         input::check_readable(&files)?;
     }
     let context = Context::new(resources, &Store::beside(dir))?;
+    Manifest::read(&context.disk, dir)?;
     context.run(|| {
         let (mut updated, manifest) = log::append(&context, dir, options)?;
         if !options.no_compact
@@ -90,7 +90,8 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
             if let Err(error) = fold::fold(&context, dir) {
                 context.observer.notice(&format!("the update is made, but not compacted: {error}"));
             }
-            updated.pending_changes = Manifest::read(dir).map_or(updated.pending_changes, |now| now.pending_changes());
+            updated.pending_changes =
+                Manifest::read(&context.disk, dir).map_or(updated.pending_changes, |now| now.pending_changes());
         }
         Ok(updated)
     })
@@ -100,8 +101,8 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
 /// partitioned is partitioned anew. If it fails, the store has the same edges as before.
 pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
     let dir = dir.as_ref();
-    Manifest::read(dir)?.check_whole(dir)?;
     let context = Context::new(resources, &Store::beside(dir))?;
+    Manifest::read(&context.disk, dir)?.check_whole(dir)?;
     context.run(|| fold::fold(&context, dir))?;
     drop(context);
     Store::open(dir, resources)
