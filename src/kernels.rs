@@ -35,7 +35,7 @@ pub fn all(dir: &Path) -> Result<Vec<Kernel>> {
     let resources =
         Resources { threads: Some(1), io: IoMode::Buffered, memory_bytes: Some(1 << 30), ..Resources::default() };
     let (text, store_dir) = (dir.join("edges.txt"), dir.join("kron.vpart"));
-    let recipe = Recipe { kind: Kind::Kron, scale: 19, edge_factor: 16, seed: 1, weighted: false };
+    let recipe = Recipe::new(Kind::Kron, 19);
     let (context, edges) = (context::Context::new(&resources, dir)?, recipe.edges());
     let mut file = std::fs::File::create(&text).during("create", &text)?;
     recipe.write(Format::Edges, &context.budget, &*context.observer, &mut file, &text)?;

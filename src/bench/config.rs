@@ -62,7 +62,7 @@ pub struct Graph {
 impl Graph {
     pub fn recipe(&self) -> Option<Recipe> {
         let (edge_factor, seed) = (self.edge_factor.unwrap_or(16), self.seed.unwrap_or(1));
-        let recipe = Recipe { kind: self.kind?, scale: self.scale?, edge_factor, seed, weighted: self.weighted };
+        let recipe = Recipe { edge_factor, seed, weighted: self.weighted, ..Recipe::new(self.kind?, self.scale?) };
         self.path.is_none().then_some(recipe)
     }
 

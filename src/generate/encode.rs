@@ -1,11 +1,12 @@
 //! Spells edges in an output format.
 
+use super::matches::{TEXT_ID_BYTES, text_id};
 use crate::budget::{Budget, Buffer};
 use crate::error::Result;
 use crate::input::Format;
 
-/// Two ids of 13 digits, a weight of 3, two spaces and a newline.
-pub const MOST_EDGE_BYTES: usize = 32;
+/// Two text ids, a score of five characters, two spaces and a newline.
+pub const MOST_EDGE_BYTES: usize = 2 * TEXT_ID_BYTES + 8;
 
 pub struct Chunk {
     buffer: Buffer<u8>,
@@ -22,7 +23,7 @@ impl Chunk {
     }
 
     /// Empties the chunk, and returns what appends a source, a target and a weight to it. The ids must fit `format`.
-    pub fn refill(&mut self, format: Format) -> impl FnMut(u64, u64, Option<u8>) {
+    pub fn refill(&mut self, format: Format, text_ids: bool) -> impl FnMut(u64, u64, Option<f64>) {
         self.len = 0;
         let (buffer, len) = (&mut *self.buffer, &mut self.len);
         move |source, target, weight| {
@@ -33,12 +34,23 @@ impl Chunk {
             match format {
                 Format::Edges => {
                     let mut digits = itoa::Buffer::new();
-                    put(digits.format(source).as_bytes());
-                    put(b" ");
-                    put(digits.format(target).as_bytes());
+                    if text_ids {
+                        put(&text_id(source));
+                        put(b" ");
+                        put(&text_id(target));
+                    } else {
+                        put(digits.format(source).as_bytes());
+                        put(b" ");
+                        put(digits.format(target).as_bytes());
+                    }
                     if let Some(weight) = weight {
                         put(b" ");
-                        put(digits.format(weight).as_bytes());
+                        // Scores are below 1, and weights are whole.
+                        if weight < 1. {
+                            put(ryu::Buffer::new().format(weight).as_bytes());
+                        } else {
+                            put(digits.format(weight as u8).as_bytes());
+                        }
                     }
                     put(b"\n");
                 }
@@ -46,7 +58,7 @@ impl Chunk {
                     put(&(source as u32).to_le_bytes());
                     put(&(target as u32).to_le_bytes());
                     if let Some(weight) = weight {
-                        put(&f32::from(weight).to_le_bytes());
+                        put(&(weight as f32).to_le_bytes());
                     }
                 }
                 // A recipe refuses every other format.

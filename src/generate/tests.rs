@@ -1,4 +1,4 @@
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use super::random::Scramble;
@@ -7,10 +7,10 @@ use crate::budget::MIB;
 use crate::error::ErrorKind;
 use crate::progress::Unobserved;
 
-const KINDS: [Kind; 4] = [Kind::Kron, Kind::Uniform, Kind::Web, Kind::Road];
+const KINDS: [Kind; 5] = [Kind::Kron, Kind::Uniform, Kind::Web, Kind::Road, Kind::Communities];
 
 fn recipe(kind: Kind, scale: u32) -> Recipe {
-    Recipe { kind, scale, edge_factor: 8, seed: 1, weighted: false }
+    Recipe { edge_factor: 8, ..Recipe::new(kind, scale) }
 }
 
 fn bytes(recipe: &Recipe, format: Format, threads: usize, share_cap_bytes: usize) -> Vec<u8> {
@@ -40,7 +40,7 @@ fn degrees(edges: &[[u32; 3]], end: usize, scale: u32) -> Vec<u32> {
 
 #[test]
 fn the_seed_changes_the_bytes_and_threads_and_budget_do_not() {
-    for kind in KINDS {
+    for kind in KINDS.into_iter().chain([Kind::Matches]) {
         let recipe = Recipe { weighted: true, ..recipe(kind, 7) };
         let expected = bytes(&recipe, Format::Edges, 1, usize::MAX);
         assert_eq!(bytes(&recipe, Format::Edges, 3, 5000), expected);
@@ -102,6 +102,48 @@ fn road_is_a_two_way_lattice() {
 }
 
 #[test]
+fn matches_join_31_ids_for_30_pairs_into_small_clusters_in_no_order() {
+    for text_ids in [false, true] {
+        let recipe = Recipe { pairs: Some(3000), text_ids, weighted: true, ..recipe(Kind::Matches, 1) };
+        let text = String::from_utf8(bytes(&recipe, Format::Edges, 2, usize::MAX)).unwrap();
+        let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(' ').collect()).collect();
+        assert_eq!(rows.len(), 3000);
+        assert!(rows.iter().all(|row| row[0] != row[1] && (0.5..1.).contains(&row[2].parse::<f64>().unwrap())));
+        let mut labels: BTreeMap<_, _> = rows.iter().flat_map(|row| &row[..2]).map(|&id| (id, id)).collect();
+        assert_eq!(labels.len(), 3100);
+        assert!(labels.keys().all(|id| if text_ids { id.len() == 32 } else { id.parse::<i64>().unwrap() > 1 << 40 }));
+        for row in rows.iter().cycle().take(20 * rows.len()) {
+            let least = labels[row[0]].min(labels[row[1]]);
+            labels.extend([(row[0], least), (row[1], least)]);
+        }
+        let clusters = labels.values().collect::<BTreeSet<_>>().len();
+        assert!((700..900).contains(&clusters), "{clusters}");
+        assert!(rows.windows(2).filter(|two| labels[two[0][0]] == labels[two[1][0]]).count() < 30);
+    }
+}
+
+#[test]
+fn most_edges_stay_in_their_planted_community_and_ids_do_not_show_it() {
+    let recipe = Recipe { mixing: 0.2, ..recipe(Kind::Communities, 14) };
+    let scramble = Scramble::new(recipe.seed, 14);
+    let community: BTreeMap<_, _> = (0..1 << 14)
+        .map(|vertex| (scramble.apply(vertex) as u32, communities::first_member(&recipe, vertex)))
+        .collect();
+    let edges = edges(&recipe);
+    let share = |test: &dyn Fn(&[u32; 3]) -> bool| edges.iter().filter(|edge| test(edge)).count() * 100 / edges.len();
+    assert!((79..=82).contains(&share(&|edge| community[&edge[0]] == community[&edge[1]])));
+    assert!(share(&|edge| edge[0] >> 10 == edge[1] >> 10) < 10);
+}
+
+#[test]
+fn scrambling_renames_the_vertices_of_the_same_graph() {
+    let (plain, scramble) = (recipe(Kind::Web, 8), Scramble::new(1, 8));
+    let rename = |id: u32| scramble.apply(id.into()) as u32;
+    let renamed: Vec<_> = edges(&plain).into_iter().map(|[a, b, weight]| [rename(a), rename(b), weight]).collect();
+    assert_eq!(edges(&Recipe { scrambled: true, ..plain }), renamed);
+}
+
+#[test]
 fn impossible_recipes_are_refused() {
     for (recipe, format, expected) in [
         (recipe(Kind::Road, 0), Format::Edges, "--scale 0"),
@@ -110,6 +152,11 @@ fn impossible_recipes_are_refused() {
         (Recipe { edge_factor: 0, ..recipe(Kind::Web, 4) }, Format::Edges, "--edge-factor 0"),
         (Recipe { edge_factor: u64::MAX, ..recipe(Kind::Web, 4) }, Format::Edges, "--edge-factor"),
         (Recipe { weighted: true, ..recipe(Kind::Kron, 4) }, Format::Bin64, "weights"),
+        (Recipe { text_ids: true, ..recipe(Kind::Kron, 4) }, Format::Edges, "for matches"),
+        (Recipe { text_ids: true, ..recipe(Kind::Matches, 4) }, Format::Bin64, "do not fit"),
+        (recipe(Kind::Matches, 4), Format::Bin32, "do not fit"),
+        (Recipe { pairs: Some(0), ..recipe(Kind::Matches, 4) }, Format::Edges, "--pairs 0"),
+        (Recipe { mixing: f64::NAN, ..recipe(Kind::Communities, 4) }, Format::Edges, "--mixing"),
     ] {
         assert!(recipe.check(format).unwrap_err().to_string().contains(expected), "{expected}");
     }

@@ -15,9 +15,16 @@ pub enum Type {
     Text,
 }
 
+#[derive(Clone)]
 pub struct Column {
     pub name: String,
     pub holds: Type,
+}
+
+impl Column {
+    pub fn new(name: &str, holds: Type) -> Self {
+        Self { name: name.into(), holds }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -24,13 +24,15 @@ use std::path::{Path, PathBuf};
 use flate2::write::GzEncoder;
 
 use crate::budget::MIB;
+use crate::context::Context;
 use crate::disk::commit::Replacement;
 use crate::engine::{Algorithm, Outcome};
 use crate::error::{During, Error, Result};
 use crate::ids::Ordinal;
 use crate::input::{extension, split_compression};
 use crate::store::Store;
-use batch::{Batcher, Encoder};
+use batch::Encoder;
+pub(crate) use batch::{Batcher, Column, Type, Value};
 #[cfg(feature = "cli")]
 pub(crate) use groups::for_each_group;
 use order::Results;
@@ -140,13 +142,43 @@ impl<'a> Output<'a> {
         store.context.run(|| self.emit(store, export::sheet(store)?))
     }
 
-    fn emit(mut self, store: &Store, sheet: Sheet) -> Result<()> {
-        let (context, name, columns) = (&store.context, &self.name, sheet.columns(store)?);
+    /// Writes a table that is no result. `fill` pushes the values of a range of rows, row by row.
+    #[cfg(feature = "cli")]
+    pub(crate) fn write_table(
+        self,
+        context: &Context,
+        columns: &[Column],
+        rows: u64,
+        fill: &(dyn Fn(std::ops::Range<u64>, &mut Batcher) + Sync),
+    ) -> Result<()> {
+        const STEP_ROWS: u64 = 256;
+        let write = |mut batcher: Batcher| {
+            for first in (0..rows).step_by(STEP_ROWS as usize) {
+                fill(first..rows.min(first + STEP_ROWS), &mut batcher);
+                batcher.end_row()?;
+            }
+            batcher.finish()
+        };
+        context.stage("writing", rows, "rows");
+        context.run(|| self.encode(context, columns.to_vec(), write))
+    }
+
+    fn emit(self, store: &Store, sheet: Sheet) -> Result<()> {
+        self.encode(&store.context, sheet.columns(store)?, |batcher| naming::write(store, sheet, batcher))
+    }
+
+    fn encode(
+        mut self,
+        context: &Context,
+        columns: Vec<Column>,
+        write: impl FnOnce(Batcher) -> Result<()>,
+    ) -> Result<()> {
+        let name = &self.name;
         let out: &mut (dyn Write + Send) = match &mut self.sink {
             Sink::Stream(writer) => writer,
             Sink::File(file) => file,
         };
-        let encode = |encoder: &mut dyn Encoder| naming::write(store, sheet, Batcher::new(context, &columns, encoder)?);
+        let encode = |encoder: &mut dyn Encoder| write(Batcher::new(context, &columns, encoder)?);
         let compressor = || context.budget.grant(COMPRESSOR_BYTES);
         match self.container {
             Container::Plain => encode(&mut TextEncoder::new(context, &columns, self.style, out, name))?,
