@@ -251,6 +251,8 @@ struct Drive {
     unsynced_entries: BTreeSet<PathBuf>,
     /// A file that a rename replaced, until its directory is synced.
     replaced: Option<(PathBuf, Vec<u8>)>,
+    /// The name that the new file had before that rename.
+    staged: PathBuf,
 }
 
 impl Drive {
@@ -272,6 +274,7 @@ impl Drive {
             }
             Operation::Rename { from, to } => {
                 self.replaced = fs::read(to).ok().map(|old| (to.into(), old));
+                self.staged = from.into();
                 self.unsynced_bytes.extend(self.unsynced_bytes.contains(from).then(|| to.to_owned()));
             }
             // The worst that a removal can do is to reach the drive at once.
@@ -289,6 +292,9 @@ impl Drive {
             _ => {
                 fs::create_dir(to).unwrap();
                 names(from).iter().for_each(|name| self.copy(&from.join(name), &to.join(name), keeps_rename));
+                if self.replaced.is_some() && !keeps_rename && self.staged.parent() == Some(from) {
+                    fs::write(to.join(self.staged.file_name().unwrap()), "").unwrap();
+                }
             }
         }
     }

@@ -6,7 +6,7 @@ mod place;
 
 use std::fs;
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 use std::time::Duration;
 
 use nix::sys::signal::{Signal, kill};
@@ -68,6 +68,7 @@ fn the_next_command_clears_what_a_dead_writer_left_and_not_a_live_one() {
         place.fails("partition g.txt --force", 1, "another vpart is writing");
         assert_eq!(entries(), (3, 1));
         stop(child, signal);
+        assert!(signal == Signal::SIGKILL || entries() == (2, 0));
         place.run("verify");
         assert_eq!(entries(), (2, 0));
     }
@@ -78,16 +79,149 @@ fn the_next_command_clears_what_a_dead_writer_left_and_not_a_live_one() {
 }
 
 #[test]
+fn a_signal_while_waiting_for_input_leaves_nothing() {
+    let runs = [
+        ("partition - --store new/g.vpart", Signal::SIGINT, 2),
+        ("partition pipe", Signal::SIGTERM, 2),
+        ("exec pagerank --input pipe -o out.tsv --stats s.json", Signal::SIGINT, 3),
+    ];
+    std::thread::scope(|scope| {
+        for (line, signal, entries) in runs {
+            scope.spawn(move || {
+                let place = Place::with(&[]);
+                nix::unistd::mkfifo(&place.0.path().join("pipe"), nix::sys::stat::Mode::S_IRWXU).unwrap();
+                stop(start(&place, line, || place.names(".").len() >= entries), signal);
+                assert_eq!(place.names("."), ["pipe"], "{line}");
+            });
+        }
+    });
+}
+
+/// Runs `script` in a shell, where `$0` is the command.
+fn shell(place: &Place, script: &str) -> Output {
+    let mut command = Command::new("sh");
+    command.args(["-c", script, env!("CARGO_BIN_EXE_vpart")]).env_remove("VPART_STORE");
+    command.current_dir(place.0.path()).output().unwrap()
+}
+
+fn text_of(place: &Place, name: &str) -> String {
+    fs::read_to_string(place.0.path().join(name)).unwrap()
+}
+
+const EDGES: &str = "1 2\n2 3\n";
+
+#[test]
+fn no_flag_replaces_a_file_that_the_run_reads_or_that_made_the_store_unless_forced() {
+    let files = [("e.txt", EDGES), ("v.txt", "4\n"), ("p.txt", "1 1\n"), ("more.txt", "3 1\n"), ("less.txt", "1 2\n")];
+    let place = Place::with(&files);
+    assert!(shell(&place, "ln -s e.txt soft.txt && ln e.txt hard.txt").status.success());
+    place.run("partition e.txt --vertices v.txt");
+    place.run("update --add more.txt --remove less.txt --no-compact");
+    for is_compacted in [false, true] {
+        for victim in ["e.txt", "soft.txt", "hard.txt", "v.txt", "more.txt", "less.txt", "e.vpart/../e.txt"] {
+            for flag in ["export -o", "exec wcc -o", "exec wcc --stats", "exec wcc --report", "exec kcore --checkpoint"]
+            {
+                place.fails(&format!("{flag} {victim}"), 2, &format!("{victim}: the store was made from"));
+            }
+        }
+        if !is_compacted {
+            place.run("compact");
+        }
+    }
+    for line in [
+        "exec wcc --input e.txt --vertices v.txt -o v.txt",
+        "exec wcc --input soft.txt --stats hard.txt",
+        "exec pagerank --personalize p.txt -o p.txt",
+        "exec pagerank --personalize p.txt --warm-start p.txt -o p.txt",
+        "exec pagerank --warm-start p.txt --checkpoint p.txt",
+        "exec spmv --vector p.txt -o p.txt",
+    ] {
+        place.fails(line, 2, "the run reads this file");
+    }
+    for script in
+        ["\"$0\" exec wcc --input - -o e.txt <e.txt", "\"$0\" exec wcc >>e.txt", "\"$0\" export -o /dev/fd/3 3>>e.txt"]
+    {
+        assert_eq!(shell(&place, script).status.code(), Some(2), "{script}");
+    }
+    place.fails("exec kcore -o out.tsv --checkpoint out.tsv --force", 2, "something else");
+    place.fails("export -o e.vpart/MANIFEST --force", 2, "part of a store");
+    assert!(files.iter().all(|(name, text)| text_of(&place, name) == *text));
+
+    place.run("exec pagerank --warm-start p.txt -o p.txt");
+    place.run("exec wcc -o v.txt --force");
+    assert!(text_of(&place, "p.txt").contains("rank") && text_of(&place, "v.txt").contains("component"));
+}
+
+#[test]
+fn a_store_knows_its_inputs_after_either_has_moved() {
+    let place = Place::with(&[("work/e.txt", EDGES), ("work/parts/a.txt", EDGES), ("other/parts.txt", "")]);
+    place.run("partition work/e.txt work/parts --store work/g.vpart");
+    for (change, store, file, parts) in [
+        ("cp -r work copy", "copy/g.vpart", "copy/e.txt", "copy/parts"),
+        ("mv work/g.vpart g.vpart", "g.vpart", "work/e.txt", "work/parts"),
+        ("mv work/e.txt f.txt && mv work/parts renamed", "g.vpart", "f.txt", "renamed"),
+    ] {
+        assert!(shell(&place, change).status.success());
+        for victim in [file.to_owned(), format!("{parts}/a.txt")] {
+            place.fails(&format!("export --store {store} -o {victim}"), 2, "the store was made from");
+        }
+        place.run(&format!("export --store {store} -o other/parts.txt"));
+    }
+}
+
+#[test]
+fn a_store_of_very_many_files_protects_them_all_with_a_small_manifest() {
+    let names: Vec<_> = (0..900).map(|part| format!("parts/{}/{part}.txt", part % 300)).collect();
+    let place = Place::with(&Vec::from_iter(names.iter().map(|name| (name.as_str(), EDGES))));
+    place.run(&format!("partition {} --store g.vpart", names.join(" ")));
+    assert!(text_of(&place, "g.vpart/MANIFEST").len() < 100_000);
+    names.iter().step_by(89).for_each(|name| place.fails(&format!("export -o {name}"), 2, "--force"));
+    place.run("export -o parts/new.tsv");
+}
+
+#[test]
+fn no_result_is_written_where_an_import_would_read_it() {
+    let place = Place::with(&[("graph/a.txt", EDGES), ("graph/deep/b.txt", EDGES), ("far/c.txt", EDGES), ("d", EDGES)]);
+    assert!(shell(&place, "ln -s ../far graph/far && ln -s ../d graph/d && ln -s graph alias").status.success());
+    place.run("partition graph");
+    for path in ["graph/out.tsv", "graph/deep/out.tsv", "alias/out.tsv", "far/out.tsv"] {
+        place.fails(&format!("exec wcc -o {path}"), 2, "would take this for edges");
+        place.fails(&format!("exec wcc --input graph --stats {path}"), 2, "would take this for edges");
+    }
+    place.fails("export -o d", 2, "which has this file");
+    assert_eq!(shell(&place, "\"$0\" exec wcc >graph/redirected.tsv").status.code(), Some(2));
+    let before = place.run("export");
+    place.run("exec wcc -o graph/_out.tsv");
+    place.run("partition graph --force");
+    assert_eq!(place.run("export"), before);
+    let forced = place.call("export -o graph/again.tsv --force");
+    assert!(forced.status.success() && String::from_utf8_lossy(&forced.stderr).contains("warning:"));
+}
+
+#[test]
+fn a_result_sent_to_a_descriptor_joins_the_log_behind_it() {
+    let place = Place::with(&[("e.txt", "1 2\n")]);
+    shell(&place, "(echo before; \"$0\" exec wcc --input e.txt -o /dev/stdout; echo after) >log");
+    assert_eq!(text_of(&place, "log"), "before\nvertex\tcomponent\n1\t1\n2\t1\nafter\n");
+}
+
+#[test]
+fn the_budget_fits_under_a_limit_on_address_space() {
+    let place = with_store();
+    for algorithm in ["cdlp", "triangles", "scc"] {
+        let expected = place.run(&format!("exec {algorithm}"));
+        for (limit, flags) in [("-v 4000000", ""), ("-v 400000", "--threads 200"), ("-d 1000000", "--mem 8G")] {
+            let output =
+                shell(&place, &format!("ulimit {limit} && exec \"$0\" exec {algorithm} --input g.txt {flags}"));
+            assert!(output.stdout == expected.as_bytes(), "{limit}: {}", String::from_utf8_lossy(&output.stderr));
+        }
+    }
+}
+
+#[test]
 fn limits_on_file_size_descriptors_and_locked_memory_work_or_are_named() {
     let place = with_store();
-    let limited = |limit: &str, line: &str| {
-        let script = format!("ulimit {limit} && exec \"$0\" {line}");
-        Command::new("sh")
-            .args(["-c", &script, env!("CARGO_BIN_EXE_vpart")])
-            .current_dir(place.0.path())
-            .output()
-            .unwrap()
-    };
+    let limited = |limit: &str, line: &str| shell(&place, &format!("ulimit {limit} && exec \"$0\" {line}"));
     for line in ["partition g.txt --force", "export -o edges.tsv"] {
         let output = limited("-f 8", line);
         assert!(output.status.code() == Some(1) && String::from_utf8_lossy(&output.stderr).contains("ulimit -f"));

@@ -96,7 +96,7 @@ fn no_file_of_a_run_takes_the_place_of_another() {
     {
         place.fails(&format!("exec spmv --input g.csv {files}"), 2, "choose another file");
     }
-    place.run("exec spmv --input g.csv --vector x.tsv -o x.tsv --stats /dev/null --report /dev/null");
+    place.run("exec spmv --input g.csv --vector x.tsv -o x.tsv --force --stats /dev/null --report /dev/null");
     assert_eq!(place.names("."), ["g.csv", "x.tsv"]);
 }
 

@@ -122,7 +122,7 @@ impl<F> PageRank<F> {
 
 /// What the numbers of `flag` are divided by to become shares of 1.
 pub(super) fn total_of(numbers: Option<Spread>, flag: &str) -> Result<Option<f64>> {
-    if numbers.is_some_and(|numbers| numbers.least < 0. || !numbers.sum.is_normal()) {
+    if numbers.is_some_and(|numbers| numbers.least < 0. || !(numbers.sum > 0. && numbers.sum.is_finite())) {
         return Err(Error::invalid(format!(
             "{flag} needs numbers that are not negative, with a positive sum; fix them"
         )));

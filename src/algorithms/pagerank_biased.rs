@@ -7,6 +7,10 @@ use super::pagerank::{PageRank, Stop, Sums, total_of};
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
 use crate::error::{Error, Result};
 
+/// 2^128. One over a vertex's total weight overflows if that is tiny, and a rank over a huge one underflows. So totals
+/// below 1 are multiplied by this and the others divided, and each weight likewise, which changes no digit.
+const SCALE: f64 = f64::from_bits((1023 + 128) << 52);
+
 /// Weighted or personalised PageRank. If the run has [`RunOptions::values`](crate::RunOptions::values), teleports go
 /// to its vertices, in proportion to their numbers.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,7 +28,8 @@ impl<const WEIGHTED: bool> PageRankBiased<WEIGHTED> {
 }
 
 impl<const WEIGHTED: bool> Algorithm for PageRankBiased<WEIGHTED> {
-    /// The rank, the part of it that each unit of weight gets, and the vertex's teleports over the mean.
+    /// The rank, the part of it that each unit of scaled weight gets, and the vertex's teleports over the mean. The
+    /// part is negative if the vertex's weights are scaled up.
     type Value = [f64; 3];
 
     fn columns(&self) -> Vec<String> {
@@ -75,10 +80,16 @@ impl<const WEIGHTED: bool> Program for PageRankBiased<WEIGHTED> {
     const SUMS_WEIGHTS: bool = WEIGHTED;
 
     fn start(&self, vertex: Vertex, sums: &mut Sums) -> ([f64; 3], bool) {
-        let (rank, dangles) = (self.plain.first_rank(vertex), !vertex.out_weight.is_normal());
+        let (rank, dangles) = (self.plain.first_rank(vertex), vertex.out_weight == 0.);
         sums.dangling += if dangles { rank } else { 0. };
         let teleports = self.preferences.map_or(1., |sum| vertex.input.unwrap_or(0.) / sum * self.plain.vertices);
-        ([rank, if dangles { 0. } else { 1. / vertex.out_weight }, teleports], true)
+        let part = match vertex.out_weight {
+            _ if dangles => 0.,
+            total if !WEIGHTED => 1. / total,
+            total if total < 1. => -1. / (total * SCALE),
+            total => 1. / (total / SCALE),
+        };
+        ([rank, part, teleports], true)
     }
 
     fn proceed(&mut self, iterations: u64, sums: Sums) -> bool {
@@ -90,7 +101,7 @@ impl<const WEIGHTED: bool> Program for PageRankBiased<WEIGHTED> {
     }
 
     fn along(&self, share: f64, weight: f64) -> f64 {
-        share * weight
+        if WEIGHTED { share.abs() * (weight * if share < 0. { SCALE } else { 1. / SCALE }) } else { share * weight }
     }
 
     fn combine(&self, a: f64, b: f64) -> f64 {

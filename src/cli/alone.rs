@@ -14,6 +14,10 @@ pub struct Role {
 }
 
 impl RoleFlags {
+    pub fn file(&self) -> Option<PathBuf> {
+        None
+    }
+
     pub fn role(&self, _: &Question) -> Result<Role> {
         Ok(Role { given_store: None })
     }

@@ -21,7 +21,7 @@ pub struct CheckpointFlags {
     checkpoint_every: Option<Duration>,
     /// Where to save it [default: STORE.ALGORITHM.checkpoint among the temporary files]
     #[arg(long, value_name = "FILE", conflicts_with = "input")]
-    checkpoint: Option<PathBuf>,
+    pub checkpoint: Option<PathBuf>,
     /// Go on from the checkpoint, if there is one
     #[arg(long, conflicts_with = "input")]
     resume: bool,
@@ -80,7 +80,8 @@ impl Own {
     }
 
     /// Once the results are safe.
-    pub fn remove(&self) {
-        self.existing().filter(|path| path.is_file()).for_each(|path| _ = std::fs::remove_file(path));
+    pub fn remove(&self, store: &Store) {
+        let remover = store.context.disk.remover();
+        self.existing().filter(|path| path.is_file()).for_each(|path| _ = remover.remove_file(path));
     }
 }

@@ -32,7 +32,7 @@ pub struct Everywhere {
     /// The store [default: named after the input when partitioning, else the only *.vpart here]
     #[arg(long, global = true, env = "VPART_STORE", value_name = "DIR")]
     pub store: Option<PathBuf>,
-    /// Peak resident memory, at least 64M [default: half of the machine's or container's]
+    /// Peak resident memory, at least 64M [default: half of the machine's or container's, less under ulimit -v]
     #[arg(long, global = true, value_name = "SIZE", value_parser = parse_size)]
     mem: Option<u64>,
     /// Worker threads [default: one for each core]

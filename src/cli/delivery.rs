@@ -7,13 +7,14 @@ use clap::Args;
 
 use super::Call;
 use super::export::{self, OutputFlags};
+use super::guard::{self, Guard};
 use super::question::Algorithm::{Cdlp, Scc, Wcc};
 use super::question::Question;
 use crate::budget::show_size;
-use crate::disk::commit::{Replacement, parent_of};
+use crate::disk::commit::Replacement;
 use crate::error::During;
 use crate::page::Table;
-use crate::{Algorithm, Cell, Error, Outcome, Output, Result, Rows, output, report};
+use crate::{Algorithm, Cell, Outcome, Output, Result, Rows, output, report};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -39,27 +40,15 @@ pub struct DeliveryFlags {
 }
 
 impl DeliveryFlags {
-    /// No file may take the place of another, except that results may replace the `numbers` that they started from.
-    pub fn check(&self, graphs: &[PathBuf], numbers: &[PathBuf]) -> Result<()> {
-        let real = |path: &Path| {
-            path.canonicalize()
-                .or_else(|_| parent_of(path).canonicalize().map(|dir| dir.join(path.file_name().unwrap_or_default())))
-                .ok()
-        };
-        let mut taken: Vec<_> = graphs.iter().filter_map(|path| real(path)).collect();
-        for (flag, path) in [("-o", &self.results.output), ("--stats", &self.stats), ("--report", &self.report)] {
-            if let Some(path) = path.as_deref().filter(|path| path.is_file() || !path.exists()) {
-                if real(path).is_some_and(|own| taken.contains(&own)) || (path == "-" && flag != "-o") {
-                    let path = path.display();
-                    return Err(Error::invalid(format!(
-                        "{flag} {path}: the run uses this for something else; choose another file"
-                    )));
-                }
-                taken.extend(real(path));
-            }
-            taken.extend(numbers.iter().filter_map(|path| real(path)));
-        }
-        Ok(())
+    /// Keeps the run's files, and its `checkpoint`, from taking each other's place or that of an input.
+    pub fn guard<'a>(&self, call: &'a Call, checkpoint: Option<&Path>) -> Result<Guard<'a>> {
+        let files = [
+            (guard::RESULTS, (!self.no_output).then(|| self.results.path())),
+            ("--stats", self.stats.as_deref()),
+            ("--report", self.report.as_deref()),
+            ("--checkpoint", checkpoint),
+        ];
+        Guard::new(call, &files, self.results.force)
     }
 }
 

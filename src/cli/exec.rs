@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::checkpoints::CheckpointFlags;
 use super::delivery::{Delivery, DeliveryFlags};
+use super::guard::Guard;
 use super::import::ImportFlags;
 use super::question::{Algorithm, Question};
 use super::role::{Role, RoleFlags};
@@ -36,6 +37,21 @@ pub struct ExecFlags {
     import: ImportFlags,
 }
 
+impl ExecFlags {
+    /// Refuses to write over anything that these flags name for reading.
+    fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
+        let guard = self.delivery.guard(call, self.checkpoints.checkpoint.as_deref())?;
+        let (mut read, earlier) = (self.question.files(), self.question.run_options().earlier);
+        if let Some(position) = read.iter().position(|file| Some(file) == earlier.as_ref()) {
+            read.remove(position);
+        }
+        read.extend(self.input.iter().cloned().chain(self.import.clone().options().vertices).chain(self.role.file()));
+        guard.check_inputs(&read)?;
+        guard.check_warm_start(earlier)?;
+        Ok(guard)
+    }
+}
+
 pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let question = &flags.question;
     question.check()?;
@@ -48,7 +64,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         _ => (),
     }
     crate::input::check_readable(&question.files())?;
-    flags.delivery.check(&flags.input, &question.files())?;
+    let guard = flags.guard(call)?;
     let role = flags.role.role(question)?;
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
     let (mut delivery, mut _temporary) = (Delivery::new(call, &flags.delivery, question, has_results)?, None);
@@ -71,13 +87,16 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         _temporary = role.local_processes().and(Some(dir));
         store
     };
+    if flags.input.is_empty() {
+        guard.check_store(&store)?;
+    }
     let graph = flags.input.first().unwrap_or(&store.dir);
     delivery.title += &format!(" on {}", graph.file_name().unwrap_or(graph.as_os_str()).display());
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
     let options = RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options() };
     answer(&store, question, &options, role, delivery)?;
-    checkpoint.inspect(|own| own.remove());
+    checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
     }

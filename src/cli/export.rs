@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::guard::{self, Guard};
 use super::{Call, locate};
 use crate::{Output, Result, Store};
 
@@ -16,11 +17,24 @@ pub struct OutputFlags {
     /// In a .csv, put no apostrophe before ids that a spreadsheet would run as formulas
     #[arg(long, help_heading = "Results")]
     verbatim_ids: bool,
+    /// Write even over a file that this run reads, or that the store was made from
+    #[arg(long, help_heading = "Results")]
+    pub force: bool,
+}
+
+impl OutputFlags {
+    /// `-` is standard output.
+    pub fn path(&self) -> &Path {
+        self.output.as_deref().unwrap_or(Path::new("-"))
+    }
 }
 
 pub fn export(call: &Call, flags: &OutputFlags) -> Result<()> {
+    let guard = Guard::new(call, &[(guard::RESULTS, Some(flags.path()))], flags.force)?;
     let output = open(call, flags)?;
-    output.export(&Store::open(locate::existing(call)?, &call.resources)?)
+    let store = Store::open(locate::existing(call)?, &call.resources)?;
+    guard.check_store(&store)?;
+    output.export(&store)
 }
 
 pub fn open<'a>(call: &'a Call, flags: &OutputFlags) -> Result<Output<'a>> {

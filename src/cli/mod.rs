@@ -7,6 +7,7 @@ mod delivery;
 mod exec;
 mod export;
 mod generate;
+mod guard;
 mod import;
 mod info;
 #[cfg(feature = "cluster")]

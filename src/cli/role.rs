@@ -48,6 +48,11 @@ pub struct Role {
 }
 
 impl RoleFlags {
+    /// The file of hosts.
+    pub fn file(&self) -> Option<PathBuf> {
+        self.hosts.clone()
+    }
+
     pub fn role(&self, question: &Question) -> Result<Role> {
         let mut role = Role::default();
         let mut cluster = match (&self.hosts, self.local_processes) {

@@ -17,8 +17,8 @@ use crate::error::{During, Result};
 
 /// Of temporary directories and unfinished files.
 const PREFIX: &str = ".vpart-unfinished-";
-/// Of the claim in a directory.
-const CLAIM_PREFIX: &str = "claim-";
+/// Of the claim in a directory. It is hidden, since a store may be written inside the directory that is being read.
+const CLAIM_PREFIX: &str = ".claim-";
 const ID_DIGITS: usize = 16;
 
 /// A sweep may take a directory before it is claimed, but hardly time after time.

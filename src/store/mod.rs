@@ -206,6 +206,12 @@ impl Store {
         }
     }
 
+    /// The files that it was made from, and those of its pending changes.
+    #[cfg(feature = "cli")]
+    pub(crate) fn origins(&self) -> &[origins::Origin] {
+        &self.layers()[0].manifest.origins
+    }
+
     pub(crate) fn duplicate(&self) -> Self {
         Self {
             context: self.context.clone(),

@@ -95,6 +95,23 @@ fn weighted_and_personalised_pagerank_agree_with_their_naive_twin() {
 }
 
 #[test]
+fn weighted_pagerank_depends_only_on_the_proportions_of_a_vertex_s_weights() {
+    let place = tempfile::tempdir().unwrap();
+    let ranks = |unit: f64| {
+        let edges = [(1u64, 2u64, unit), (1, 3, 3. * unit), (2, 1, 1.), (3, 2, 0.25), (3, 4, 0.5)];
+        let options = crate::PartitionOptions { force: true, ..Default::default() };
+        let store = crate::partition_edges(edges, place.path().join("g"), &options, &Default::default()).unwrap();
+        let program = PageRankBiased::<true>::new(0.85, Stop::Iterations(9)).unwrap();
+        rows_of(&store, program, &RunOptions::default(), Rows::All)
+    };
+    let expected = ranks(1.);
+    // Powers of two, so that the ranks agree to the last digit.
+    for unit in [f64::from_bits(1), f64::MIN_POSITIVE / 1024., f64::MIN_POSITIVE, 1. / f64::MIN_POSITIVE / 2.] {
+        assert_eq!(ranks(unit), expected, "{unit:e}");
+    }
+}
+
+#[test]
 fn asynchronous_pagerank_has_the_same_limit() {
     for_seeds(20, |rng| {
         let case = Case::random(rng, false);
