@@ -58,15 +58,18 @@ impl Run {
     }
 }
 
+fn write_program(path: &Path, body: &str) {
+    // Written by another process, since a file that one of our threads has open for writing cannot be run.
+    let write = ["-c", "printf '#!/bin/sh\\n%s\\n' \"$1\" > \"$2\"", "sh", body];
+    assert!(Command::new("sh").args(write).arg(path).status().unwrap().success());
+    fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+}
+
 /// A stand-in for GridGraph whose `bfs` is this shell command, as the flag that names it.
 fn fake_gridgraph(bfs: &str) -> (TempDir, String) {
     let dir = tempfile::tempdir().unwrap();
     for (name, body) in [("preprocess", "true"), ("bfs", bfs)] {
-        // Written by another process, since a file that one of our threads has open for writing cannot be run.
-        let path = dir.path().join(name);
-        let write = ["-c", "printf '#!/bin/sh\\n%s\\n' \"$1\" > \"$2\"", "sh", body];
-        assert!(Command::new("sh").args(write).arg(&path).status().unwrap().success());
-        fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+        write_program(&dir.path().join(name), body);
     }
     let flag = format!("--peer=gridgraph={}", dir.path().display());
     (dir, flag)
@@ -157,6 +160,25 @@ fn a_peer_gets_a_time_only_for_the_right_answer() {
         assert_eq!(rows[2]["timing"].is_null(), exit == 1);
         assert_eq!(rows[2]["samples"].as_array().unwrap().len(), usize::from(exit == 0));
         assert_eq!(rows[0]["timing"]["against"].as_array().unwrap().len(), usize::from(exit == 0));
+    }
+}
+
+#[test]
+fn the_script_is_timed_from_file_to_answer_only_if_every_row_agrees() {
+    let graphs = "m = { kind = 'matches', pairs = 90, text_ids = true, table = 'csv' }\n";
+    let work = BFS.replace("'g'", "'m'").replace("bfs", "wcc") + "work = 'file-to-answer'\npeers = ['script']";
+    let vpart = env!("CARGO_BIN_EXE_vpart");
+    for (sort, status, exit) in [("cat", "agrees", 0), ("head -n 93", "differs", 1)] {
+        // A stand-in for Python, which solves with vpart itself and passes the rows on, or all but the last.
+        let dir = tempfile::tempdir().unwrap();
+        let python = dir.path().join("python");
+        let solve = format!("'{vpart}' exec $2 --input \"$3\" > \"$4\"");
+        write_program(&python, &format!("case $1 in *scipy.py) {solve};; *) {sort} \"$2\" > \"$3\";; esac"));
+        let flag = format!("--peer=script={}", python.display());
+        let rows = Run::of(&format!("{HEAD}{graphs}{work}"), &[&flag]).ending_with(exit).rows(0);
+        assert_eq!(rows[1]["status"], status, "{}", rows[1]);
+        assert_eq!(rows[1]["check"].as_str().unwrap().contains("all 93 vertices"), exit == 0);
+        assert_eq!(rows[0]["timing"]["against"][0]["speedup"].is_number(), exit == 0);
     }
 }
 

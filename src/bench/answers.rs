@@ -5,7 +5,6 @@ use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
 use super::config::{Algorithm, word};
-use crate::Info;
 use crate::error::{During, Error, Result};
 
 /// What vpart promises across threads, partitions, budgets and layouts.
@@ -42,22 +41,40 @@ impl Verdict {
     }
 }
 
-/// The results of one vpart run, as TSV in id order, and the store that they came from.
+/// The results of one run, as TSV in id order, and the size of the graph that they came from.
 pub struct Answer {
     pub path: PathBuf,
     pub algorithm: Algorithm,
-    pub info: Info,
+    pub vertices: u64,
+    /// Unknown if there was no store.
+    pub edges: Option<u64>,
 }
 
 impl Answer {
+    /// For a run that left no store to count its vertices in.
+    pub fn of_file(path: PathBuf, algorithm: Algorithm) -> Result<Self> {
+        let uncounted = Self { path, algorithm, vertices: 0, edges: None };
+        Ok(Self { vertices: uncounted.count(|_, _| true)?, ..uncounted })
+    }
+
+    /// For checks of an import, whose reference always has a store.
+    pub fn stored_edges(&self) -> Result<u64> {
+        self.edges.ok_or_else(|| Error::system("the reference run has no count of edges"))
+    }
+
     pub fn compare(&self, other: &Self) -> Result<Verdict> {
+        self.compare_within(other, RELATIVE_TOLERANCE)
+    }
+
+    /// Floats may differ by this fraction.
+    pub fn compare_within(&self, other: &Self, tolerance: f64) -> Result<Verdict> {
         let floats = self.algorithm.has_floats();
         let (mut ours, mut theirs) = (Rows::open(&self.path)?, Rows::open(&other.path)?);
         let mut count = 0;
         loop {
             match (ours.next()?, theirs.next()?) {
                 (None, None) => break,
-                (Some(a), Some(b)) if a == b || (floats && a.0 == b.0 && close(a.1, b.1)) => count += 1,
+                (Some(a), Some(b)) if a == b || (floats && a.0 == b.0 && close(a.1, b.1, tolerance)) => count += 1,
                 (expected, found) => {
                     let [expected, found] = [expected, found]
                         .map(|row| row.map_or("no more rows".into(), |(id, value)| format!("{value:?} for {id}")));
@@ -65,9 +82,12 @@ impl Answer {
                 }
             }
         }
-        let how = if floats { format!("within {RELATIVE_TOLERANCE:e}") } else { "exactly".into() };
+        let how = if floats { format!("within {tolerance:e}") } else { "exactly".into() };
         let values = Verdict::Agrees(format!("{} of all {count} vertices, {how}", word(&self.algorithm)));
-        Ok(values.and(Verdict::of_counts("edges", other.info.edges, self.info.edges)))
+        Ok(match other.edges.zip(self.edges) {
+            Some((found, expected)) => values.and(Verdict::of_counts("edges", found, expected)),
+            None => values,
+        })
     }
 
     /// The vertices that a search reached.
@@ -98,7 +118,7 @@ impl Answer {
             (0..2).for_each(|side| shared[side] += f64::from(u8::from(labels[side] == last[side])));
             last = labels;
         })?;
-        let [ours, theirs] = shared.map(|count| count / self.info.vertices as f64);
+        let [ours, theirs] = shared.map(|count| count / self.vertices as f64);
         let text = format!("consecutive vertices in one community: {theirs:.3}, against {ours:.3}");
         Ok(if (ours - theirs).abs() <= COMMUNITY_SLACK { Verdict::Agrees(text) } else { Verdict::Differs(text) })
     }
@@ -159,9 +179,9 @@ impl Answer {
     }
 }
 
-fn close(a: &str, b: &str) -> bool {
+fn close(a: &str, b: &str, tolerance: f64) -> bool {
     let (Ok(a), Ok(b)) = (a.parse::<f64>(), b.parse::<f64>()) else { return false };
-    (a - b).is_finite() && (a - b).abs() <= RELATIVE_TOLERANCE * a.abs().max(b.abs())
+    (a - b).is_finite() && (a - b).abs() <= tolerance * a.abs().max(b.abs())
 }
 
 struct Rows<'a> {
@@ -198,12 +218,9 @@ mod tests {
 
     fn agree(algorithm: Algorithm, ours: &str, theirs: &str) -> bool {
         let dir = tempfile::tempdir().unwrap();
-        let edges = dir.path().join("edges.txt");
-        std::fs::write(&edges, "1 2\n").unwrap();
-        let store = crate::partition(&[edges], dir.path().join("g"), &Default::default(), &Default::default()).unwrap();
         let [ours, theirs] = [("ours", ours), ("theirs", theirs)].map(|(name, rows)| {
             std::fs::write(dir.path().join(name), format!("vertex\tvalue\n{rows}")).unwrap();
-            Answer { path: dir.path().join(name), algorithm, info: store.info() }
+            Answer::of_file(dir.path().join(name), algorithm).unwrap()
         });
         matches!(ours.compare(&theirs).unwrap(), Verdict::Agrees(_))
     }

@@ -48,6 +48,12 @@ pub struct Graph {
     pub kind: Option<Kind>,
     pub scale: Option<u32>,
     pub edge_factor: Option<u64>,
+    pub pairs: Option<u64>,
+    #[serde(default)]
+    pub text_ids: bool,
+    #[serde(default)]
+    pub scramble: bool,
+    pub table: Option<TableFormat>,
     pub seed: Option<u64>,
     #[serde(default)]
     pub weighted: bool,
@@ -59,16 +65,44 @@ pub struct Graph {
     pub root: u64,
 }
 
+/// A table that a graph is generated as. Its word is the file's extension.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TableFormat {
+    Csv,
+    Parquet,
+}
+
 impl Graph {
     pub fn recipe(&self) -> Option<Recipe> {
-        let (edge_factor, seed) = (self.edge_factor.unwrap_or(16), self.seed.unwrap_or(1));
-        let recipe = Recipe { edge_factor, seed, weighted: self.weighted, ..Recipe::new(self.kind?, self.scale?) };
-        self.path.is_none().then_some(recipe)
+        // With a count of pairs, the scale means nothing.
+        let plain = Recipe::new(self.kind?, self.scale.or(self.pairs.map(|_| 1))?);
+        self.path.is_none().then(|| Recipe {
+            edge_factor: self.edge_factor.unwrap_or(plain.edge_factor),
+            pairs: self.pairs,
+            text_ids: self.text_ids,
+            scrambled: self.scramble,
+            seed: self.seed.unwrap_or(plain.seed),
+            weighted: self.weighted,
+            ..plain
+        })
     }
 
-    /// What it is generated as.
+    /// The table that it is generated as, if it is one.
+    pub fn table(&self) -> Option<TableFormat> {
+        self.table.or((self.kind == Some(Kind::Matches)).then_some(TableFormat::Parquet))
+    }
+
+    /// Whether it is one CSV or Parquet file of directed edges.
+    pub fn is_table(&self) -> bool {
+        let is_table = |path: &PathBuf| path.extension().is_some_and(|end| end == "csv" || end == "parquet");
+        !self.undirected && self.path.as_ref().map_or(self.table().is_some(), |path| is_table(path) && !path.is_dir())
+    }
+
+    /// What it is generated as. A table counts as an edge list.
     pub fn format(&self) -> Format {
         match (self.scale > Some(32), self.weighted) {
+            _ if self.table().is_some() => Format::Edges,
             (false, false) => Format::Bin32,
             (false, true) => Format::Bin32w,
             (true, false) => Format::Bin64,
@@ -83,13 +117,16 @@ impl Graph {
     }
 
     pub fn describe(&self) -> String {
-        match self.recipe() {
-            Some(Recipe { kind: Kind::Road, scale, .. }) => format!("road, scale {scale}"),
-            Some(Recipe { kind, scale, edge_factor, seed, .. }) => {
-                format!("{}, scale {scale}, edge factor {edge_factor}, seed {seed}", word(&kind))
-            }
-            None => self.path.clone().unwrap_or_default().display().to_string(),
-        }
+        let Some(recipe) = self.recipe() else { return self.path.clone().unwrap_or_default().display().to_string() };
+        let Recipe { kind, scale, edge_factor, seed, .. } = recipe;
+        let size = match kind {
+            Kind::Road => format!("road, scale {scale}"),
+            Kind::Matches => format!("matches, {} pairs, seed {seed}", recipe.edges()),
+            _ => format!("{}, scale {scale}, edge factor {edge_factor}, seed {seed}", word(&kind)),
+        };
+        let ids = [(self.text_ids, "text ids"), (self.scramble, "scrambled")];
+        let ids = ids.into_iter().filter(|&(holds, _)| holds).map(|(_, words)| words.to_owned());
+        [size].into_iter().chain(ids).chain(self.table().as_ref().map(word)).collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -123,6 +160,7 @@ pub enum Work {
     Algorithms,
     Partition,
     FileToPagerank,
+    FileToAnswer,
     Store,
 }
 
@@ -167,6 +205,8 @@ pub enum Peer {
     GridGraph,
     Gap,
     GraphChi,
+    /// `tools/polars_scipy.py`.
+    Script,
 }
 
 /// How configs and flags spell a variant of an enum.

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::answers::{Answer, Verdict};
 use super::config::Algorithm;
+use super::own::Start;
 use super::plan::{Case, Contender, Setting, Shape, Task};
 use super::process::Sample;
 use super::report::{Row, Status, StoreFigures};
@@ -70,9 +71,13 @@ impl Contest<'_, '_> {
         // Components depend on all of a store and are cheap, so they stand for the result of an import.
         let algorithm = self.case.task.algorithm().unwrap_or(Algorithm::Wcc);
         let path = self.workspace.root.first().join(format!("results-{index}.tsv"));
-        let (_, info) = self.run_vpart(&start, shape, *setting, Some(algorithm), Some(&path))?;
-        row.store = Some(StoreFigures::of(&info));
-        let answer = Answer { path, algorithm, info };
+        let answer = match self.run_vpart(&start, shape, *setting, Some(algorithm), Some(&path))?.1 {
+            Some(info) => {
+                row.store = Some(StoreFigures::of(&info));
+                Answer { path, algorithm, vertices: info.vertices, edges: Some(info.edges) }
+            }
+            None => Answer::of_file(path, algorithm)?,
+        };
         match &self.reference {
             Some((_, reference)) => {
                 row.judge(reference.compare(&answer)?);
@@ -90,13 +95,17 @@ impl Contest<'_, '_> {
         }
         let sample = match row.contender {
             Contender::Vpart { ref shape, setting } => {
-                self.run_vpart(&start, shape, setting, case.task.algorithm(), None)?.0
+                let place = self.workspace.place()?;
+                let results = matches!(case.task, Task::FileToAnswer(_)).then(|| place.first().join("results.parquet"));
+                self.run_vpart(&start, shape, setting, case.task.algorithm(), results.as_deref())?.0
             }
             Contender::Peer { peer, threads } => {
                 let peer = self.workspace.peer(case, peer, threads)?;
                 let (_, reference) = (self.reference.as_ref())
                     .ok_or_else(|| Error::system("no vpart run finished, so there is nothing to check against"))?;
-                let (sample, verdict) = if case.task.imports() {
+                let (sample, verdict) = if matches!(case.task, Task::FileToAnswer(_)) {
+                    peer.answer(case, &start, self.workspace.place()?.first(), reference)?
+                } else if case.task.imports() {
                     let place = self.workspace.place()?;
                     let (imported, printed) = peer.import(&start, place.first(), None)?;
                     if case.task == Task::Partition {
@@ -120,7 +129,7 @@ impl Contest<'_, '_> {
         Ok(())
     }
 
-    /// Imports `start` first if the task says so; otherwise it is a store.
+    /// Imports `start` first if the task says so; otherwise it is a store. Describes the store, if one is kept.
     fn run_vpart(
         &self,
         start: &Path,
@@ -128,16 +137,19 @@ impl Contest<'_, '_> {
         setting: Setting,
         algorithm: Option<Algorithm>,
         results: Option<&Path>,
-    ) -> Result<(Sample, Info)> {
+    ) -> Result<(Sample, Option<Info>)> {
         let (vpart, mut sample) = (&self.workspace.vpart, Sample::default());
+        if let Task::FileToAnswer(algorithm) = self.case.task {
+            return Ok((vpart.exec(self.case, algorithm, Start::File(start, shape), setting, results)?, None));
+        }
         let place = self.case.task.imports().then(|| self.workspace.place()).transpose()?;
         if let Some(place) = &place {
             sample = vpart.partition(&self.case.graph, start, &place.all(), shape, setting)?;
         }
         let store = place.as_ref().map_or(start, |place| place.first());
         if let Some(algorithm) = algorithm {
-            sample = sample.then(vpart.exec(self.case, algorithm, store, setting, results)?);
+            sample = sample.then(vpart.exec(self.case, algorithm, Start::Store(store), setting, results)?);
         }
-        Ok((sample, own::info(store)?))
+        Ok((sample, Some(own::info(store)?)))
     }
 }

@@ -7,17 +7,37 @@ use std::process::Command;
 
 use clap::ValueEnum;
 
-use super::config::{Algorithm, Graph, word};
+use super::config::{Algorithm, Graph, VERTEX, word};
 use super::plan::{Case, Setting, Shape};
 use super::process::{self, Sample, Split};
 use crate::error::{During, Error, Result};
 use crate::generate::Recipe;
-use crate::{Format, Info, Stats, Store};
+use crate::{Format, Info, Partitioner, Stats, Store};
 
 pub struct Vpart {
     pub program: PathBuf,
     pub scratch: PathBuf,
     pub tmp: Option<PathBuf>,
+}
+
+/// What `vpart exec` reads.
+#[derive(Clone, Copy)]
+pub enum Start<'a> {
+    Store(&'a Path),
+    File(&'a Path, &'a Shape),
+}
+
+/// Only those that differ from the defaults, so that a run is the one that a user would type.
+fn import_flags(graph: &Graph, shape: &Shape) -> Vec<String> {
+    let partitioner = shape.partitioner.filter(|&partitioner| partitioner != Partitioner::default());
+    let flags = [
+        graph.undirected.then(|| "--undirected".into()),
+        (shape.layout != VERTEX).then(|| format!("--layout={}", shape.layout)),
+        partitioner.map(|partitioner| format!("--partitioner={}", word(&partitioner))),
+        shape.partitions.map(|count| format!("--partitions={count}")),
+        shape.mem_per_partition_bytes.map(|bytes| format!("--mem-per-partition={bytes}")),
+    ];
+    flags.into_iter().flatten().collect()
 }
 
 impl Vpart {
@@ -33,17 +53,23 @@ impl Vpart {
     }
 
     /// Writes the graph in `dir`, and says under what name.
-    pub fn generate(&self, recipe: &Recipe, format: Format, dir: &Path) -> Result<PathBuf> {
-        let format = format.to_possible_value().unwrap_or_default();
-        let path = dir.join("edges").with_extension(if recipe.weighted && format.get_name() == "edges" {
-            "wel"
-        } else {
-            format.get_name()
-        });
+    pub fn generate(&self, graph: &Graph, recipe: &Recipe, dir: &Path) -> Result<PathBuf> {
+        let extension = match (graph.table(), graph.format()) {
+            (Some(table), _) => word(&table),
+            (None, Format::Edges) if recipe.weighted => "wel".into(),
+            (None, format) => format.to_possible_value().unwrap_or_default().get_name().into(),
+        };
+        let path = dir.join("edges").with_extension(extension);
         let Recipe { kind, scale, edge_factor, seed, .. } = recipe;
         let mut command = self.command("generate", None);
-        command.args([word(kind), format!("--scale={scale}"), format!("--edge-factor={edge_factor}")]);
-        command.arg(format!("--seed={seed}")).arg("-o").arg(&path);
+        command.arg(word(kind)).arg(format!("--seed={seed}")).arg("-o").arg(&path);
+        match recipe.pairs {
+            Some(pairs) => command.arg(format!("--pairs={pairs}")),
+            None => command.args([format!("--scale={scale}"), format!("--edge-factor={edge_factor}")]),
+        };
+        let flags =
+            [(recipe.text_ids, "--text-ids"), (recipe.scrambled, "--scramble"), (recipe.weighted, "--weighted")];
+        command.args(flags.into_iter().filter(|&(given, _)| given).map(|(_, flag)| flag));
         process::run(&mut command, &self.scratch).map(|_| path)
     }
 
@@ -57,10 +83,7 @@ impl Vpart {
         setting: Setting,
     ) -> Result<Sample> {
         let mut command = self.command("partition", Some(setting));
-        command.arg(input).args(["--layout", &shape.layout]).args(graph.undirected.then_some("--undirected"));
-        command.args(shape.partitioner.map(|partitioner| format!("--partitioner={}", word(&partitioner))));
-        command.args(shape.partitions.map(|count| format!("--partitions={count}")));
-        command.args(shape.mem_per_partition_bytes.map(|bytes| format!("--mem-per-partition={bytes}")));
+        command.arg(input).args(import_flags(graph, shape));
         for (index, dir) in dirs.iter().enumerate() {
             command.arg(if index == 0 { "--store" } else { "--stripe" }).arg(dir);
         }
@@ -72,7 +95,7 @@ impl Vpart {
         &self,
         case: &Case,
         algorithm: Algorithm,
-        store: &Path,
+        from: Start,
         setting: Setting,
         results: Option<&Path>,
     ) -> Result<Sample> {
@@ -82,7 +105,11 @@ impl Vpart {
             Algorithm::PagerankAsynchronous => command.args(["pagerank", "--asynchronous"]),
             _ => command.arg(word(&algorithm)),
         };
-        command.arg("--store").arg(store).arg("--stats").arg(&path);
+        match from {
+            Start::Store(store) => command.arg("--store").arg(store),
+            Start::File(input, shape) => command.arg("--input").arg(input).args(import_flags(&case.graph, shape)),
+        };
+        command.arg("--stats").arg(&path);
         command.args(match algorithm {
             Algorithm::Bfs | Algorithm::Sssp => Some(format!("--root={}", case.graph.root)),
             _ => algorithm.iterates().then(|| format!("--iterations={}", case.iterations)),
@@ -91,18 +118,19 @@ impl Vpart {
             Some(results) => command.arg("-o").arg(results),
             None => command.arg("--no-output"),
         };
-        let seconds = process::run(&mut command, &self.scratch)?.0.seconds;
+        let (whole, _) = process::run(&mut command, &self.scratch)?;
         let stats = serde_json::from_reader(BufReader::new(File::open(&path).during("open", &path)?));
         let Stats { total, peak_memory_bytes, .. } =
             stats.map_err(|cause| Error::system(format!("{}: {cause}", path.display())))?;
         let crate::Cost { io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds, .. } = total;
         let split = Some(Split { io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds });
-        Ok(Sample {
-            seconds,
-            peak_memory_bytes,
-            bytes_read: total.bytes_read,
-            bytes_written: total.bytes_written,
-            split,
+        Ok(match from {
+            Start::Store(_) => {
+                let (bytes_read, bytes_written) = (total.bytes_read, total.bytes_written);
+                Sample { peak_memory_bytes, bytes_read, bytes_written, split, ..whole }
+            }
+            // The engine's figures leave out the import and the results.
+            Start::File(..) => Sample { split, ..whole },
         })
     }
 }

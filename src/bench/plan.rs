@@ -15,6 +15,8 @@ pub enum Task {
     Run(Algorithm),
     Partition,
     FileToPagerank,
+    /// One process, from the input file to a Parquet file of results.
+    FileToAnswer(Algorithm),
     Store,
 }
 
@@ -24,6 +26,7 @@ impl Task {
             Work::Algorithms => experiment.algorithms.iter().copied().map(Self::Run).collect(),
             Work::Partition => vec![Self::Partition],
             Work::FileToPagerank => vec![Self::FileToPagerank],
+            Work::FileToAnswer => experiment.algorithms.iter().copied().map(Self::FileToAnswer).collect(),
             Work::Store => vec![Self::Store],
         }
     }
@@ -31,7 +34,7 @@ impl Task {
     /// What a timed run computes.
     pub fn algorithm(self) -> Option<Algorithm> {
         match self {
-            Self::Run(algorithm) => Some(algorithm),
+            Self::Run(algorithm) | Self::FileToAnswer(algorithm) => Some(algorithm),
             Self::FileToPagerank => Some(Algorithm::Pagerank),
             Self::Partition | Self::Store => None,
         }
@@ -39,7 +42,7 @@ impl Task {
 
     /// Whether a timed run starts from the edge list.
     pub fn imports(self) -> bool {
-        matches!(self, Self::Partition | Self::FileToPagerank)
+        matches!(self, Self::Partition | Self::FileToPagerank | Self::FileToAnswer(_))
     }
 }
 
@@ -49,10 +52,11 @@ impl Peer {
             Self::GridGraph => "GridGraph",
             Self::Gap => "GAP",
             Self::GraphChi => "GraphChi",
+            Self::Script => "Polars+SciPy",
         }
     }
 
-    /// The programs that a task takes; none if the peer cannot do it.
+    /// The programs in its directory that a task takes. The script has none: its path is that of a Python.
     pub fn programs(self, task: Task) -> &'static [&'static str] {
         use Algorithm::*;
         match (self, task) {
@@ -74,12 +78,20 @@ impl Peer {
     }
 
     pub fn does(self, task: Task) -> bool {
-        !self.programs(task).is_empty()
+        match self {
+            Self::Script => matches!(task, Task::FileToAnswer(Algorithm::Wcc | Algorithm::Pagerank)),
+            _ => !self.programs(task).is_empty(),
+        }
+    }
+
+    /// Whether the graph is in a form that it reads, or that can be turned into one.
+    pub fn reads(self, graph: &Graph) -> bool {
+        if self == Self::Script { graph.is_table() } else { graph.is_plain_pairs() }
     }
 
     /// The edge list that it imports.
     pub fn input(self) -> Form {
-        if self == Self::GridGraph { Form::Edges } else { Form::Text }
+        if matches!(self, Self::GridGraph | Self::Script) { Form::Edges } else { Form::Text }
     }
 
     /// GridGraph has no option for its threads.
@@ -177,7 +189,7 @@ impl Case {
             let own = |shape: &Shape, &setting| Contender::Vpart { shape: shape.clone(), setting };
             let mut contenders: Vec<_> =
                 shapes.iter().flat_map(|shape| settings.iter().map(move |setting| own(shape, setting))).collect();
-            for &peer in experiment.peers.iter().filter(|peer| peer.does(task) && graph.is_plain_pairs()) {
+            for &peer in experiment.peers.iter().filter(|peer| peer.does(task) && peer.reads(graph)) {
                 for setting in &settings {
                     let contender = Contender::Peer { peer, threads: peer.threads_given(setting.threads) };
                     if !contenders.contains(&contender) {
@@ -215,7 +227,7 @@ impl Case {
                 let differs = |&algorithm: &Algorithm| match peer {
                     Peer::GridGraph => algorithm == Algorithm::Wcc && !two_way,
                     Peer::Gap => algorithm == Algorithm::Triangles,
-                    Peer::GraphChi => true,
+                    Peer::GraphChi | Peer::Script => true,
                 };
                 Form::Peer { peer, only_for: self.task.algorithm().filter(differs) }
             }
@@ -242,11 +254,13 @@ impl Case {
 
     pub fn describe_task(&self) -> String {
         let from = if self.text_input { " from text" } else { "" };
+        let name = |algorithm: Algorithm| match algorithm.iterates() {
+            true => format!("{}, {} iterations", word(&algorithm), self.iterations),
+            false => word(&algorithm),
+        };
         match self.task {
-            Task::Run(algorithm) if algorithm.iterates() => {
-                format!("{}, {} iterations", word(&algorithm), self.iterations)
-            }
-            Task::Run(algorithm) => word(&algorithm),
+            Task::Run(algorithm) => name(algorithm),
+            Task::FileToAnswer(algorithm) => format!("file to answer{from}: {}", name(algorithm)),
             Task::Partition => format!("partition{from}"),
             Task::FileToPagerank => format!("partition{from} and pagerank, {} iterations", self.iterations),
             Task::Store => "stores".into(),

@@ -181,7 +181,9 @@ impl Report {
         } else {
             1
         };
-        let edges = rows.iter().find_map(|row| Some(row.store.as_ref()?.edges as f64 * f64::from(passes)));
+        let stored_edges = rows.iter().find_map(|row| Some(row.store.as_ref()?.edges));
+        let edges = stored_edges.or_else(|| Some(case.graph.recipe()?.edges()));
+        let edges = edges.map(|edges| edges as f64 * f64::from(passes));
         let contenders: Vec<_> = rows.iter().map(|row| row.contender.clone()).collect();
         let all: Vec<_> = contenders.iter().collect();
         for row in &mut rows {

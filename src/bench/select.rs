@@ -57,8 +57,12 @@ impl Bench {
                     bench.note(format!("skipping {name}: {} is not there; pass --graph {name}=PATH", path.display()));
                     continue;
                 }
-                if !experiment.peers.is_empty() && !graph.is_plain_pairs() {
-                    bench.note(format!("skipping peers on {name}: they need a directed graph in a bin32 file"));
+                for &peer in experiment.peers.iter().filter(|peer| !peer.reads(graph)) {
+                    let file = if peer == Peer::Script { "CSV or Parquet" } else { "bin32" };
+                    bench.note(format!(
+                        "skipping {} on {name}: it needs a directed graph in a {file} file",
+                        peer.name()
+                    ));
                 }
                 bench.cases.extend(Case::all_of(&experiment, name, graph, defaults));
             }
@@ -75,12 +79,14 @@ impl Bench {
 
     fn has_peer(&mut self, peer: Peer, tasks: &[Task]) -> bool {
         let programs = tasks.iter().flat_map(|&task| peer.programs(task));
+        let absent = |path: PathBuf| (!path.is_file()).then(|| format!("{} is not there", path.display()));
         let lack = match self.peers.get(&peer) {
-            None => Some("no directory is given".to_owned()),
-            Some(dir) => (programs.map(|program| dir.join(program)).find(|path| !path.is_file()))
-                .map(|path| format!("{} is not there", path.display())),
+            None => Some("no path is given".to_owned()),
+            Some(python) if peer == Peer::Script => absent(python.clone()),
+            Some(dir) => programs.map(|program| dir.join(program)).find_map(absent),
         };
-        lack.map(|lack| self.note(format!("skipping {}: {lack}; pass --peer {}=DIR", peer.name(), word(&peer))))
+        let place = if peer == Peer::Script { "PYTHON" } else { "DIR" };
+        lack.map(|lack| self.note(format!("skipping {}: {lack}; pass --peer {}={place}", peer.name(), word(&peer))))
             .is_none()
     }
 

@@ -44,10 +44,14 @@ fn budget(&Size(bytes): &Size) -> Option<String> {
 
 fn graph(graph: &Graph) -> Option<String> {
     let generated = graph.kind.is_some() || graph.scale.is_some() || graph.edge_factor.or(graph.seed).is_some();
+    let shaped = graph.weighted || graph.text_ids || graph.scramble || graph.pairs.is_some() || graph.table.is_some();
     match graph.recipe() {
+        Some(_) if graph.pairs.is_some() && (graph.scale.is_some() || graph.edge_factor.is_some()) => {
+            Some("it has both pairs and a scale or edge factor; keep one".into())
+        }
         Some(recipe) => recipe.check(graph.format()).err().map(|error| format!("as `vpart generate` says, {error}")),
-        None if graph.path.is_none() => Some("give it a path, or a kind and a scale".into()),
-        None if generated || graph.weighted => Some("it has both a path and keys for generating; keep one".into()),
+        None if graph.path.is_none() => Some("give it a path, or a kind and a scale or a count of pairs".into()),
+        None if generated || shaped => Some("it has both a path and keys for generating; keep one".into()),
         None => None,
     }
 }
@@ -77,13 +81,14 @@ fn values(this: &Experiment) -> Option<String> {
 fn fit(this: &Experiment) -> Option<String> {
     let (runs, timed) = (this.work == Work::Algorithms, this.work != Work::Store);
     let imports = timed && !runs;
+    let has_algorithms = runs || this.work == Work::FileToAnswer;
     let has = |layout: &str| this.layouts.iter().any(|own| own == layout);
     let vertex = this.layouts.is_empty() || has(VERTEX);
     let iterates = this.work == Work::FileToPagerank || this.algorithms.iter().any(|algorithm| algorithm.iterates());
     let keys = [
-        ("algorithms", !this.algorithms.is_empty(), runs, "work = \"algorithms\""),
+        ("algorithms", !this.algorithms.is_empty(), has_algorithms, "algorithms and file-to-answer work"),
         ("iterations", this.iterations.is_some(), iterates, "PageRank and cdlp"),
-        ("input", this.input.is_some(), imports, "partition and file-to-pagerank work"),
+        ("input", this.input.is_some(), imports, "work that starts from a file"),
         ("build_mem", this.build_mem.is_some(), !imports, "untimed imports (timed ones use budgets)"),
         ("budgets", !this.budgets.is_empty(), timed, "timed work"),
         ("threads", !this.threads.is_empty(), timed, "timed work"),
@@ -98,7 +103,7 @@ fn fit(this: &Experiment) -> Option<String> {
     if let Some((key, .., owner)) = keys.into_iter().find(|&(_, given, applies, _)| given && !applies) {
         return Some(format!("{key} is for {owner}; leave it out"));
     }
-    if runs && this.algorithms.is_empty() {
+    if has_algorithms && this.algorithms.is_empty() {
         return Some("no algorithms; list some, or set work".into());
     }
     let idle = this.peers.iter().find(|peer| !Task::all_of(this).into_iter().any(|task| peer.does(task)))?;
@@ -114,7 +119,9 @@ fn graphs(config: &Config, this: &Experiment) -> Option<String> {
         if generated && !graph.weighted && this.algorithms.contains(&Algorithm::Sssp) {
             Some(format!("sssp needs weights; set weighted = true in graph {name:?}"))
         } else if generated && !graph.is_plain_pairs() && this.input == Some(Input::Text) {
-            Some(format!("text is made only of directed, unweighted graphs up to scale 32; change graph {name:?}"))
+            Some(format!(
+                "text is made only of directed, unweighted binary graphs up to scale 32; change graph {name:?}"
+            ))
         } else {
             None
         }

@@ -65,7 +65,13 @@ impl<'a> Workspace<'a> {
 
     pub fn peer(&mut self, case: &Case, peer: Peer, threads: usize) -> Result<Installed> {
         let dir = self.peers.get(&peer).ok_or_else(|| Error::invalid("the peer has no directory; pass --peer"))?;
-        let (binaries, scratch) = (dir.canonicalize().during("open", dir)?, self.root.first().to_owned());
+        let scratch = self.root.first().to_owned();
+        if peer == Peer::Script {
+            // Following the link to a virtual environment's Python would lose its packages.
+            let binaries = std::path::absolute(dir).during("open", dir)?;
+            return Ok(Installed { peer, binaries, scratch, threads, id_range: 0 });
+        }
+        let binaries = dir.canonicalize().during("open", dir)?;
         Ok(Installed { peer, binaries, scratch, threads, id_range: self.id_range(case)? })
     }
 
@@ -91,7 +97,7 @@ impl<'a> Workspace<'a> {
         let Some(source) = form.source() else {
             if let Some(recipe) = case.graph.recipe() {
                 say("generating");
-                return self.vpart.generate(&recipe, case.graph.format(), dir);
+                return self.vpart.generate(&case.graph, &recipe, dir);
             }
             let path = case.graph.path.clone().unwrap_or_default();
             return std::path::absolute(&path).during("open", &path);

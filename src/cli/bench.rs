@@ -29,8 +29,8 @@ pub struct BenchFlags {
     /// Read one of the config's graphs from here; may be repeated
     #[arg(long, value_name = "NAME=PATH", value_parser = parse_graph)]
     graph: Vec<(String, PathBuf)>,
-    /// Where the binaries of gridgraph, gap or graphchi are; may be repeated
-    #[arg(long, value_name = "NAME=DIR", value_parser = parse_peer)]
+    /// Where the binaries of gridgraph, gap or graphchi are, or script=PYTHON with Polars and SciPy; may be repeated
+    #[arg(long, value_name = "NAME=PATH", value_parser = parse_peer)]
     peer: Vec<(Peer, PathBuf)>,
     /// Write PREFIX.json, PREFIX.html and PREFIX-charts/, or those of the default in a directory [default: CONFIG-results]
     #[arg(long, short, value_name = "PREFIX_OR_DIR")]
@@ -72,5 +72,5 @@ fn parse_graph(text: &str) -> Result<(String, PathBuf)> {
 
 fn parse_peer(text: &str) -> Result<(Peer, PathBuf)> {
     let found = text.split_once('=').and_then(|(name, dir)| Some((Peer::from_str(name, true).ok()?, dir.into())));
-    found.ok_or_else(|| Error::invalid("write it as gridgraph=DIR, gap=DIR or graphchi=DIR"))
+    found.ok_or_else(|| Error::invalid("write it as gridgraph=DIR, gap=DIR, graphchi=DIR or script=PYTHON"))
 }

@@ -20,7 +20,7 @@ pub fn import(peer: &Installed, edges: &Path, dir: &Path, undirected: bool) -> R
 }
 
 pub fn check_import(peer: &Installed, printed: &str, reference: &Answer) -> Result<Verdict> {
-    let (edges, most): (u64, _) = (word_after(printed, "nodes and")?, reference.info.edges);
+    let (edges, most): (u64, _) = (word_after(printed, "nodes and")?, reference.stored_edges()?);
     let text = format!("distinct edges ({edges}) against all edges ({most})");
     let edges = if (1..=most).contains(&edges) { Verdict::Agrees(text) } else { Verdict::Differs(text) };
     Ok(Verdict::of_counts("ids", word_after(printed, "Graph has")?, peer.id_range).and(edges))
@@ -50,7 +50,7 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
             Verdict::of_counts("triangles", count.ok_or_else(unsupported)?, reference.triangles()?)
         }
         Wcc => {
-            let expected = reference.components()? + peer.id_range.saturating_sub(reference.info.vertices);
+            let expected = reference.components()? + peer.id_range.saturating_sub(reference.vertices);
             Verdict::of_counts("components and unused ids", word_after(&printed, "There are")?, expected)
                 .and(verified()?)
         }

@@ -26,7 +26,7 @@ pub fn check_import(dir: &Path, reference: &Answer) -> Result<Verdict> {
     let check = |order: &str| {
         let path = dir.join(GRID).join(order);
         let edges = path.metadata().during("read", &path)?.len() / size_of::<[u32; 2]>() as u64;
-        Ok(Verdict::of_counts(&format!("edges in {order} order"), edges, reference.info.edges))
+        Ok(Verdict::of_counts(&format!("edges in {order} order"), edges, reference.stored_edges()?))
     };
     Ok(check("column")?.and(check("row")?))
 }

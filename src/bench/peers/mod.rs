@@ -1,8 +1,9 @@
-//! Other graph engines: how each is called, and how far its output can be checked.
+//! Other graph engines, and a script: how each is called, and how far its output can be checked.
 
 mod gap;
 mod graphchi;
 mod gridgraph;
+mod script;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -18,6 +19,7 @@ use crate::error::{Error, Result};
 /// A peer, ready for one graph.
 pub struct Installed {
     pub peer: Peer,
+    /// The directory of its programs; for the script, a Python.
     pub binaries: PathBuf,
     pub scratch: PathBuf,
     pub threads: usize,
@@ -34,6 +36,7 @@ impl Installed {
             Peer::GridGraph => gridgraph::import(self, edges, dir),
             Peer::Gap => gap::import(self, edges, dir, only_for == Some(Triangles)),
             Peer::GraphChi => graphchi::import(self, edges, dir, only_for.ok_or_else(unsupported)?),
+            Peer::Script => Err(unsupported()),
         }
     }
 
@@ -41,7 +44,7 @@ impl Installed {
         match self.peer {
             Peer::GridGraph => gridgraph::check_import(dir, reference),
             Peer::Gap => gap::check_import(self, printed, reference),
-            Peer::GraphChi => Err(unsupported()),
+            Peer::GraphChi | Peer::Script => Err(unsupported()),
         }
     }
 
@@ -51,7 +54,13 @@ impl Installed {
             Peer::GridGraph => gridgraph::run(self, case, dir, reference),
             Peer::Gap => gap::run(self, case, dir, reference),
             Peer::GraphChi => graphchi::run(self, case, dir, reference),
+            Peer::Script => Err(unsupported()),
         }
+    }
+
+    /// Goes from the `input` file to a file of results in the empty directory `dir`, and checks that very run.
+    pub fn answer(&self, case: &Case, input: &Path, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
+        if self.peer == Peer::Script { script::answer(self, case, input, dir, reference) } else { Err(unsupported()) }
     }
 
     fn call(&self, program: &str, set_up: impl FnOnce(&mut Command) -> &mut Command) -> Result<(Sample, String)> {
