@@ -12,9 +12,11 @@ use super::question::Algorithm::{Cdlp, Scc, Wcc};
 use super::question::Question;
 use crate::budget::show_size;
 use crate::disk::commit::Replacement;
+use crate::engine::Recorder;
 use crate::error::During;
 use crate::page::Table;
-use crate::{Algorithm, Cell, Outcome, Output, Result, Rows, output, report};
+use crate::report::Finished;
+use crate::{Algorithm, Outcome, Output, Result, Rows, output, report};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -85,22 +87,26 @@ impl<'a> Delivery<'a> {
     }
 
     pub fn deliver<A: Algorithm>(self, mut outcome: Outcome<A>) -> Result<()> {
-        let mut written = self.output.map_or(Ok(()), |output| output.write(&mut outcome, self.rows));
+        self.deliver_finished(&mut outcome)
+    }
+
+    pub fn deliver_finished(self, run: &mut dyn Finished) -> Result<()> {
+        let mut written = self.output.map_or(Ok(()), |output| output.write_results(run.results(), self.rows));
         if self.aligned {
-            let table = Table::of_results(output::strings(&mut outcome, self.rows)?).text();
+            let table = Table::of_results(output::strings(run.results(), self.rows)?).text();
             written = self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"));
         }
         if let Some((path, file)) = self.stats {
-            write_stats(&mut outcome, file, path)?;
+            write_stats(run.recorder(), file, path)?;
         }
         if let Some((path, mut file)) = self.report {
             let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-            let page = report::page(&mut outcome, &self.title, &format!("vpart {}", words.join(" ")), self.labels)?;
+            let page = report::page(run, &self.title, &format!("vpart {}", words.join(" ")), self.labels)?;
             file.write_all(page.as_bytes()).during("write", path).and_then(|()| file.commit())?;
         }
         written?;
 
-        let (terminal, stats, summary) = (&self.call.terminal, outcome.stats(), outcome.algorithm().summary());
+        let (terminal, stats, summary) = (&self.call.terminal, run.recorder().stats(), run.summary());
         let (seconds, read, peak) =
             (stats.total.seconds, show_size(stats.total.bytes_read), show_size(stats.peak_memory_bytes));
         let mut cost = format!("ran in {seconds:.2} s, read {read}, peak memory {peak}");
@@ -109,12 +115,12 @@ impl<'a> Delivery<'a> {
         }
         terminal.say(&if summary.is_empty() { cost } else { format!("{summary}; {cost}") });
         if let Rows::PathTo(end) = self.rows
-            && outcome.row(end)?[0] == Cell::Empty
+            && !run.results().has_result(end)?
         {
             terminal.say("no path leads from --root to --to");
         }
         if self.glimpse {
-            let all = indicatif::HumanCount(outcome.store.manifest.vertices);
+            let all = indicatif::HumanCount(run.results().vertices());
             terminal
                 .say(&format!("those are the largest; to save all {all} rows, add -o FILE.tsv or redirect the output"));
         }
@@ -123,12 +129,12 @@ impl<'a> Delivery<'a> {
 }
 
 /// The rounds are streamed, since they may not fit in memory.
-fn write_stats<A: Algorithm>(outcome: &mut Outcome<A>, mut file: Replacement, path: &Path) -> Result<()> {
+fn write_stats(recorder: &mut Recorder, mut file: Replacement, path: &Path) -> Result<()> {
     let mut out = BufWriter::new(&mut file);
-    let head = serde_json::to_string_pretty(&outcome.stats()).map_err(std::io::Error::from).during("write", path)?;
+    let head = serde_json::to_string_pretty(&recorder.stats()).map_err(std::io::Error::from).during("write", path)?;
     write!(out, "{},\n  \"rounds\": [", head.trim_end_matches(['}']).trim_end()).during("write", path)?;
     let mut separator = "";
-    outcome.for_each_round(|round| {
+    recorder.for_each_round(|round| {
         write!(out, "{}\n    ", std::mem::replace(&mut separator, ",")).during("write", path)?;
         serde_json::to_writer(&mut out, &round).map_err(std::io::Error::from).during("write", path)
     })?;

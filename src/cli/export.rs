@@ -11,7 +11,7 @@ use crate::{Output, Result, Store};
 
 #[derive(Args)]
 pub struct OutputFlags {
-    /// Write here: .tsv or .csv, either with .gz or .zst, or .parquet [default: standard output]
+    /// Write here: .tsv, .csv or .jsonl, any of them with .gz or .zst; .parquet; or .arrow [default: standard output]
     #[arg(long, short, value_name = "FILE", help_heading = "Results")]
     pub output: Option<PathBuf>,
     /// In a .csv, put no apostrophe before ids that a spreadsheet would run as formulas

@@ -3,6 +3,7 @@
 mod append;
 mod behind;
 mod bins;
+mod chains;
 pub mod commit;
 pub mod descriptor;
 mod file;
@@ -24,6 +25,7 @@ mod text_runs;
 mod text_sort;
 #[cfg(target_os = "linux")]
 mod uring;
+mod writeback;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -33,6 +35,7 @@ use std::time::{Duration, Instant};
 pub use append::Appender;
 pub use behind::WriteBehind;
 pub use bins::Bins;
+pub use chains::{Chain, ChainReader, ChainWriter, Chains};
 pub use file::File;
 pub use lanes::Lanes;
 pub use paged::PagedArray;

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use super::commit::parent_of;
 use super::descriptor::{self, Destination};
 use super::leftovers::Unfinished;
+use super::writeback::Writeback;
 use crate::error::{During, Error, Result};
 
 /// Of a new file, before the umask.
@@ -16,7 +17,7 @@ const USUAL_MODE: u32 = 0o666;
 const PRIVATE_MODE: u32 = 0o600;
 
 /// A file that takes its name only on [`Replacement::commit`]. Devices, pipes and descriptors are written in place.
-pub struct Replacement(Target);
+pub struct Replacement(Target, Writeback);
 
 enum Target {
     Staged { staged: Unfinished, path: PathBuf },
@@ -33,7 +34,7 @@ impl Replacement {
                 old => Ok(Target::Staged { staged: stage(&path, old)?, path }),
             },
         });
-        target.map(Self).during("write", path)
+        target.map(|target| Self(target, Writeback::default())).during("write", path)
     }
 
     pub fn commit(self) -> Result<()> {
@@ -107,7 +108,9 @@ fn rescue(staged: &Unfinished, error: Error) -> Error {
 impl Write for Replacement {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match &mut self.0 {
-            Target::Staged { staged, .. } => staged.file().write(bytes),
+            Target::Staged { staged, .. } => {
+                staged.file().write(bytes).inspect(|&written| self.1.note(staged.file(), written))
+            }
             Target::InPlace(file) => file.write(bytes),
         }
     }

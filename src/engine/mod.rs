@@ -26,11 +26,12 @@ use std::path::PathBuf;
 
 pub use algorithm::{Algorithm, Cell, Graph, Spread, Vertex};
 pub use checkpoint::{Checkpoints, State};
-pub(crate) use outcome::Lookup;
 pub use outcome::Outcome;
+pub(crate) use outcome::{Lookup, Numbering};
 #[cfg(feature = "cluster")]
 pub(crate) use peers::{Mark, Peers, Topic};
 pub use program::{Edges, Flow, Program, Schedule};
+pub(crate) use stats::Recorder;
 pub use stats::{Cost, Mode, Round, Stats};
 
 use crate::error::{Error, Result};
@@ -38,9 +39,8 @@ use crate::partition::{View, view};
 use crate::store::Store;
 use checkpoint::Keeper;
 use inputs::{Facts, Strangers};
-use outcome::Numbering;
 use peers::Company;
-use stats::{Phase, Recorder};
+use stats::Phase;
 
 /// Which way edges are followed. An undirected graph is the same every way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -35,7 +35,7 @@ impl<'a, A: Algorithm> Outcome<'a, A> {
         mut recorder: Recorder,
     ) -> Result<Self> {
         algorithm.conclude()?;
-        // The results are sorted next, which needs the room.
+        // The results are ordered and named next, which needs the room.
         let values = values.shrink(store.manifest.vertices, store.context.budget.limit_bytes() / 3)?;
         recorder.end_run();
         Ok(Self { store, algorithm, values, numbering, recorder })
@@ -96,6 +96,16 @@ impl<'a, A: Algorithm> Outcome<'a, A> {
                 .step_by(1024)
                 .try_for_each(|first| visit(&Vec::from_iter(first..vertices.min(first + 1024)))),
         }
+    }
+
+    /// What [`Output`](crate::Output) makes rows of.
+    pub(crate) fn values(&mut self) -> (&A, &mut PagedArray<A::Value>, Numbering) {
+        (&self.algorithm, &mut self.values, self.numbering)
+    }
+
+    #[cfg(feature = "cli")]
+    pub(crate) fn recorder(&mut self) -> &mut Recorder {
+        &mut self.recorder
     }
 
     pub(crate) fn with_lookup(&mut self, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {

@@ -1,10 +1,7 @@
-//! Finished rows of typed values, handed to an encoder in batches that the budget has granted.
+//! Finished rows, a column at a time, and what a file format must do with them.
 
-use crate::budget::Grant;
-use crate::context::Context;
+use super::cells::{Kind, text_of};
 use crate::error::Result;
-use crate::input::{Id, LONGEST_ID_BYTES};
-use crate::progress::Observer;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Type {
@@ -15,7 +12,6 @@ pub enum Type {
     Text,
 }
 
-#[derive(Clone)]
 pub struct Column {
     pub name: String,
     pub holds: Type,
@@ -27,105 +23,81 @@ impl Column {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Value {
-    Empty,
-    Unsigned(u64),
-    Negative(i64),
-    Single(f32),
-    Double(f64),
-    /// Where it starts and ends in the text of its batch.
-    Text(u32, u32),
+/// The cells of one column of a batch. None is a [`Kind::Vertex`].
+#[derive(Clone, Copy)]
+pub struct Values<'a> {
+    pub kinds: &'a [Kind],
+    pub words: &'a [u64],
+    pub text: &'a [u8],
 }
 
-/// Whole rows, one after another.
-pub struct Batch {
-    pub width: usize,
-    pub values: Vec<Value>,
-    text: Vec<u8>,
-}
+impl<'a> Values<'a> {
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
 
-impl Batch {
+    pub fn empty_count(&self) -> usize {
+        self.kinds.iter().filter(|&&kind| kind == Kind::Empty).count()
+    }
+
+    pub fn iter(self) -> impl ExactSizeIterator<Item = (Kind, u64)> + 'a {
+        self.kinds.iter().copied().zip(self.words.iter().copied())
+    }
+
     /// A float gets the fewest digits that read back as the same number.
     #[inline]
-    pub fn spell<T>(&self, value: Value, with: impl FnOnce(&[u8]) -> T) -> T {
+    pub fn spell<T>(&self, row: usize, with: impl FnOnce(&[u8]) -> T) -> T {
         let (mut integer, mut float) = (itoa::Buffer::new(), ryu::Buffer::new());
-        with(match value {
-            Value::Empty => &[],
-            Value::Unsigned(number) => integer.format(number).as_bytes(),
-            Value::Negative(number) => integer.format(number).as_bytes(),
-            Value::Single(number) => float.format(number).as_bytes(),
-            Value::Double(number) => float.format(number).as_bytes(),
-            Value::Text(start, end) => &self.text[start as usize..end as usize],
+        let word = self.words[row];
+        with(match self.kinds[row] {
+            Kind::Empty => &[],
+            Kind::Unsigned | Kind::Vertex => integer.format(word).as_bytes(),
+            Kind::Signed => integer.format(word.cast_signed()).as_bytes(),
+            Kind::Single => float.format(f32::from_bits(word as u32)).as_bytes(),
+            Kind::Double => float.format(f64::from_bits(word)).as_bytes(),
+            Kind::Text => text_of(word, self.text),
         })
     }
 }
 
+/// The longest number that [`Values::spell`] writes.
+pub const MOST_NUMBER_BYTES: usize = 24;
+
+/// A cell of a column of floats, which holds no ids.
+#[inline]
+pub fn as_double((kind, word): (Kind, u64)) -> f64 {
+    match kind {
+        Kind::Single => f32::from_bits(word as u32).into(),
+        Kind::Double => f64::from_bits(word),
+        _ => word as f64,
+    }
+}
+
+/// What no batch of a table exceeds.
+#[derive(Clone, Copy)]
+pub struct BatchLimits {
+    pub rows: usize,
+    /// The text ids of all columns together.
+    pub text_bytes: usize,
+}
+
+/// A file being written, which all threads share.
+pub trait Writer: Sync {
+    /// The most memory that one encoder takes.
+    fn encoder_bytes(&self, limits: BatchLimits) -> usize;
+
+    fn encoder(&self) -> Result<Box<dyn Encoder + '_>>;
+
+    /// Called after the last rows are appended.
+    fn finish(&self) -> Result<()>;
+}
+
+/// One thread's part in writing a file.
 pub trait Encoder {
-    /// The size past which a larger batch gains nothing, and how many times its size it takes with its encoding.
-    fn appetite(&self) -> (usize, usize);
+    /// Encodes rows of a batch from `first` on, at least one, and returns the row that it stopped before. Other
+    /// threads are encoding meanwhile.
+    fn encode(&mut self, batch: &[Values], first: usize) -> Result<usize>;
 
-    fn write(&mut self, batch: &Batch) -> Result<()>;
-
-    fn finish(&mut self) -> Result<()>;
-}
-
-pub struct Batcher<'a> {
-    encoder: &'a mut dyn Encoder,
-    observer: &'a dyn Observer,
-    batch: Batch,
-    batch_bytes: usize,
-    _grant: Grant,
-}
-
-impl<'a> Batcher<'a> {
-    pub fn new(context: &'a Context, columns: &[Column], encoder: &'a mut dyn Encoder) -> Result<Self> {
-        let (most_bytes, copies) = encoder.appetite();
-        let batch_bytes = (context.budget.share(1, 4) / copies).min(most_bytes);
-        let room = |column: &Column| size_of::<Value>() + if column.holds == Type::Text { LONGEST_ID_BYTES } else { 0 };
-        let _grant = context.budget.grant(copies * (batch_bytes + columns.iter().map(room).sum::<usize>()))?;
-        let values = Vec::with_capacity(batch_bytes / size_of::<Value>() + columns.len());
-        let batch = Batch { width: columns.len(), values, text: Vec::new() };
-        Ok(Self { encoder, observer: &*context.observer, batch, batch_bytes, _grant })
-    }
-
-    #[inline]
-    pub fn push(&mut self, value: Value) {
-        self.batch.values.push(value);
-    }
-
-    #[inline]
-    pub fn push_id(&mut self, id: Id) {
-        let value = match id {
-            Id::Number(number @ 0..) => Value::Unsigned(number as u64),
-            Id::Number(number) => Value::Negative(number as i64),
-            Id::Text(id) => {
-                let text = &mut self.batch.text;
-                text.extend_from_slice(id);
-                Value::Text((text.len() - id.len()) as u32, text.len() as u32)
-            }
-        };
-        self.push(value);
-    }
-
-    #[inline]
-    pub fn end_row(&mut self) -> Result<()> {
-        let bytes = size_of_val(&self.batch.values[..]) + self.batch.text.len();
-        if bytes < self.batch_bytes { Ok(()) } else { self.flush() }
-    }
-
-    pub fn finish(mut self) -> Result<()> {
-        self.flush()?;
-        self.encoder.finish()
-    }
-
-    fn flush(&mut self) -> Result<()> {
-        if !self.batch.values.is_empty() {
-            self.encoder.write(&self.batch)?;
-        }
-        self.observer.advance((self.batch.values.len() / self.batch.width) as u64);
-        self.batch.values.clear();
-        self.batch.text.clear();
-        Ok(())
-    }
+    /// Adds those rows to the file. Threads take turns at this, in the order of the rows.
+    fn append(&mut self) -> Result<()>;
 }

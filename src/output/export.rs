@@ -1,10 +1,11 @@
 //! A store's edges as a sheet. They are sorted, so the output does not depend on partitions, layout or threads.
 
-use super::sheet::{Heading, Kinds, Scan, Sheet};
+use super::cells::{Cells, Kind};
+use super::sheet::{Heading, InOrder, Kinds, Sheet, Source};
+use crate::context::Context;
 use crate::disk::{Sorted, Sorter};
-use crate::engine::Cell;
-use crate::error::Result;
-use crate::ids::{EdgeList, OrderedWeight, Ordinal};
+use crate::error::{Error, Result};
+use crate::ids::{EdgeList, OrderedWeight};
 use crate::store::Store;
 
 pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
@@ -13,8 +14,10 @@ pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
     let headings = headings[..2 + usize::from(weighted)].iter();
     let headings = headings.map(|&(name, kinds)| Heading { name: name.into(), kinds, side: None }).collect();
     let rows = edges.len();
-    let scan = if weighted { scan(sort::<3>(store, edges)?) } else { scan(sort::<2>(store, edges)?) };
-    Ok(Sheet { headings, rows, ascending: true, scan })
+    let context = &store.context;
+    let source =
+        if weighted { source(context, sort::<3>(store, edges)?) } else { source(context, sort::<2>(store, edges)?) };
+    Ok(Sheet { headings, rows, ascending: true, source })
 }
 
 /// A record is the source, the target, and the weight if there is room for one.
@@ -34,14 +37,25 @@ fn sort<const N: usize>(store: &Store, edges: EdgeList) -> Result<Sorted<N>> {
     sorter.finish(1, 3)
 }
 
-fn scan<const N: usize>(sorted: Sorted<N>) -> Scan<'static> {
-    let cell =
-        |column, word| if column < 2 { Cell::Vertex(Ordinal(word)) } else { Cell::Double(OrderedWeight::decode(word)) };
-    Box::new(move |each| {
-        sorted.for_each(|records| {
-            records
-                .iter()
-                .try_for_each(|record| each(&std::array::from_fn::<_, N, _>(|column| cell(column, record[column]))))
-        })
-    })
+fn source<const N: usize>(context: &Context, mut sorted: Sorted<N>) -> Box<dyn Source + '_> {
+    // The merge uses the job's threads, which the caller is not one of.
+    InOrder::boxed(move |count, columns| context.run(|| take_edges(&mut sorted, count, columns)))
+}
+
+fn take_edges<const N: usize>(sorted: &mut Sorted<N>, mut count: usize, columns: &mut [Cells]) -> Result<()> {
+    while count > 0 {
+        let records = sorted.take(count)?;
+        if records.is_empty() {
+            return Err(Error::system("a temporary file ended early"));
+        }
+        for (index, column) in columns.iter_mut().enumerate() {
+            let words = records.iter().map(|record| record[index]);
+            match index {
+                0 | 1 => column.extend(Kind::Vertex, words),
+                _ => column.extend(Kind::Double, words.map(|word| OrderedWeight::decode(word).to_bits())),
+            }
+        }
+        count -= records.len();
+    }
+    Ok(())
 }

@@ -1,29 +1,48 @@
 //! Counts the vertices that share a label.
 
+use super::Results;
+use super::sheet::check_vertex;
 use crate::disk::Sorter;
+use crate::engine::Cell;
 use crate::error::Result;
 use crate::ids::Ordinal;
-use crate::store::Store;
 
-pub type EachLabel<'a> = dyn FnMut(Ordinal) -> Result<()> + 'a;
-
-/// `scan` shows the label of each vertex that has one. `each` then sees every label once, with its count.
-pub fn for_each_group(
-    store: &Store,
-    scan: &mut dyn FnMut(&mut EachLabel) -> Result<()>,
-    each: &mut dyn FnMut(Ordinal, u64),
-) -> Result<()> {
-    let context = &store.context;
-    let mut labels = Sorter::new(&context.disk, context.budget.share(3, 4), store.manifest.vertices)?;
-    scan(&mut |label| labels.push([label.0]))?;
-    let mut labels = labels.finish(3, 4)?;
-    let mut next = labels.next()?;
-    while let Some([label]) = next {
-        let mut size = 0;
-        while next == Some([label]) {
-            (size, next) = (size + 1, labels.next()?);
+impl Results<'_> {
+    /// Shows `each` every vertex that the first column names, in ascending order, with the number of rows that do.
+    pub fn for_each_group(&mut self, each: &mut dyn FnMut(Ordinal, u64)) -> Result<()> {
+        let (context, vertices) = (self.context, self.vertices());
+        if vertices <= u32::MAX.into() && context.budget.fits(vertices, size_of::<u32>(), 3, 4) {
+            let mut sizes = context.budget.buffer::<u32>(vertices as usize)?;
+            let sizes = &mut sizes[..];
+            self.for_each_label(|label| {
+                sizes[label as usize] += 1;
+                Ok(())
+            })?;
+            (0..)
+                .zip(sizes)
+                .filter(|(_, size)| **size > 0)
+                .for_each(|(label, size)| each(Ordinal(label), (*size).into()));
+            return Ok(());
         }
-        each(Ordinal(label), size);
+        let mut labels = Sorter::new(&context.disk, context.budget.share(3, 4), vertices)?;
+        self.for_each_label(|label| labels.push([label]))?;
+        let mut labels = labels.finish(3, 4)?;
+        let mut next = labels.next()?;
+        while let Some([label]) = next {
+            let mut size = 0;
+            while next == Some([label]) {
+                (size, next) = (size + 1, labels.next()?);
+            }
+            each(Ordinal(label), size);
+        }
+        Ok(())
     }
-    Ok(())
+
+    fn for_each_label(&mut self, mut each: impl FnMut(u64) -> Result<()>) -> Result<()> {
+        let vertices = self.vertices();
+        self.for_each_row(&mut |_, cells| match cells[0] {
+            Cell::Vertex(Ordinal(label)) => check_vertex(label, vertices).and_then(|()| each(label)),
+            _ => Ok(()),
+        })
+    }
 }

@@ -1,49 +1,61 @@
 //! Results and edges under their original ids.
 //!
-//! `order` and `export` make a [`Sheet`] of cells in their final order, `naming` turns its vertices into ids, and an
-//! [`Encoder`] writes them a batch at a time.
+//! `order` and `export` make a [`Sheet`] of cells in their final order. `pipeline` has each thread take a piece of it,
+//! turn its vertices into ids (`naming`) and encode it for a [`Writer`]. What is too large to look up in memory, ids
+//! or values, goes through the buckets of `gather`.
 
+#[cfg(feature = "arrow")]
+mod arrow;
 mod batch;
+mod cells;
+mod compress;
 mod export;
+mod gather;
 mod groups;
+mod ids;
 mod naming;
 mod order;
 #[cfg(feature = "parquet")]
 mod parquet;
+mod pieces;
+mod pipeline;
+mod results;
 mod sheet;
 #[cfg(feature = "cli")]
 mod strings;
 #[cfg(test)]
 mod tests;
 mod text;
+mod values;
 
 use std::io::Write;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
-use flate2::write::GzEncoder;
-
-use crate::budget::MIB;
 use crate::context::Context;
 use crate::disk::commit::Replacement;
 use crate::engine::{Algorithm, Outcome};
-use crate::error::{During, Error, Result};
+use crate::error::{Error, Result};
 use crate::ids::Ordinal;
 use crate::input::{extension, split_compression};
 use crate::store::Store;
-use batch::Encoder;
-pub(crate) use batch::{Batcher, Column, Type, Value};
+pub(crate) use batch::Column;
 #[cfg(feature = "cli")]
-pub(crate) use groups::for_each_group;
-use order::Results;
+pub(crate) use batch::Type;
+use batch::Writer;
+#[cfg(feature = "cli")]
+pub(crate) use cells::{Cells, Kind as CellKind};
+use compress::Compression;
+#[allow(unused_imports)]
+pub(crate) use ids::{IdReader, IdSummary, IdTable};
+#[cfg(feature = "cli")]
+pub(crate) use pipeline::PlainTable;
+#[allow(unused_imports)]
+pub(crate) use results::{Labels, Results};
 use sheet::Sheet;
 #[cfg(feature = "cli")]
 pub(crate) use strings::strings;
-use text::{Style, TextEncoder};
-
-/// The fastest level, whose window and tables stay under [`COMPRESSOR_BYTES`] as gzip's do.
-const ZSTD_LEVEL: i32 = 1;
-const COMPRESSOR_BYTES: usize = 2 * MIB;
+use text::{Style, Syntax, TextWriter};
 
 /// Which rows of a result are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,11 +81,11 @@ pub struct Output<'a> {
 
 #[derive(Clone, Copy)]
 enum Container {
-    Plain,
-    Gzip,
-    Zstd,
+    Text(Compression),
     #[cfg(feature = "parquet")]
     Parquet,
+    #[cfg(feature = "arrow")]
+    Arrow,
 }
 
 enum Sink<'a> {
@@ -84,34 +96,43 @@ enum Sink<'a> {
 impl<'a> Output<'a> {
     /// TSV to any writer.
     pub fn stream(writer: impl Write + Send + 'a) -> Self {
-        let style = Style { separator: b'\t', defuse_formulas: false, escape_controls: false };
-        Self { name: "output".into(), container: Container::Plain, style, sink: Sink::Stream(Box::new(writer)) }
+        let style = Style { syntax: Syntax::Tsv, defuse_formulas: false, escape_controls: false };
+        let container = Container::Text(Compression::None);
+        Self { name: "output".into(), container, style, sink: Sink::Stream(Box::new(writer)) }
     }
 
-    /// Parquet if the name ends in `.parquet`, CSV if in `.csv`, or else TSV; the last two are compressed if `.gz` or
-    /// `.zst` follows. The file appears only when it is whole.
+    /// Parquet if the name ends in `.parquet`, Arrow if in `.arrow`, CSV if in `.csv`, JSON Lines if in `.jsonl`, or
+    /// else TSV; the last three are compressed if `.gz` or `.zst` follows. The file appears only when it is whole.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let (name, extension) = (path.to_string_lossy().to_ascii_lowercase(), extension(path));
         let refuse = |ending: &str| {
             let parquet = if cfg!(feature = "parquet") { ", or .parquet" } else { "" };
-            let remedy = format!("name the file .tsv or .csv, either with .gz or .zst{parquet}");
+            let arrow = if cfg!(feature = "arrow") { ", or .arrow" } else { "" };
+            let remedy = format!("name the file .tsv, .csv or .jsonl, any of them with .gz or .zst{parquet}{arrow}");
             Err(Error::invalid(format!("{}: cannot write {ending}; {remedy}", path.display())))
         };
         let container = match (extension.as_str(), split_compression(&name).1) {
             #[cfg(feature = "parquet")]
             ("parquet", "") => Container::Parquet,
-            ("parquet" | "zip" | "lz4" | "json" | "jsonl" | "xls" | "xlsx" | "arrow" | "feather", compression) => {
+            #[cfg(feature = "arrow")]
+            ("arrow" | "feather", "") => Container::Arrow,
+            ("parquet" | "zip" | "lz4" | "json" | "xls" | "xlsx" | "arrow" | "feather", compression) => {
                 return refuse(&format!(".{extension}{compression}"));
             }
-            (_, "") => Container::Plain,
-            (_, ".gz") => Container::Gzip,
-            (_, ".zst" | ".zstd") => Container::Zstd,
+            (_, "") => Container::Text(Compression::None),
+            (_, ".gz") => Container::Text(Compression::Gzip),
+            (_, ".zst" | ".zstd") => Container::Text(Compression::Zstd),
             (_, compression) => return refuse(compression),
         };
+        let syntax = match extension.as_str() {
+            "csv" => Syntax::Csv,
+            "jsonl" => Syntax::JsonLines,
+            _ => Syntax::Tsv,
+        };
         let style = Style {
-            separator: if extension == "csv" { b',' } else { b'\t' },
-            defuse_formulas: extension == "csv",
+            syntax,
+            defuse_formulas: syntax == Syntax::Csv,
             escape_controls: path.metadata().is_ok_and(|found| found.file_type().is_char_device()),
         };
         Ok(Self { name: path.to_owned(), container, style, sink: Sink::File(Replacement::create(path)?) })
@@ -120,7 +141,7 @@ impl<'a> Output<'a> {
     /// With `true`, a CSV file gets no apostrophe before a text id that a spreadsheet would run as a formula.
     #[must_use]
     pub fn verbatim_ids(mut self, verbatim: bool) -> Self {
-        self.style.defuse_formulas = !verbatim && self.style.separator == b',';
+        self.style.defuse_formulas = !verbatim && self.style.syntax == Syntax::Csv;
         self
     }
 
@@ -133,88 +154,51 @@ impl<'a> Output<'a> {
 
     /// Writes a header and the rows.
     pub fn write<A: Algorithm>(self, outcome: &mut Outcome<A>, rows: Rows) -> Result<()> {
-        let store = outcome.store;
-        with_sheet(outcome, rows, Box::new(|sheet| self.emit(store, sheet)))
+        self.write_results(Results::of_outcome(outcome), rows)
+    }
+
+    pub(crate) fn write_results(self, mut results: Results, rows: Rows) -> Result<()> {
+        let (context, ids) = (results.context, results.ids);
+        context.run(|| self.write_sheet(context, ids, results.sheet(rows)?))
     }
 
     /// Writes every edge of `store` in order of source and target, an undirected one once.
     pub fn export(self, store: &Store) -> Result<()> {
-        store.context.run(|| self.emit(store, export::sheet(store)?))
+        store.context.run(|| self.write_sheet(&store.context, store, export::sheet(store)?))
     }
 
-    /// Writes a table that is no result. `fill` pushes the values of a range of rows, row by row.
     #[cfg(feature = "cli")]
-    pub(crate) fn write_table(
-        self,
-        context: &Context,
-        columns: &[Column],
-        rows: u64,
-        fill: &(dyn Fn(std::ops::Range<u64>, &mut Batcher) + Sync),
-    ) -> Result<()> {
-        const STEP_ROWS: u64 = 256;
-        let write = |mut batcher: Batcher| {
-            for first in (0..rows).step_by(STEP_ROWS as usize) {
-                fill(first..rows.min(first + STEP_ROWS), &mut batcher);
-                batcher.end_row()?;
-            }
-            batcher.finish()
-        };
-        context.stage("writing", rows, "rows");
-        context.run(|| self.encode(context, columns.to_vec(), write))
+    pub(crate) fn write_table(self, context: &Context, table: &PlainTable) -> Result<()> {
+        self.write_with(context, table.columns, |writer| pipeline::write_table(context, table, writer))
     }
 
-    fn emit(self, store: &Store, sheet: Sheet) -> Result<()> {
-        self.encode(&store.context, sheet.columns(store)?, |batcher| naming::write(store, sheet, batcher))
+    fn write_sheet<'s>(self, context: &'s Context, ids: &dyn IdTable, sheet: Sheet<'s>) -> Result<()> {
+        self.write_with(context, &sheet.columns(ids)?, |writer| pipeline::write_sheet(context, ids, sheet, writer))
     }
 
-    fn encode(
+    fn write_with(
         mut self,
         context: &Context,
-        columns: Vec<Column>,
-        write: impl FnOnce(Batcher) -> Result<()>,
+        columns: &[Column],
+        write: impl FnOnce(&dyn Writer) -> Result<()>,
     ) -> Result<()> {
         let name = &self.name;
         let out: &mut (dyn Write + Send) = match &mut self.sink {
             Sink::Stream(writer) => writer,
             Sink::File(file) => file,
         };
-        let encode = |encoder: &mut dyn Encoder| write(Batcher::new(context, &columns, encoder)?);
-        let compressor = || context.budget.grant(COMPRESSOR_BYTES);
         match self.container {
-            Container::Plain => encode(&mut TextEncoder::new(context, &columns, self.style, out, name))?,
-            Container::Gzip => {
-                let (_grant, mut out) = (compressor()?, GzEncoder::new(out, flate2::Compression::fast()));
-                encode(&mut TextEncoder::new(context, &columns, self.style, &mut out, name))?;
-                out.finish().during("write", name)?;
-            }
-            Container::Zstd => {
-                let (_grant, mut out) = (compressor()?, zstd::Encoder::new(out, ZSTD_LEVEL).during("write", name)?);
-                out.include_checksum(true).during("write", name)?;
-                encode(&mut TextEncoder::new(context, &columns, self.style, &mut out, name))?;
-                out.finish().during("write", name)?;
+            Container::Text(compression) => {
+                write(&TextWriter::new(context, columns, self.style, compression, out, name))?;
             }
             #[cfg(feature = "parquet")]
-            Container::Parquet => encode(&mut parquet::ParquetEncoder::new(context, &columns, out, name)?)?,
+            Container::Parquet => write(&parquet::ParquetWriter::new(context, columns, out, name)?)?,
+            #[cfg(feature = "arrow")]
+            Container::Arrow => write(&arrow::ArrowWriter::new(context, columns, out, name)?)?,
         }
         match self.sink {
             Sink::Stream(_) => Ok(()),
             Sink::File(file) => file.commit(),
         }
     }
-}
-
-type Use<'a> = Box<dyn FnOnce(Sheet) -> Result<()> + Send + 'a>;
-
-fn with_sheet<A: Algorithm>(outcome: &mut Outcome<A>, rows: Rows, work: Use) -> Result<()> {
-    let (store, columns) = (outcome.store, outcome.algorithm().columns());
-    let scan = &mut |each: &mut order::EachRow| match rows {
-        Rows::PathTo(end) => outcome.with_lookup(&mut |look_up| order::climb(store, end, columns.len(), look_up, each)),
-        _ => outcome.for_each_row(each),
-    };
-    arrange(Results { store, headings: &Vec::from_iter(columns.iter().map(String::as_str)), scan }, rows, work)
-}
-
-/// Not generic, so that no algorithm has its own copy of the sorts.
-fn arrange(results: Results, rows: Rows, work: Use) -> Result<()> {
-    results.store.context.run(|| work(results.sheet(rows)?))
 }

@@ -1,121 +1,357 @@
-//! Gives the vertices of a sheet their original ids: one by one if they are few, from memory if all ids fit there,
-//! and otherwise by sorting the questions by vertex and the answers back by cell.
+//! Gives the vertices of a sheet their original ids.
+//!
+//! A first column that ascends is read along with the ids. Other vertices are looked up one by one if they are few, in
+//! memory if all ids fit there, and otherwise in buckets beforehand.
 
-use super::batch::{Batcher, Value};
-use super::sheet::{EachRow, Heading, Scan, Sheet, pack, unpack};
-use crate::disk::{Sorted, Sorter, Spool, TextMerge, TextSorter};
-use crate::engine::Cell;
-use crate::error::{Error, Result};
-use crate::ids::{IdKind, Ordinal};
-use crate::input::{Id, Ids, Signs};
-use crate::store::{IdCursor, Store};
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::batch::Values;
+use super::cells::{CELL_BYTES, Cells, Kind, text_word};
+use super::gather::{Answers, Requests, Table};
+use super::ids::{IdReader, IdSummary, IdTable, READER_BYTES, Resident, wrong_form};
+use super::pieces::{Pieces, Step, Workers, lock};
+use super::sheet::{Heading, InOrder, Sheet};
+use crate::context::Context;
+use crate::cpu;
+use crate::disk::{Chain, Chains};
+use crate::error::Result;
+use crate::ids::IdKind;
+use crate::input::{Id, Ids, Side};
+
+/// Looking up one id reads about this many frames of them.
+const BLOCK_FRAMES: u64 = 32;
+
+/// The text ids that are located together, so that their cache misses overlap.
+const STEP_ROWS: usize = 64;
 
 /// Where ids come from, for vertices that are in no order.
-enum Names<'a> {
-    Few(IdCursor<'a>),
-    Resident(Ids<'a>),
-    /// These two hold the answers in the order of the cells, each after its number.
-    Bits(Sorted<2>, Signs),
-    Texts(TextMerge),
+pub enum Names {
+    Few,
+    Resident(Resident),
+    Gathered(Mutex<Answers>),
 }
 
-impl Names<'_> {
-    #[inline]
-    fn next(&mut self, ordinal: u64) -> Result<Id<'_>> {
-        let answer = match self {
-            Self::Few(cursor) => Some(cursor.get(ordinal)?),
-            Self::Resident(ids) => Some(ids.get(ordinal as usize)),
-            Self::Bits(sorted, signs) => sorted.next()?.map(|[_, bits]| Id::Number(signs.number(bits))),
-            Self::Texts(merge) => merge.next()?.map(|answer| Id::Text(&answer[size_of::<u64>()..])),
+/// The columns of a sheet that have vertices in no order.
+fn scattered_columns(sheet: &Sheet) -> Vec<usize> {
+    let columns = usize::from(sheet.ascending)..sheet.headings.len();
+    columns.filter(|&column| sheet.headings[column].kinds.has_vertices()).collect()
+}
+
+impl Names {
+    /// Leaves `reserved_bytes` of the budget free for the writers, if it can. Looking ids up in buckets makes a pass
+    /// over the sheet, in the same pieces as the one that writes it.
+    pub fn find<'a>(
+        context: &'a Context,
+        table: &dyn IdTable,
+        sheet: &mut Sheet<'a>,
+        piece_rows: usize,
+        reserved_bytes: usize,
+    ) -> Result<Self> {
+        let ids = table.summary();
+        let scattered = scattered_columns(sheet);
+        let requests = sheet.rows * scattered.len() as u64;
+        if requests <= ids.count / (BLOCK_FRAMES * context.grain.column_frame_values as u64) {
+            return Ok(Self::Few);
+        }
+        let readers = (reserved_bytes / READER_BYTES).clamp(1, context.threads);
+        let reserved = context.budget.grant(reserved_bytes);
+        let fits = reserved.is_ok() && Resident::bytes(&ids) <= context.budget.share(15, 16) as u64;
+        drop(reserved);
+        if fits {
+            return Resident::load(table, &context.budget, readers).map(Self::Resident);
+        }
+
+        context.stage("finding ids", 2 * requests, "ids");
+        let read = |first, out: &mut [u8]| table.reader()?.read_bits(first, bytemuck::cast_slice_mut(out));
+        let table = if ids.kind.has_keys() {
+            Table::Fixed { len: ids.count, item_bytes: size_of::<u64>(), read: &read }
+        } else {
+            Table::Texts(table)
         };
-        answer.ok_or_else(|| Error::system("a temporary file ended early"))
-    }
-}
-
-pub fn write(store: &Store, sheet: Sheet, mut batcher: Batcher) -> Result<()> {
-    let (context, Sheet { headings, rows, ascending, scan }) = (&store.context, sheet);
-    let ordered = usize::from(ascending);
-    let questions = rows * headings[ordered..].iter().filter(|heading| heading.kinds.has_vertices()).count() as u64;
-    let mut in_order = store.id_cursor()?;
-    let mut write_all = |mut names: Names, scan: Scan| {
-        context.stage("writing", rows, "rows");
-        scan(&mut |cells| {
-            write_row(store, &headings, cells, ascending.then_some(&mut in_order), &mut names, &mut batcher)
-        })
-    };
-    if store.are_few_ids(questions) {
-        write_all(Names::Few(store.id_cursor()?), scan)?;
-    } else if let Some(resident) = store.resident_ids(context.budget.share(3, 4))? {
-        write_all(Names::Resident(resident.ids()), scan)?;
-    } else {
-        context.stage("finding ids", questions, "ids");
-        let mut cells = Spool::small(&context.disk)?;
-        let (mut asked, mut count) = (Sorter::new(&context.disk, context.budget.share(3, 4), questions)?, 0..);
-        scan(&mut |row| {
-            row.iter().enumerate().try_for_each(|(column, &cell)| {
-                if let (Cell::Vertex(Ordinal(ordinal)), true) = (cell, column >= ordered) {
-                    asked.push([ordinal, count.next().unwrap_or_default()])?;
+        let mut requests = Requests::new(context, table, requests)?;
+        if let Some(copy) = request_ids(context, sheet, &scattered, piece_rows, &mut requests)? {
+            let mut copy = copy.reader()?;
+            sheet.source = InOrder::boxed(move |count, columns| {
+                let mut kinds = vec![0; count];
+                for cells in columns {
+                    copy.read(&mut kinds)?;
+                    cells.kinds.extend(kinds.iter().map(|&byte| Kind::from_byte(byte)));
+                    cells.words.resize(count, 0);
+                    copy.read(bytemuck::cast_slice_mut(&mut cells.words))?;
                 }
-                cells.push(pack(0, cell))
-            })
-        })?;
-        let (cells, names) = (cells.finish()?, answer(store, asked.finish(1, 3)?, questions)?);
-        let again = |each: &mut EachRow| {
-            let (mut reader, mut row) = (cells.reader()?, vec![Cell::Empty; headings.len()]);
-            (0..cells.len() / row.len() as u64).try_for_each(|_| {
-                row.iter_mut().try_for_each(|cell| reader.item().map(|packed| *cell = unpack(packed)))?;
-                each(&row)
-            })
-        };
-        write_all(names, Box::new(again))?;
+                Ok(())
+            });
+        }
+        Ok(Self::Gathered(Mutex::new(requests.answer(context, table)?)))
     }
-    batcher.finish()
 }
 
-/// Each question is a vertex and its own number.
-fn answer(store: &Store, questions: Sorted<2>, count: u64) -> Result<Names<'static>> {
-    let (context, mut cursor) = (&store.context, store.id_cursor()?);
-    let ask = |each: &mut dyn FnMut(u64, Id) -> Result<()>| {
-        questions.for_each(|questions| {
-            context.observer.advance(questions.len() as u64);
-            questions.iter().try_for_each(|&[ordinal, number]| each(number, cursor.get(ordinal)?))
+/// Requests the vertices of the `scattered` columns, row by row. If the sheet cannot be read again, returns a copy of
+/// each piece, column by column.
+fn request_ids(
+    context: &Context,
+    sheet: &Sheet,
+    scattered: &[usize],
+    piece_rows: usize,
+    requests: &mut Requests,
+) -> Result<Option<Chain>> {
+    let row_bytes = sheet.headings.len() * CELL_BYTES;
+    let copy =
+        || Chains::new(&context.disk, context.budget.share(1, 32).min(READER_BYTES), sheet.rows * row_bytes as u64);
+    let mut copy = if sheet.source.is_repeatable() { None } else { Some(copy()?.writer()?) };
+    let shared = Mutex::new((requests, &mut copy));
+    let workers = Workers::reserve(context, piece_rows * (row_bytes + sheet.source.scratch_bytes()))?;
+    workers.run(context, sheet.rows, piece_rows, &|pieces| {
+        let mut columns = vec![Cells::default(); sheet.headings.len()];
+        while let Some(rows) = pieces.next()? {
+            let count = (rows.end - rows.start) as usize;
+            columns.iter_mut().for_each(|column| column.reset(count));
+            sheet.source.read(rows.clone(), pieces, &mut columns)?;
+            pieces.in_turn(Step::Append, rows.start, || {
+                let (requests, copy) = &mut *lock(&shared);
+                for row in 0..count {
+                    for cells in scattered.iter().map(|&column| &columns[column]) {
+                        if cells.kinds[row] == Kind::Vertex {
+                            requests.push(cells.words[row])?;
+                        }
+                    }
+                }
+                if let Some(copy) = copy {
+                    for cells in &columns {
+                        copy.write(bytemuck::cast_slice(&cells.kinds))?;
+                        copy.write(bytemuck::cast_slice(&cells.words))?;
+                    }
+                }
+                Ok(count)
+            })?;
+            context.observer.advance((count * scattered.len()) as u64);
+        }
+        Ok(())
+    })?;
+    copy.map(|copy| copy.finish()).transpose()
+}
+
+/// One thread's means to turn the pieces of a sheet into batches.
+pub struct Namer<'a> {
+    ids: IdSummary,
+    names: &'a Names,
+    reader: Box<dyn IdReader + 'a>,
+    headings: &'a [Heading],
+    ascending: bool,
+    scattered: Vec<usize>,
+    /// A batch ends once the first column has this much text, or the others have.
+    text_limit: usize,
+    /// For each column that has vertices: its cells with ids in their place, and the sides of those.
+    named: Vec<Cells>,
+    sides: Vec<Cells>,
+    text: Vec<u8>,
+}
+
+impl<'a> Namer<'a> {
+    pub fn new(table: &'a dyn IdTable, names: &'a Names, sheet: &'a Sheet, text_limit: usize) -> Result<Self> {
+        Ok(Self {
+            ids: table.summary(),
+            names,
+            reader: table.reader()?,
+            headings: &sheet.headings,
+            ascending: sheet.ascending,
+            scattered: scattered_columns(sheet),
+            text_limit,
+            named: vec![Cells::default(); sheet.headings.len()],
+            sides: vec![Cells::default(); sheet.headings.len()],
+            text: Vec::new(),
         })
-    };
-    if store.manifest.ids.has_keys() {
-        let mut answers = Sorter::new(&context.disk, context.budget.share(3, 4), count)?;
-        ask(&mut |number, id| answers.push([number, id.integer().unwrap_or_default() as u64]))?;
-        Ok(Names::Bits(answers.finish(1, 2)?, Signs { negative: store.manifest.ids == IdKind::Signed, huge: false }))
-    } else {
-        let mut answers = TextSorter::new(&context.disk, context.budget.share(3, 4))?;
-        ask(&mut |number, id| id.spell(|text| answers.push(&[&number.to_be_bytes(), text])))?;
-        Ok(Names::Texts(answers.finish(1, 2)?))
+    }
+
+    /// A batch of `rows` of a piece, or of as many from their start as their text allows, which does not depend on
+    /// where the ids come from. `first_row` is the place of that start in the sheet.
+    pub fn batch<'b>(
+        &'b mut self,
+        piece: &'b [Cells],
+        mut rows: Range<usize>,
+        first_row: u64,
+        pieces: &Pieces,
+    ) -> Result<Vec<Values<'b>>> {
+        self.text.clear();
+        for (named, _) in self.named.iter_mut().zip(self.headings).filter(|(_, heading)| heading.kinds.has_vertices()) {
+            named.reset(rows.len());
+        }
+        if self.ascending {
+            self.name_ascending(&piece[0].words[rows.clone()])?;
+            rows.end = rows.start + self.named[0].len();
+        }
+        if !self.scattered.is_empty() {
+            rows.end = rows.start + self.name_scattered(piece, rows.clone(), first_row, pieces)?;
+        }
+        self.find_sides(piece, rows.clone());
+
+        let mut batch = Vec::new();
+        let values = |cells: &'b Cells, rows: Range<usize>| Values {
+            kinds: &cells.kinds[rows.clone()],
+            words: &cells.words[rows],
+            text: &self.text,
+        };
+        for (column, heading) in self.headings.iter().enumerate() {
+            if heading.kinds.has_vertices() {
+                batch.push(values(&self.named[column], 0..rows.len()));
+            } else {
+                batch.push(values(&piece[column], rows.clone()));
+            }
+            batch.extend(heading.side.as_ref().map(|_| values(&self.sides[column], 0..rows.len())));
+        }
+        Ok(batch)
+    }
+
+    fn integer_kind(&self) -> Kind {
+        if self.ids.kind == IdKind::Signed { Kind::Signed } else { Kind::Unsigned }
+    }
+
+    fn name_ascending(&mut self, mut ordinals: &[u64]) -> Result<()> {
+        let kind = self.integer_kind();
+        let named = &mut self.named[0];
+        while let Some(&next) = ordinals.first().filter(|_| self.text.len() < self.text_limit) {
+            let before = named.len();
+            match self.names {
+                Names::Resident(Resident::Bits(bits)) => {
+                    named.extend(kind, ordinals.iter().map(|&ordinal| bits[ordinal as usize]));
+                }
+                Names::Resident(Resident::Texts(spans, text)) => {
+                    named.push_text(&text[spans[next as usize].range()], &mut self.text);
+                }
+                Names::Few | Names::Gathered(_) => {
+                    let (first, ids) = self.reader.block(next)?;
+                    let inside = ordinals.partition_point(|&ordinal| ordinal < first + ids.len() as u64);
+                    let places = ordinals[..inside].iter().map(|&ordinal| (ordinal - first) as usize);
+                    if let Ids::Bits(bits, _) = ids {
+                        named.extend(kind, places.map(|place| bits[place]));
+                    } else {
+                        for place in places {
+                            let Id::Text(id) = ids.get(place) else { return Err(wrong_form()) };
+                            named.push_text(id, &mut self.text);
+                            if self.text.len() >= self.text_limit {
+                                break;
+                            }
+                        }
+                    }
+                }
+            }
+            ordinals = &ordinals[named.len() - before..];
+        }
+        Ok(())
+    }
+
+    /// Returns how many rows it named.
+    fn name_scattered(
+        &mut self,
+        piece: &[Cells],
+        rows: Range<usize>,
+        first_row: u64,
+        pieces: &Pieces,
+    ) -> Result<usize> {
+        let integer = self.integer_kind();
+        let has_keys = self.ids.kind.has_keys();
+        let text_end = self.text.len() + self.text_limit;
+        let mut walk = Walk { piece, columns: &self.scattered, named: &mut self.named, text: &mut self.text, text_end };
+        match self.names {
+            Names::Few => walk.name(rows, |ordinal, text| {
+                match self.reader.get(ordinal)? {
+                    Id::Number(number) => return Ok((integer, number as u64)),
+                    Id::Text(id) => text.extend_from_slice(id),
+                }
+                Ok((Kind::Text, 0))
+            }),
+            Names::Resident(Resident::Bits(bits)) => {
+                for &column in walk.columns {
+                    let (cells, named) = (&piece[column], &mut walk.named[column]);
+                    let kinds = &cells.kinds[rows.clone()];
+                    let name = |(&kind, &word)| if kind == Kind::Vertex { bits[word as usize] } else { word };
+                    named.words.extend(kinds.iter().zip(&cells.words[rows.clone()]).map(name));
+                    named.kinds.extend(kinds.iter().map(|&kind| if kind == Kind::Vertex { integer } else { kind }));
+                }
+                Ok(rows.len())
+            }
+            Names::Resident(Resident::Texts(spans, all)) => {
+                let (spans, all) = (&spans[..], &all[..]);
+                let mut end = rows.start;
+                while end < rows.end && walk.text.len() < text_end {
+                    let step = end..rows.end.min(end + STEP_ROWS);
+                    for cells in walk.columns.iter().map(|&column| &piece[column]) {
+                        let found = cells.words[step.clone()].iter().filter_map(|&word| spans.get(word as usize));
+                        found.for_each(|span| cpu::prefetch(all, span.range().start));
+                    }
+                    end += walk.name(step, |ordinal, text| {
+                        text.extend_from_slice(&all[spans[ordinal as usize].range()]);
+                        Ok((Kind::Text, 0))
+                    })?;
+                }
+                Ok(end - rows.start)
+            }
+            Names::Gathered(answers) => pieces.in_turn(Step::Name, first_row, || {
+                let answers = &mut *lock(answers);
+                if has_keys {
+                    walk.name(rows, |ordinal, _| Ok((integer, answers.of_position(ordinal).item()?)))
+                } else {
+                    walk.name(rows, |ordinal, text| answers.text(ordinal, text).map(|()| (Kind::Text, 0)))
+                }
+            }),
+        }
+    }
+
+    fn find_sides(&mut self, piece: &[Cells], rows: Range<usize>) {
+        if self.ids.sources.is_none() {
+            return;
+        }
+        let words = Side::BOTH.map(|side| {
+            self.text.extend_from_slice(side.name().as_bytes());
+            text_word(self.text.len() - side.name().len(), side.name().len())
+        });
+        for (column, _) in self.headings.iter().enumerate().filter(|(_, heading)| heading.side.is_some()) {
+            let (cells, sides) = (&piece[column], &mut self.sides[column]);
+            sides.reset(rows.len());
+            for row in rows.clone() {
+                match cells.kinds[row] {
+                    Kind::Vertex => sides.push_word(Kind::Text, words[self.ids.side_of(cells.words[row]) as usize]),
+                    _ => sides.push_word(Kind::Empty, 0),
+                }
+            }
+        }
     }
 }
 
-/// `in_order` serves the first cell, if it is given.
-#[inline]
-fn write_row(
-    store: &Store,
-    headings: &[Heading],
-    cells: &[Cell],
-    mut in_order: Option<&mut IdCursor>,
-    names: &mut Names,
-    batcher: &mut Batcher,
-) -> Result<()> {
-    for (heading, &cell) in headings.iter().zip(cells) {
-        match (cell, in_order.take()) {
-            (Cell::Empty, _) => batcher.push(Value::Empty),
-            (Cell::Integer(number), _) => batcher.push(Value::Unsigned(number)),
-            (Cell::Single(number), _) => batcher.push(Value::Single(number)),
-            (Cell::Double(number), _) => batcher.push(Value::Double(number)),
-            (Cell::Vertex(vertex), Some(cursor)) => batcher.push_id(cursor.get(vertex.0)?),
-            (Cell::Vertex(vertex), None) => batcher.push_id(names.next(vertex.0)?),
+/// Goes through some columns of a piece row by row, which is the order in which their ids are requested.
+struct Walk<'a> {
+    piece: &'a [Cells],
+    columns: &'a [usize],
+    named: &'a mut [Cells],
+    text: &'a mut Vec<u8>,
+    text_end: usize,
+}
+
+impl Walk<'_> {
+    /// `id_of` gives the kind and word of a vertex's id; a text id it appends instead. Stops after the row that fills
+    /// the text, and returns how many rows it named.
+    #[inline]
+    fn name(
+        &mut self,
+        rows: Range<usize>,
+        mut id_of: impl FnMut(u64, &mut Vec<u8>) -> Result<(Kind, u64)>,
+    ) -> Result<usize> {
+        for row in rows.clone() {
+            for &column in self.columns {
+                let cells = &self.piece[column];
+                let start = self.text.len();
+                let (kind, word) = match cells.kinds[row] {
+                    Kind::Vertex => id_of(cells.words[row], self.text)?,
+                    kind => (kind, cells.words[row]),
+                };
+                let word = if kind == Kind::Text { text_word(start, self.text.len() - start) } else { word };
+                self.named[column].push_word(kind, word);
+            }
+            if self.text.len() >= self.text_end {
+                return Ok(row + 1 - rows.start);
+            }
         }
-        match (cell, &heading.side) {
-            (_, None) => (),
-            (Cell::Vertex(vertex), _) => batcher.push_id(Id::Text(store.side_of(vertex.0).name().as_bytes())),
-            _ => batcher.push(Value::Empty),
-        }
+        Ok(rows.len())
     }
-    batcher.end_row()
 }

@@ -1,81 +1,48 @@
-//! Brings results from the store's order into the one that is asked for.
+//! Chooses the rows of a result, and puts them in the order that is asked for.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
-use super::Rows;
-use super::groups::{EachLabel, for_each_group};
-use super::sheet::{Heading, KIND_BITS, Kinds, Sheet, pack, unpack};
+use super::cells::{Cells, Kind};
+use super::pieces::Pieces;
+use super::results::EachRow;
+use super::sheet::{Heading, InOrder, KIND_BITS, Kinds, Sheet, Source, pack, unpack};
+use super::{Results, Rows};
 use crate::disk::{Sorted, Sorter};
 use crate::engine::{Cell, Lookup};
 use crate::error::{Error, Result};
 use crate::ids::Ordinal;
-use crate::store::Store;
 
 /// Up to this many, a heap keeps hopeless rows out of the sort.
 const MOST_HEAP_ROWS: u64 = 1 << 16;
 
-pub type EachRow<'a> = dyn FnMut(Ordinal, &[Cell]) -> Result<()> + 'a;
-
-/// A row for each vertex. The first cell is the one by which rows are ranked or grouped.
-pub struct Results<'a> {
-    pub store: &'a Store,
-    /// One for each cell of a row.
-    pub headings: &'a [&'a str],
-    /// Shows each row once, in any order; or those of a path, from its end.
-    pub scan: &'a mut (dyn FnMut(&mut EachRow) -> Result<()> + Send),
-}
-
-impl<'a> Results<'a> {
-    pub fn sheet(mut self, rows: Rows) -> Result<Sheet<'a>> {
-        self.store.context.stage("ordering results", self.store.manifest.vertices, "vertices");
+impl Results<'_> {
+    pub(super) fn sheet(&mut self, rows: Rows) -> Result<Sheet<'_>> {
+        self.context.stage("ordering results", self.vertices(), "vertices");
         match rows {
             Rows::All => self.by_id(),
             Rows::Top(count) => self.top(count),
-            Rows::PathTo(_) => self.reversed(),
+            Rows::PathTo(end) => self.path_to(end),
             Rows::LargestGroups(count) => self.largest_groups(count),
         }
     }
 
-    /// Shows `each` the rows, and returns their headings after that of the vertex.
-    #[inline]
-    fn survey(&mut self, mut each: impl FnMut(u64, &[Cell]) -> Result<()>) -> Result<Vec<Heading>> {
-        let (store, mut kinds) = (self.store, vec![Kinds::default(); self.headings.len()]);
-        (self.scan)(&mut |Ordinal(ordinal), cells| {
-            for (kinds, &cell) in kinds.iter_mut().zip(cells) {
-                kinds.add(cell);
-                if let Cell::Vertex(Ordinal(named)) = cell
-                    && named >= store.manifest.vertices
-                {
-                    let problem = format!("the program's result names vertex number {named}");
-                    return Err(Error::invalid(format!("{problem}, which the graph does not have")));
-                }
-            }
-            each(ordinal, cells)
-        })?;
-        let headings = [(&"vertex", Kinds::VERTEX)].into_iter().chain(self.headings.iter().zip(kinds));
-        Ok(headings.map(|(name, kinds)| Heading::of_results(store, name, kinds)).collect())
+    fn by_id(&mut self) -> Result<Sheet<'_>> {
+        let Self { ids, headings, rows, .. } = self;
+        let (kinds, source) = rows.by_ordinal()?;
+        let headings = headings_of(*ids, headings, &kinds);
+        Ok(Sheet { headings, rows: ids.summary().count, ascending: true, source: Box::new(WithOrdinals(source)) })
     }
 
-    fn by_id(&mut self) -> Result<Sheet<'a>> {
-        let (context, vertices, width) =
-            (&self.store.context, self.store.manifest.vertices, self.headings.len() as u64);
-        let mut sorter = Sorter::new(&context.disk, context.budget.share(3, 4), vertices * width)?;
-        let headings = self.survey(|ordinal, cells| {
-            (ordinal * width..).zip(cells).try_for_each(|(position, &cell)| sorter.push(pack(position, cell)))
-        })?;
-        Ok(sheet_of(headings, vertices, true, sorter.finish(1, 3)?))
-    }
-
-    fn top(&mut self, count: u64) -> Result<Sheet<'a>> {
-        let (context, vertices, width) =
-            (&self.store.context, self.store.manifest.vertices, self.headings.len() as u64);
+    fn top(&mut self, count: u64) -> Result<Sheet<'_>> {
         let mut heap = (count <= MOST_HEAP_ROWS).then(BinaryHeap::new);
-        let _heap = context.budget.grant(heap.as_ref().map_or(0, |_| 2 * size_of::<[u64; 2]>() * count as usize))?;
-        let mut sorter = Sorter::new(&context.disk, context.budget.share(3, 4), vertices * width)?;
-        let mut candidates = 0;
-        let headings = self.survey(|ordinal, cells| {
-            let rank = [!pack(0, cells[0])[1], ordinal];
+        let _heap =
+            self.context.budget.grant(heap.as_ref().map_or(0, |_| 2 * size_of::<[u64; 2]>() * count as usize))?;
+        let mut ranked = Ranked::new(self)?;
+        self.rows.for_each(&mut |vertex, cells| {
+            ranked.survey(cells)?;
+            let rank = [!pack(0, cells[0])[1], vertex.0];
             match &mut heap {
                 _ if cells[0] == Cell::Empty => return Ok(()),
                 Some(heap) if (heap.len() as u64) < count => heap.push(rank),
@@ -85,54 +52,134 @@ impl<'a> Results<'a> {
                 },
                 None => (),
             }
-            candidates += 1;
-            let mut cells = (ordinal * width..).zip(cells).map(|(position, &cell)| pack(position, cell));
-            cells.try_for_each(|[head, word]| sorter.push([rank[0], head, word]))
+            ranked.push(rank[0], vertex, cells)
         })?;
-        Ok(sheet_of(headings, count.min(candidates), false, sorter.finish(1, 3)?))
+        ranked.first(count, self)
     }
 
-    fn reversed(&mut self) -> Result<Sheet<'a>> {
-        let (context, width, mut rows) = (&self.store.context, self.headings.len() as u64, 0);
-        let mut sorter = Sorter::new(&context.disk, context.budget.share(3, 4), self.store.manifest.vertices * width)?;
-        let headings = self.survey(|ordinal, cells| {
-            rows += 1;
-            let mut cells = (ordinal * width..).zip(cells).map(|(position, &cell)| pack(position, cell));
-            cells.try_for_each(|[head, word]| sorter.push([!rows, head, word]))
+    fn path_to(&mut self, end: Ordinal) -> Result<Sheet<'_>> {
+        let (vertices, width) = (self.vertices(), self.headings.len());
+        let mut ranked = Ranked::new(self)?;
+        self.rows.with_lookup(&mut |look_up| {
+            climb(vertices, end, width, look_up, &mut |vertex, cells| {
+                ranked.survey(cells)?;
+                ranked.push(!ranked.rows, vertex, cells)
+            })
         })?;
-        Ok(sheet_of(headings, rows, false, sorter.finish(1, 3)?))
+        ranked.first(u64::MAX, self)
     }
 
-    fn largest_groups(&mut self, count: usize) -> Result<Sheet<'a>> {
-        let (context, vertices) = (&self.store.context, self.store.manifest.vertices);
-        let heap_grant = context.budget.grant(2 * size_of::<[u64; 2]>() * count.min(vertices as usize))?;
-        let (store, mut largest) = (self.store, BinaryHeap::new());
-        let scan = &mut |each: &mut EachLabel| {
-            self.survey(|_, cells| if let Cell::Vertex(label) = cells[0] { each(label) } else { Ok(()) }).map(drop)
-        };
-        for_each_group(store, scan, &mut |label, size| {
-            largest.push((Reverse(size), label));
-            if largest.len() > count {
-                largest.pop();
+    fn largest_groups(&mut self, count: usize) -> Result<Sheet<'_>> {
+        let heap_grant = self.context.budget.grant(2 * size_of::<[u64; 2]>() * count.min(self.vertices() as usize))?;
+        let mut largest = BinaryHeap::new();
+        self.for_each_group(&mut |label, size| {
+            let group = (Reverse(size), label);
+            if largest.len() < count {
+                largest.push(group);
+            } else if let Some(mut smallest) = largest.peek_mut().filter(|smallest| group < **smallest) {
+                *smallest = group;
             }
         })?;
-        let headings = [(self.headings[0], Kinds::VERTEX), ("vertices", Kinds::INTEGER)];
-        Ok(Sheet {
-            headings: headings.map(|(name, kinds)| Heading::of_results(self.store, name, kinds)).into(),
-            rows: largest.len() as u64,
-            ascending: false,
-            scan: Box::new(move |each| {
-                let (mut groups, _grant) = (largest.into_sorted_vec().into_iter(), heap_grant);
-                groups.try_for_each(|(Reverse(size), label)| each(&[Cell::Vertex(label), Cell::Integer(size)]))
-            }),
-        })
+        let rows = largest.len() as u64;
+        let mut groups = largest.into_sorted_vec().into_iter();
+        let source = InOrder::boxed(move |count, columns| {
+            let _held = &heap_grant;
+            for (Reverse(size), label) in groups.by_ref().take(count) {
+                columns[0].push(Cell::Vertex(label));
+                columns[1].push(Cell::Integer(size));
+            }
+            Ok(())
+        });
+        let headings = [(&*self.headings[0], Kinds::VERTEX), ("vertices", Kinds::INTEGER)];
+        let headings = headings.map(|(name, kinds)| Heading::of_results(&self.ids.summary(), name, kinds));
+        Ok(Sheet { headings: headings.into(), rows, ascending: false, source })
     }
 }
 
+/// That of the vertex, and then those of its results.
+fn headings_of(ids: &dyn super::IdTable, names: &[String], kinds: &[Kinds]) -> Vec<Heading> {
+    let results = names.iter().map(String::as_str).zip(kinds.iter().copied());
+    let all = [("vertex", Kinds::VERTEX)].into_iter().chain(results);
+    all.map(|(name, kinds)| Heading::of_results(&ids.summary(), name, kinds)).collect()
+}
+
+/// Rows by ordinal, after a column of the ordinals.
+struct WithOrdinals<'a>(Box<dyn Source + 'a>);
+
+impl Source for WithOrdinals<'_> {
+    fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
+        columns[0].extend(Kind::Vertex, rows.clone());
+        self.0.read(rows, pieces, &mut columns[1..])
+    }
+
+    fn is_repeatable(&self) -> bool {
+        self.0.is_repeatable()
+    }
+
+    fn scratch_bytes(&self) -> usize {
+        self.0.scratch_bytes()
+    }
+}
+
+/// Rows being sorted by a rank, and among equals by vertex.
+struct Ranked {
+    /// A record is a rank and a packed cell, whose position counts through all vertices' rows.
+    sorter: Sorter<3>,
+    rows: u64,
+    kinds: Vec<Kinds>,
+    vertices: u64,
+}
+
+impl Ranked {
+    fn new(results: &Results) -> Result<Self> {
+        let (context, vertices, width) = (results.context, results.vertices(), results.headings.len());
+        let sorter = Sorter::new(&context.disk, context.budget.share(1, 3), vertices * width as u64)?;
+        Ok(Self { sorter, rows: 0, kinds: vec![Kinds::default(); width], vertices })
+    }
+
+    /// Notes the kinds of a row's cells, whether or not it is kept.
+    #[inline]
+    fn survey(&mut self, cells: &[Cell]) -> Result<()> {
+        for (kinds, &cell) in self.kinds.iter_mut().zip(cells) {
+            *kinds = kinds.with(Kinds::of_cell(cell, self.vertices)?);
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, rank: u64, vertex: Ordinal, cells: &[Cell]) -> Result<()> {
+        self.rows += 1;
+        let mut cells = (vertex.0 * cells.len() as u64..).zip(cells).map(|(position, &cell)| pack(position, cell));
+        cells.try_for_each(|[head, word]| self.sorter.push([rank, head, word]))
+    }
+
+    fn first<'a>(self, count: u64, results: &Results<'a>) -> Result<Sheet<'a>> {
+        let context = results.context;
+        let mut sorted = self.sorter.finish(1, 3)?;
+        // The merge uses the job's threads, which the caller is not one of.
+        let source = InOrder::boxed(move |count, columns| context.run(|| take_rows(&mut sorted, count, columns)));
+        let headings = headings_of(results.ids, &results.headings, &self.kinds);
+        Ok(Sheet { headings, rows: self.rows.min(count), ascending: false, source })
+    }
+}
+
+fn take_rows(sorted: &mut Sorted<3>, count: usize, columns: &mut [Cells]) -> Result<()> {
+    let width = columns.len() as u64 - 1;
+    for _ in 0..count {
+        let mut position = 0;
+        for column in &mut columns[1..] {
+            let [_, head, word] = sorted.next()?.ok_or_else(|| Error::system("a vertex has no result"))?;
+            column.push(unpack([head, word]));
+            position = head >> KIND_BITS;
+        }
+        columns[0].push(Cell::Vertex(Ordinal(position / width)));
+    }
+    Ok(())
+}
+
 /// Shows `each` the row of `vertex`, and then those of its ancestors.
-pub fn climb(store: &Store, mut vertex: Ordinal, width: usize, look_up: &mut Lookup, each: &mut EachRow) -> Result<()> {
+fn climb(vertices: u64, mut vertex: Ordinal, width: usize, look_up: &mut Lookup, each: &mut EachRow) -> Result<()> {
     let mut row = vec![Cell::Empty; width];
-    for _ in 0..store.manifest.vertices {
+    for _ in 0..vertices {
         look_up(vertex, &mut row)?;
         match row[..] {
             [Cell::Empty, ..] => return Ok(()),
@@ -141,26 +188,4 @@ pub fn climb(store: &Store, mut vertex: Ordinal, width: usize, look_up: &mut Loo
         }
     }
     Err(Error::invalid("the parents in these results form a cycle, so there is no path to write"))
-}
-
-/// The first `rows` of some records that end in a packed cell, whose position counts through all vertices' rows.
-fn sheet_of<'a, const N: usize>(
-    headings: Vec<Heading>,
-    rows: u64,
-    ascending: bool,
-    mut sorted: Sorted<N>,
-) -> Sheet<'a> {
-    let (width, mut row) = (headings.len() as u64 - 1, vec![Cell::Empty; headings.len()]);
-    let scan = move |each: &mut super::sheet::EachRow| {
-        (0..rows).try_for_each(|_| {
-            let mut position = 0;
-            for cell in &mut row[1..] {
-                let record = sorted.next()?.ok_or_else(|| Error::system("a vertex has no result"))?;
-                (*cell, position) = (unpack([record[N - 2], record[N - 1]]), record[N - 2] >> KIND_BITS);
-            }
-            row[0] = Cell::Vertex(Ordinal(position / width));
-            each(&row)
-        })
-    };
-    Sheet { headings, rows, ascending, scan: Box::new(scan) }
 }

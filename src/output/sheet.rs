@@ -1,24 +1,55 @@
 //! Rows of cells in their final order, whose vertices are still ordinals.
 
+use std::ops::Range;
+use std::sync::Mutex;
+
 use super::batch::{Column, Type};
+use super::cells::{Cells, Kind};
+use super::ids::{IdSummary, IdTable};
+use super::pieces::{Pieces, Step, lock};
 use crate::engine::Cell;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::ids::{OrderedWeight, Ordinal};
-use crate::input::{Id, Side};
-use crate::store::Store;
-
-pub type EachRow<'a> = dyn FnMut(&[Cell]) -> Result<()> + 'a;
-
-/// Shows each row, and then gives back its memory.
-pub type Scan<'a> = Box<dyn FnOnce(&mut EachRow) -> Result<()> + 'a>;
+use crate::input::Id;
 
 pub struct Sheet<'a> {
     pub headings: Vec<Heading>,
-    /// No fewer than there are.
     pub rows: u64,
     /// Whether the first column holds vertices in ascending order.
     pub ascending: bool,
-    pub scan: Scan<'a>,
+    pub source: Box<dyn Source + 'a>,
+}
+
+/// Rows that threads read a piece at a time.
+pub trait Source: Sync {
+    /// Appends these rows to `columns`.
+    fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()>;
+
+    /// Whether there can be a second pass.
+    fn is_repeatable(&self) -> bool {
+        false
+    }
+
+    /// What reading a row takes, besides its cells.
+    fn scratch_bytes(&self) -> usize {
+        0
+    }
+}
+
+/// Rows that can be read only once and in order, by a function that appends the next so many.
+pub struct InOrder<F>(Mutex<F>);
+
+impl<F: FnMut(usize, &mut [Cells]) -> Result<()> + Send> InOrder<F> {
+    pub fn boxed(next_rows: F) -> Box<Self> {
+        Box::new(Self(Mutex::new(next_rows)))
+    }
+}
+
+impl<F: FnMut(usize, &mut [Cells]) -> Result<()> + Send> Source for InOrder<F> {
+    fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
+        let count = (rows.end - rows.start) as usize;
+        pieces.in_turn(Step::Read, rows.start, || lock(&self.0)(count, columns).map(|()| count)).map(drop)
+    }
 }
 
 pub struct Heading {
@@ -33,23 +64,44 @@ pub struct Heading {
 pub struct Kinds(u8);
 
 impl Kinds {
-    pub const INTEGER: Self = Self(1);
-    const HUGE: Self = Self(2);
-    const SINGLE: Self = Self(4);
-    pub const DOUBLE: Self = Self(8);
-    pub const VERTEX: Self = Self(16);
+    pub const INTEGER: Self = Self(Kind::Unsigned as u8);
+    const SINGLE: Self = Self(Kind::Single as u8);
+    pub const DOUBLE: Self = Self(Kind::Double as u8);
+    pub const VERTEX: Self = Self(Kind::Vertex as u8);
+    /// An integer above `i64::MAX`.
+    const HUGE: Self = Self(1 << 7);
+
+    /// The kinds of these cells, whose vertices must be among the first `vertices`.
+    pub fn of(cells: &Cells, vertices: u64) -> Result<Self> {
+        let mut kinds = Self(cells.kinds.iter().fold(0, |bits, &kind| bits | kind as u8));
+        let largest = |wanted: Kind| {
+            let words = cells.kinds.iter().zip(&cells.words);
+            words.fold(0, |largest, (&kind, &word)| largest.max(if kind == wanted { word } else { 0 }))
+        };
+        if kinds.has_vertices() {
+            check_vertex(largest(Kind::Vertex), vertices)?;
+        }
+        if kinds.0 & Self::INTEGER.0 != 0 && i64::try_from(largest(Kind::Unsigned)).is_err() {
+            kinds = kinds.with(Self::HUGE);
+        }
+        Ok(kinds)
+    }
 
     #[inline]
-    pub fn add(&mut self, cell: Cell) {
-        let Self(bit) = match cell {
+    pub fn of_cell(cell: Cell, vertices: u64) -> Result<Self> {
+        Ok(match cell {
             Cell::Empty => Self::default(),
-            Cell::Integer(number) if i64::try_from(number).is_err() => Self::HUGE,
+            Cell::Integer(number) if i64::try_from(number).is_err() => Self::INTEGER.with(Self::HUGE),
             Cell::Integer(_) => Self::INTEGER,
             Cell::Single(_) => Self::SINGLE,
             Cell::Double(_) => Self::DOUBLE,
-            Cell::Vertex(_) => Self::VERTEX,
-        };
-        self.0 |= bit;
+            Cell::Vertex(vertex) => check_vertex(vertex.0, vertices).map(|()| Self::VERTEX)?,
+        })
+    }
+
+    #[inline]
+    pub fn with(self, other: Self) -> Self {
+        Self(self.0 | other.0)
     }
 
     pub fn has_vertices(self) -> bool {
@@ -63,40 +115,51 @@ impl Kinds {
             _ if self.has_vertices() => Type::Text,
             Self::INTEGER => Type::Signed,
             Self::SINGLE => Type::Single,
-            Self(bits) if bits & !Self::INTEGER.0 == Self::HUGE.0 => Type::Unsigned,
+            _ if self == Self::INTEGER.with(Self::HUGE) => Type::Unsigned,
             _ => Type::Double,
         }
     }
 }
 
+#[inline]
+pub fn check_vertex(ordinal: u64, vertices: u64) -> Result<()> {
+    if ordinal < vertices {
+        return Ok(());
+    }
+    Err(Error::invalid(format!("the program's result names vertex number {ordinal}, which the graph does not have")))
+}
+
 impl Heading {
     /// A column of results. In a bipartite graph an id alone does not name a vertex, so it comes with its side.
-    pub fn of_results(store: &Store, name: &str, kinds: Kinds) -> Self {
+    pub fn of_results(ids: &IdSummary, name: &str, kinds: Kinds) -> Self {
         let side = || if name == "vertex" { "side".into() } else { format!("{name}_side") };
-        Self { name: name.into(), kinds, side: (store.manifest.sources.is_some() && kinds.has_vertices()).then(side) }
+        Self { name: name.into(), kinds, side: (ids.sources.is_some() && kinds.has_vertices()).then(side) }
     }
 }
 
 impl Sheet<'_> {
     /// The columns as they are written.
-    pub fn columns(&self, store: &Store) -> Result<Vec<Column>> {
-        let (ids, mut columns) = (type_of_ids(store)?, Vec::new());
+    pub fn columns(&self, ids: &dyn IdTable) -> Result<Vec<Column>> {
+        let id_type = type_of_ids(ids)?;
+        let mut columns = Vec::new();
         for Heading { name, kinds, side } in &self.headings {
-            columns.push(Column { name: name.clone(), holds: kinds.common_type(ids) });
-            columns.extend(side.clone().map(|name| Column { name, holds: Type::Text }));
+            columns.push(Column::new(name, kinds.common_type(id_type)));
+            columns.extend(side.as_ref().map(|name| Column::new(name, Type::Text)));
         }
         Ok(columns)
     }
 }
 
 /// Signed if that will do, since many tools have no unsigned integers.
-fn type_of_ids(store: &Store) -> Result<Type> {
-    if !store.manifest.ids.has_keys() {
+fn type_of_ids(table: &dyn IdTable) -> Result<Type> {
+    let ids = table.summary();
+    if !ids.kind.has_keys() {
         return Ok(Type::Text);
     }
-    let mut cursor = store.id_cursor()?;
-    for last in Side::BOTH.into_iter().filter_map(|side| store.ordinals_of(side).next_back()) {
-        if cursor.get(last)? > Id::Number(i64::MAX.into()) {
+    let mut reader = table.reader()?;
+    // Each side's last id is its largest.
+    for end in ids.sources.into_iter().chain([ids.count]).filter(|&end| end > 0) {
+        if reader.get(end - 1)? > Id::Number(i64::MAX.into()) {
             return Ok(Type::Unsigned);
         }
     }

@@ -1,46 +1,63 @@
 //! A few rows of results as strings, for people to look at.
 
-use super::batch::{Batch, Batcher, Encoder};
-use super::sheet::Sheet;
-use super::{Rows, naming, with_sheet};
-use crate::budget::KIB;
-use crate::engine::{Algorithm, Outcome};
+use std::sync::Mutex;
+
+use super::batch::{BatchLimits, Encoder, Values, Writer};
+use super::pieces::lock;
+use super::{Results, Rows, pipeline};
 use crate::error::Result;
 
 /// Longer ids are cut, so that the rows take little memory whatever they hold.
 const MOST_CELL_CHARS: usize = 200;
 
-struct Collector(Vec<Vec<String>>);
+struct Collector(Mutex<Vec<Vec<String>>>);
 
-/// The header, and then the `rows`, which must be few.
-pub fn strings<A: Algorithm>(outcome: &mut Outcome<A>, rows: Rows) -> Result<Vec<Vec<String>>> {
-    let (store, mut collector) = (outcome.store, Collector(Vec::new()));
-    let collect = |sheet: Sheet| {
-        let columns = sheet.columns(store)?;
-        collector.0.push(columns.iter().map(|column| column.name.clone()).collect());
-        naming::write(store, sheet, Batcher::new(&store.context, &columns, &mut collector)?)
-    };
-    with_sheet(outcome, rows, Box::new(collect)).map(|()| collector.0)
+struct Cutter<'a> {
+    collector: &'a Collector,
+    rows: Vec<Vec<String>>,
 }
 
-impl Encoder for Collector {
-    fn appetite(&self) -> (usize, usize) {
-        (64 * KIB, 1)
+/// The header, and then the `rows`, which must be few.
+pub fn strings(mut results: Results, rows: Rows) -> Result<Vec<Vec<String>>> {
+    let (context, ids) = (results.context, results.ids);
+    context.run(|| {
+        let sheet = results.sheet(rows)?;
+        let header = sheet.columns(ids)?.into_iter().map(|column| column.name).collect();
+        let collector = Collector(Mutex::new(vec![header]));
+        pipeline::write_sheet(context, ids, sheet, &collector)?;
+        Ok(std::mem::take(&mut *lock(&collector.0)))
+    })
+}
+
+impl Writer for Collector {
+    fn encoder_bytes(&self, _: BatchLimits) -> usize {
+        0
     }
 
-    fn write(&mut self, batch: &Batch) -> Result<()> {
+    fn encoder(&self) -> Result<Box<dyn Encoder + '_>> {
+        Ok(Box::new(Cutter { collector: self, rows: Vec::new() }))
+    }
+
+    fn finish(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+impl Encoder for Cutter<'_> {
+    fn encode(&mut self, batch: &[Values], first: usize) -> Result<usize> {
         let cut = |bytes: &[u8]| {
             let text = String::from_utf8_lossy(bytes);
             text.char_indices()
                 .nth(MOST_CELL_CHARS)
                 .map_or_else(|| text.to_string(), |(at, _)| format!("{}…", &text[..at]))
         };
-        let rows = batch.values.chunks(batch.width);
-        self.0.extend(rows.map(|row| row.iter().map(|&value| batch.spell(value, cut)).collect()));
-        Ok(())
+        let rows = first..batch[0].len();
+        self.rows = rows.map(|row| batch.iter().map(|values| values.spell(row, cut)).collect()).collect();
+        Ok(batch[0].len())
     }
 
-    fn finish(&mut self) -> Result<()> {
+    fn append(&mut self) -> Result<()> {
+        lock(&self.collector.0).append(&mut self.rows);
         Ok(())
     }
 }

@@ -4,16 +4,12 @@ use indicatif::HumanCount;
 
 use crate::engine::{Cell, Spread};
 use crate::error::Result;
-use crate::output::for_each_group;
+use crate::output::Results;
 use crate::page::{Bar, Bars, Page, Table};
-use crate::store::Store;
 
 const MOST_BINS: usize = 30;
 /// Where the largest result is this many times the mean, even bins would put nearly all in the first.
 const HEAVY_TAIL: f64 = 20.;
-
-/// Shows the first cell of every vertex.
-pub type Scan<'a> = dyn FnMut(&mut dyn FnMut(Cell) -> Result<()>) -> Result<()> + Send + 'a;
 
 struct Bins {
     /// Where each starts, and then where the last ends.
@@ -80,19 +76,16 @@ fn chart(title: String, unit: &str, counts: impl Iterator<Item = (String, u64)>,
     page.chart(&Bars { title, unit: unit.into(), parts: Vec::new(), bars, show: |count| show(count, true) }.draw());
 }
 
-pub fn of_groups(store: &Store, column: &str, scan: &mut Scan, page: &mut Page) -> Result<()> {
-    let bins = Bins::ladder(1., store.manifest.vertices as f64, true);
+pub fn of_groups(results: &mut Results, column: &str, page: &mut Page) -> Result<()> {
+    let (context, vertices) = (results.context, results.vertices());
+    let bins = Bins::ladder(1., vertices as f64, true);
     let mut counts = vec![(0, 0); bins.len()];
-    store.context.stage("reporting", store.manifest.vertices, "vertices");
-    store.context.run(|| {
-        for_each_group(
-            store,
-            &mut |each| scan(&mut |cell| if let Cell::Vertex(label) = cell { each(label) } else { Ok(()) }),
-            &mut |_, size| {
-                let (groups, vertices) = &mut counts[bins.find(size as f64)];
-                (*groups, *vertices) = (*groups + 1, *vertices + size);
-            },
-        )
+    context.stage("reporting", vertices, "vertices");
+    context.run(|| {
+        results.for_each_group(&mut |_, size| {
+            let (groups, vertices) = &mut counts[bins.find(size as f64)];
+            (*groups, *vertices) = (*groups + 1, *vertices + size);
+        })
     })?;
     let used =
         || counts.iter().enumerate().filter(|(_, count)| count.0 > 0).map(|(bin, count)| (bins.label(bin), count));
@@ -110,12 +103,14 @@ pub fn of_groups(store: &Store, column: &str, scan: &mut Scan, page: &mut Page) 
     Ok(())
 }
 
-pub fn of_numbers(store: &Store, column: &str, scan: &mut Scan, page: &mut Page) -> Result<()> {
+pub fn of_numbers(results: &mut Results, column: &str, page: &mut Page) -> Result<()> {
+    let (context, vertices) = (results.context, results.vertices());
     let (mut spread, mut least_positive, mut whole) = (None, f64::MAX, true);
     // The sum itself could overflow.
-    let (mut count, mut empty, mut scaled_sum, scale) = (0, 0, 0., store.manifest.vertices as f64);
-    store.context.stage("reporting", 2 * store.manifest.vertices, "vertices");
-    scan(&mut |cell| {
+    let (mut count, mut empty, mut scaled_sum, scale) = (0, 0, 0., vertices as f64);
+    context.stage("reporting", 2 * vertices, "vertices");
+    results.for_each_row(&mut |_, row| {
+        let cell = row[0];
         if let Some(number) = finite(cell) {
             Spread::widen(&mut spread, number);
             scaled_sum += number / scale;
@@ -125,7 +120,7 @@ pub fn of_numbers(store: &Store, column: &str, scan: &mut Scan, page: &mut Page)
         empty += u64::from(cell == Cell::Empty);
         Ok(())
     })?;
-    let others = [("without a result", empty), ("whose result is not finite", store.manifest.vertices - count - empty)];
+    let others = [("without a result", empty), ("whose result is not finite", vertices - count - empty)];
     for (which, count) in others.into_iter().filter(|&(_, count)| count > 0) {
         page.paragraph(&format!("Vertices {which}: {}.", HumanCount(count)));
     }
@@ -138,7 +133,8 @@ pub fn of_numbers(store: &Store, column: &str, scan: &mut Scan, page: &mut Page)
     let is_heavy = least >= 0. && most > HEAVY_TAIL * mean && !(whole && most < MOST_BINS as f64);
     let bins = if is_heavy { Bins::ladder(least_positive, most, whole) } else { Bins::even(least, most, whole) };
     let mut counts = vec![0; bins.len()];
-    scan(&mut |cell| {
+    results.for_each_row(&mut |_, row| {
+        let cell = row[0];
         finite(cell).inspect(|&number| counts[bins.find(number)] += 1);
         Ok(())
     })?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::names::{self, NameWriter};
 use super::table::{Index, Table};
 use super::{Column, ColumnWriter, Draft, Store, TableName};
-use crate::budget::{Buffer, Grant};
+use crate::budget::Grant;
 use crate::error::{Error, Result};
 use crate::ids::IdKind;
 use crate::input::{Id, Ids, Side, Signs};
@@ -89,10 +89,16 @@ impl IdCursor<'_> {
     /// The store must have this ordinal.
     #[inline]
     pub fn get(&mut self, ordinal: u64) -> Result<Id<'_>> {
+        self.block_with(ordinal).map(|(first, ids)| ids.get((ordinal - first) as usize))
+    }
+
+    /// The ids that are read along with this one, after the ordinal of the first.
+    #[inline]
+    pub fn block_with(&mut self, ordinal: u64) -> Result<(u64, Ids<'_>)> {
         if !self.loaded.contains(&ordinal) {
             self.load(ordinal)?;
         }
-        Ok(view(self.kind, &self.words, &self.text).get((ordinal - self.loaded.start) as usize))
+        Ok((self.loaded.start, view(self.kind, &self.words, &self.text)))
     }
 
     #[cold]
@@ -122,19 +128,6 @@ impl IdCursor<'_> {
     }
 }
 
-/// Every id, in memory.
-pub struct ResidentIds {
-    kind: IdKind,
-    words: Buffer<u64>,
-    text: Buffer<u8>,
-}
-
-impl ResidentIds {
-    pub fn ids(&self) -> Ids<'_> {
-        view(self.kind, &self.words, &self.text)
-    }
-}
-
 impl Store {
     /// The ordinals of one side. Only a bipartite graph has targets.
     pub(crate) fn ordinals_of(&self, side: Side) -> Range<u64> {
@@ -145,11 +138,6 @@ impl Store {
     #[inline]
     pub(crate) fn side_of(&self, ordinal: u64) -> Side {
         Side::from_bit(self.manifest.sources.is_some_and(|sources| ordinal >= sources).into())
-    }
-
-    /// Whether this many reads of single ids cost less than one pass over all.
-    pub(crate) fn are_few_ids(&self, count: u64) -> bool {
-        count <= self.manifest.vertices / (BLOCK_FRAMES * self.manifest.column_frame_values)
     }
 
     pub(crate) fn id_cursor(&self) -> Result<IdCursor<'_>> {
@@ -163,32 +151,5 @@ impl Store {
         // A frame is held as it was read, as it was verified, and decoded.
         let _grant = self.context.budget.grant(word_bytes + 3 * names::MOST_TEXT_BYTES)?;
         Ok(IdCursor { kind, table, loaded: 0..0, words: Vec::new(), text: Vec::new(), _grant })
-    }
-
-    /// `None` if they do not fit in `memory_bytes`.
-    pub(crate) fn resident_ids(&self, memory_bytes: usize) -> Result<Option<ResidentIds>> {
-        let (manifest, budget) = (&self.manifest, &self.context.budget);
-        let (kind, vertices) = (manifest.ids, manifest.vertices);
-        if vertices.saturating_mul(size_of::<u64>() as u64).saturating_add(manifest.id_text_bytes) > memory_bytes as u64
-        {
-            return Ok(None);
-        }
-        let mut words = budget.buffer::<u64>(vertices as usize)?;
-        let mut text = budget.buffer::<u8>(manifest.id_text_bytes as usize)?;
-        if kind.has_keys() {
-            self.vertex_column(TableName::Ids)?.gather(0, &mut words, |key| Some(kind.flip(key)))?;
-            return Ok(Some(ResidentIds { kind, words, text }));
-        }
-        let (mut cursor, mut filled) = (self.id_cursor()?, 0);
-        for (ordinal, end) in (0..).zip(words.iter_mut()) {
-            cursor.get(ordinal)?.spell(|name| {
-                let room = text.get_mut(filled..filled + name.len());
-                filled += name.len();
-                room.map(|room| room.copy_from_slice(name))
-                    .ok_or_else(|| Error::damaged(&self.dir, "the ids are too long"))
-            })?;
-            *end = filled as u64;
-        }
-        Ok(Some(ResidentIds { kind, words, text }))
     }
 }

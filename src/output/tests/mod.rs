@@ -1,5 +1,7 @@
 //! Graphs with every kind of id go in, and must come out as they went, under budgets that force each path to disk.
 
+mod files;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
@@ -138,16 +140,13 @@ fn a_row_may_have_several_cells() {
         let vertices: Vec<_> = graph.vertices.iter().collect();
         let (count, top) = (vertices.len() as u64, pick(rng, [0, 2, 1 << 20]));
         let write = |rows| {
-            let scan = &mut |each: &mut order::EachRow| {
-                (0..count).rev().try_for_each(|n| {
-                    let last = if n % 2 == 0 { Cell::Empty } else { Cell::Single(0.1) };
-                    each(Ordinal(n), &[Cell::Integer(n % 5), Cell::Vertex(Ordinal(n * 7 % count)), last])
-                })
+            let row = &|n: u64| {
+                let last = if n.is_multiple_of(2) { Cell::Empty } else { Cell::Single(0.1) };
+                vec![Cell::Integer(n % 5), Cell::Vertex(Ordinal(n * 7 % count)), last]
             };
-            lines(|output| {
-                let results = Results { store: &graph.store, headings: &["a", "b", "c"], scan };
-                arrange(results, rows, Box::new(|sheet| output.emit(&graph.store, sheet)))
-            })
+            let (context, headings) = (&graph.store.context, ["a", "b", "c"].map(String::from).into());
+            let results = Results { context, ids: &graph.store, headings, rows: Box::new(files::Made(count, row)) };
+            lines(|output| output.write_results(results, rows))
         };
         let row = |n: usize| {
             let [own, other] = [n, n * 7 % vertices.len()].map(|n| graph.cells(vertices[n]));

@@ -1,0 +1,111 @@
+//! Takes a table through a [`Writer`] on all threads.
+
+#[cfg(feature = "cli")]
+use std::ops::Range;
+
+use super::batch::{BatchLimits, Encoder, Values, Writer};
+use super::cells::{CELL_BYTES, Cells};
+use super::ids::{IdTable, READER_BYTES};
+use super::naming::{Namer, Names};
+use super::pieces::{Pieces, Step, Workers, piece_bytes, piece_rows};
+use super::sheet::Sheet;
+use crate::context::Context;
+use crate::error::Result;
+use crate::input::LONGEST_ID_BYTES;
+
+/// The text of a cell that names a side.
+const SIDE_BYTES: usize = "source".len();
+
+pub fn write_sheet<'a>(
+    context: &'a Context,
+    table: &dyn IdTable,
+    mut sheet: Sheet<'a>,
+    writer: &dyn Writer,
+) -> Result<()> {
+    let ids = table.summary();
+    let width = sheet.headings.len();
+    let named = sheet.headings.iter().filter(|heading| heading.kinds.has_vertices()).count();
+    let sides = sheet.headings.iter().filter(|heading| heading.side.is_some()).count();
+    let rows = piece_rows(context, (width + sides) * size_of::<u64>() + named * ids.mean_text_bytes());
+
+    // A piece with far longer ids than the mean goes in several batches. Each of the two parts of a batch's text
+    // may overshoot its limit by a row.
+    let text_limit = piece_bytes(context) * 2 / 3;
+    let id_bytes = if ids.kind.has_keys() { 0 } else { 2 * text_limit + named * LONGEST_ID_BYTES };
+    let limits = BatchLimits { rows, text_bytes: id_bytes + rows * sides * SIDE_BYTES };
+    let row_bytes = (width + named + sides) * CELL_BYTES + sheet.source.scratch_bytes();
+    let worker_bytes = rows * row_bytes + limits.text_bytes + writer.encoder_bytes(limits);
+
+    let reserved_bytes = Workers::most(context, worker_bytes + READER_BYTES) * (worker_bytes + READER_BYTES);
+    let names = Names::find(context, table, &mut sheet, rows, reserved_bytes)?;
+    let workers = Workers::reserve_leaving(context, worker_bytes, READER_BYTES)?;
+    context.stage("writing", sheet.rows, "rows");
+    workers.run(context, sheet.rows, rows, &|pieces| {
+        let mut namer = Namer::new(table, &names, &sheet, text_limit)?;
+        let mut encoder = writer.encoder()?;
+        let mut piece = vec![Cells::default(); width];
+        while let Some(rows) = pieces.next()? {
+            let count = (rows.end - rows.start) as usize;
+            piece.iter_mut().for_each(|column| column.reset(count));
+            sheet.source.read(rows.clone(), pieces, &mut piece)?;
+            let mut done = 0;
+            while done < count {
+                let first_row = rows.start + done as u64;
+                let batch = namer.batch(&piece, done..count, first_row, pieces)?;
+                write_batch(&batch, first_row, &mut *encoder, pieces)?;
+                done += batch[0].len();
+            }
+            context.observer.advance(count as u64);
+        }
+        Ok(())
+    })?;
+    drop((workers, names, sheet));
+    writer.finish()
+}
+
+/// Appends a range of rows to columns, and any text of theirs to a vector.
+#[cfg(feature = "cli")]
+pub type FillRows<'a> = dyn Fn(Range<u64>, &mut [Cells], &mut Vec<u8>) + Sync + 'a;
+
+/// A table that names no vertices, and whose rows can be made in any order.
+#[cfg(feature = "cli")]
+pub struct PlainTable<'a> {
+    pub columns: &'a [super::Column],
+    pub rows: u64,
+    /// The most text that a row has.
+    pub row_text_bytes: usize,
+    pub fill: &'a FillRows<'a>,
+}
+
+#[cfg(feature = "cli")]
+pub fn write_table(context: &Context, table: &PlainTable, writer: &dyn Writer) -> Result<()> {
+    let width = table.columns.len();
+    let rows = piece_rows(context, width * size_of::<u64>() + table.row_text_bytes);
+    let limits = BatchLimits { rows, text_bytes: rows * table.row_text_bytes };
+    let worker_bytes = rows * width * CELL_BYTES + limits.text_bytes + writer.encoder_bytes(limits);
+    context.stage("writing", table.rows, "rows");
+    Workers::reserve(context, worker_bytes)?.run(context, table.rows, rows, &|pieces| {
+        let mut encoder = writer.encoder()?;
+        let mut piece = vec![Cells::default(); width];
+        let mut text = Vec::with_capacity(limits.text_bytes);
+        while let Some(rows) = pieces.next()? {
+            piece.iter_mut().for_each(|column| column.reset(limits.rows));
+            text.clear();
+            (table.fill)(rows.clone(), &mut piece, &mut text);
+            let batch = piece.iter().map(|cells| Values { kinds: &cells.kinds, words: &cells.words, text: &text });
+            write_batch(&Vec::from_iter(batch), rows.start, &mut *encoder, pieces)?;
+            context.observer.advance(rows.end - rows.start);
+        }
+        Ok(())
+    })?;
+    writer.finish()
+}
+
+fn write_batch(batch: &[Values], first_row: u64, encoder: &mut dyn Encoder, pieces: &Pieces) -> Result<()> {
+    let mut done = 0;
+    while done < batch[0].len() {
+        let end = encoder.encode(batch, done)?;
+        done += pieces.in_turn(Step::Append, first_row + done as u64, || encoder.append().map(|()| end - done))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,220 @@
+//! An engine's final values as rows in the order of ids.
+//!
+//! Values are held in the store's own order of vertices, and the store says where each ordinal's is. If they are in
+//! memory, each thread fetches those of its piece; otherwise they are looked up in buckets first.
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::cells::{CELL_BYTES, Cells};
+use super::gather::{Answers, Requests, Table};
+use super::pieces::{Pieces, Step, Workers, lock, piece_rows};
+use super::results::{EachRow, Results, VertexRows};
+use super::sheet::{Kinds, Source};
+use crate::context::Context;
+use crate::engine::{Algorithm, Cell, Lookup, Numbering, Outcome};
+use crate::error::Result;
+use crate::store::{Column, Store, TableName};
+
+/// Fills a slice with the values from a position on.
+type ReadValues<'a> = dyn FnMut(u64, &mut [u8]) -> Result<()> + Send + 'a;
+
+/// Appends the rows of some values to columns.
+type Decode<'a> = dyn Fn(&[u8], usize, &mut [Cells]) + Sync + 'a;
+
+impl<'a> Results<'a> {
+    pub fn of_outcome<A: Algorithm>(outcome: &'a mut Outcome<A>) -> Self {
+        let store = outcome.store;
+        Self { context: &store.context, ids: store, headings: outcome.algorithm().columns(), rows: Box::new(outcome) }
+    }
+}
+
+impl<A: Algorithm> VertexRows for &mut Outcome<'_, A> {
+    fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
+        self.for_each_row(each)
+    }
+
+    fn by_ordinal(&mut self) -> Result<(Vec<Kinds>, Box<dyn Source + '_>)> {
+        let store = self.store;
+        let all = 0..store.manifest.vertices;
+        let (algorithm, array, numbering) = self.values();
+        let width = algorithm.columns().len();
+        let decode = move |bytes: &[u8], count: usize, columns: &mut [Cells]| {
+            let mut row = vec![Cell::Empty; width];
+            for index in 0..count {
+                let value = &bytes[index * size_of::<A::Value>()..][..size_of::<A::Value>()];
+                row.fill(Cell::Empty);
+                algorithm.result(&bytemuck::pod_read_unaligned(value), &mut row);
+                columns.iter_mut().zip(&row).for_each(|(column, &cell)| column.push(cell));
+            }
+        };
+        let place = if array.clip(all.clone()) == all {
+            Place::Memory(bytemuck::cast_slice(array.read(all)?))
+        } else {
+            Place::Disk(Mutex::new(Box::new(|mut first, mut out: &mut [u8]| {
+                while !out.is_empty() {
+                    let part = array.clip(first..first + (out.len() / size_of::<A::Value>()) as u64);
+                    first = part.end;
+                    let bytes: &[u8] = bytemuck::cast_slice(array.read(part)?);
+                    out.split_off_mut(..bytes.len()).unwrap_or_default().copy_from_slice(bytes);
+                }
+                Ok(())
+            })))
+        };
+        let values = Values { place, value_bytes: size_of::<A::Value>(), width, decode: Box::new(decode) };
+        values.by_ordinal(store, numbering)
+    }
+
+    fn with_lookup(&mut self, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
+        Outcome::with_lookup(self, work)
+    }
+}
+
+enum Place<'a> {
+    Memory(&'a [u8]),
+    Disk(Mutex<Box<ReadValues<'a>>>),
+}
+
+/// Values as bytes, so that no algorithm has its own copy of this code.
+struct Values<'a> {
+    place: Place<'a>,
+    value_bytes: usize,
+    /// The cells of a row.
+    width: usize,
+    decode: Box<Decode<'a>>,
+}
+
+/// The rows by ordinal.
+struct Ordered<'a> {
+    values: Values<'a>,
+    order: Order,
+}
+
+enum Order {
+    /// The values are by ordinal already.
+    Same,
+    /// The position of each ordinal's value, which is in memory.
+    Fetched(Column),
+    /// The same for values on disk, with the values as they were looked up.
+    Gathered(Column, Mutex<Answers>),
+}
+
+impl<'a> Values<'a> {
+    fn read(&self, first: u64, out: &mut [u8]) -> Result<()> {
+        match &self.place {
+            Place::Memory(all) => out.copy_from_slice(&all[first as usize * self.value_bytes..][..out.len()]),
+            Place::Disk(read) => lock(read)(first, out)?,
+        }
+        Ok(())
+    }
+
+    fn by_ordinal(self, store: &Store, numbering: Numbering) -> Result<(Vec<Kinds>, Box<dyn Source + 'a>)> {
+        let (context, vertices) = (&store.context, store.manifest.vertices);
+        let kinds = self.survey(context, vertices)?;
+        let positions = || store.vertex_column(TableName::Globals);
+        let order = match (numbering, &self.place) {
+            (Numbering::Ordinal, _) => Order::Same,
+            (Numbering::Global, Place::Memory(_)) => Order::Fetched(positions()?),
+            (Numbering::Global, Place::Disk(_)) => {
+                let positions = positions()?;
+                let read = |first, out: &mut [u8]| self.read(first, out);
+                let table = Table::Fixed { len: vertices, item_bytes: self.value_bytes, read: &read };
+                let mut requests = Requests::new(context, table, vertices)?;
+                scan_positions(&positions, 0..vertices, |some| some.iter().try_for_each(|&at| requests.push(at)))?;
+                Order::Gathered(positions, Mutex::new(requests.answer(context, table)?))
+            }
+        };
+        Ok((kinds, Box::new(Ordered { values: self, order })))
+    }
+
+    /// A column's type must be known before its first row is written.
+    fn survey(&self, context: &Context, vertices: u64) -> Result<Vec<Kinds>> {
+        let row_bytes = self.value_bytes + self.width * CELL_BYTES;
+        let rows = piece_rows(context, row_bytes);
+        let kinds = Mutex::new(vec![Kinds::default(); self.width]);
+        Workers::reserve(context, rows * row_bytes)?.run(context, vertices, rows, &|pieces| {
+            let mut columns = vec![Cells::default(); self.width];
+            let mut bytes = Vec::new();
+            while let Some(piece) = pieces.next()? {
+                let count = (piece.end - piece.start) as usize;
+                bytes.resize(count * self.value_bytes, 0);
+                self.read(piece.start, &mut bytes)?;
+                columns.iter_mut().for_each(|column| column.reset(count));
+                (self.decode)(&bytes, count, &mut columns);
+                for (index, column) in columns.iter().enumerate() {
+                    let found = Kinds::of(column, vertices)?;
+                    let known = &mut lock(&kinds)[index];
+                    *known = known.with(found);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(std::mem::take(&mut lock(&kinds)))
+    }
+}
+
+/// Shows `each` the positions of these ordinals' values.
+fn scan_positions(column: &Column, ordinals: Range<u64>, mut each: impl FnMut(&[u64]) -> Result<()>) -> Result<()> {
+    column.scan(ordinals, |positions| {
+        if positions.iter().fold(0, |largest, &position| position.max(largest)) >= column.len {
+            return Err(column.table.malformed(0));
+        }
+        each(positions)
+    })
+}
+
+/// The commonest sizes of value, which are copied without a call.
+fn fetch<const N: usize>(all: &[u8], positions: &[u64], out: &mut [u8]) {
+    let all = all.as_chunks::<N>().0;
+    out.as_chunks_mut::<N>().0.iter_mut().zip(positions).for_each(|(value, &at)| *value = all[at as usize]);
+}
+
+impl Source for Ordered<'_> {
+    fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
+        let count = (rows.end - rows.start) as usize;
+        let size = self.values.value_bytes;
+        let mut bytes = vec![0; count * size];
+        let positions_in = |column: &Column| {
+            let mut positions = Vec::with_capacity(count);
+            scan_positions(column, rows.clone(), |some| {
+                positions.extend_from_slice(some);
+                Ok(())
+            })
+            .map(|()| positions)
+        };
+        match (&self.order, &self.values.place) {
+            (Order::Same, _) => self.values.read(rows.start, &mut bytes)?,
+            (Order::Fetched(column), Place::Memory(all)) if size == 4 => {
+                fetch::<4>(all, &positions_in(column)?, &mut bytes);
+            }
+            (Order::Fetched(column), Place::Memory(all)) if size == 8 => {
+                fetch::<8>(all, &positions_in(column)?, &mut bytes);
+            }
+            (Order::Fetched(column), _) => {
+                for (index, position) in positions_in(column)?.into_iter().enumerate() {
+                    self.values.read(position, &mut bytes[index * size..][..size])?;
+                }
+            }
+            (Order::Gathered(column, answers), _) => {
+                let positions = positions_in(column)?;
+                pieces.in_turn(Step::Read, rows.start, || {
+                    let mut answers = lock(answers);
+                    for (value, &position) in bytes.chunks_exact_mut(size).zip(&positions) {
+                        answers.of_position(position).read(value)?;
+                    }
+                    Ok(count)
+                })?;
+            }
+        }
+        (self.values.decode)(&bytes, count, columns);
+        Ok(())
+    }
+
+    fn is_repeatable(&self) -> bool {
+        !matches!(self.order, Order::Gathered(..))
+    }
+
+    fn scratch_bytes(&self) -> usize {
+        self.values.value_bytes + size_of::<u64>()
+    }
+}
