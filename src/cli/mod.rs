@@ -72,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
     };
+    crate::disk::remover::remove_postponed();
     call.terminal.end_stage();
     call.terminal.show_warnings();
     match outcome {

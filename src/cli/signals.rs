@@ -13,6 +13,9 @@ use crate::disk::leftovers;
 /// A job that has not noticed by then is waiting for input or for the drive. Its files are removed under it.
 const PATIENCE: Duration = Duration::from_secs(1);
 
+/// Removing them takes longer only if the drive does not answer. A later command then clears what is left.
+const TIDYING_PATIENCE: Duration = Duration::from_secs(3);
+
 pub struct Signals {
     terminal: Arc<Terminal>,
     received: OnceLock<Signal>,
@@ -56,9 +59,14 @@ impl Signals {
                 None => "nothing is left half written".into(),
             });
             self.terminal.end_stage();
+            let end = move || _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
+            _ = std::thread::Builder::new().spawn(move || {
+                std::thread::sleep(TIDYING_PATIENCE);
+                end();
+            });
             leftovers::abandon_all(|| {
                 self.terminal.fail(&format!("stopped; {advice}"));
-                _ = SigSet::from(signal).thread_unblock().and_then(|()| raise(signal));
+                end();
             });
             // Only if whoever started the process had the signal ignored.
             std::process::exit(1)

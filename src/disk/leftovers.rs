@@ -5,14 +5,15 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::commit::parent_of;
 use super::owner::{self, Liveness, Lock, Owner};
-use super::{Disk, Operation, Probe};
+use super::remover::Remover;
+use super::{Disk, Operation};
 use crate::error::{During, Result};
 
 /// Of temporary directories and unfinished files.
@@ -84,10 +85,6 @@ impl Disk {
         let directory = Unfinished::directory(parent, prefix, self.remover()).during(action, parent)?;
         self.allow(Operation::Create(directory.path()))?;
         Ok(directory)
-    }
-
-    pub fn remover(&self) -> Remover {
-        Remover(self.0.meter.probe.clone())
     }
 }
 
@@ -265,15 +262,6 @@ pub fn is_named(name: &str, prefix: &str) -> bool {
     name.strip_prefix(prefix).is_some_and(|id| id.len() == ID_DIGITS && id.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
 
-/// The empty file that says whose `part` is. A copy of `owner` has the same links, but another inode.
-pub fn owner_mark(owner: &Path, part: &Path) -> io::Result<PathBuf> {
-    Ok(part.join(format!("owner-{}", owner.metadata()?.ino())))
-}
-
-/// Deletes files, each after the probe. A job that is cancelled still tidies up.
-#[derive(Clone, Default)]
-pub struct Remover(Option<Probe>);
-
 impl Remover {
     /// Removes from `dir` the unfinished files and temporary stores of processes that have ended. Returns what a
     /// user should be told of those that it cannot judge. Failing to tidy up costs only space, so it is no error.
@@ -322,50 +310,12 @@ impl Remover {
         let is_temporary = path.file_name().and_then(|name| name.to_str()).is_some_and(|name| is_named(name, PREFIX));
         if is_temporary {
             // Nothing commits it, so the claim can stay to the last, for a later sweep if this one is cut short.
-            return self.remove_directory(path, Some(claim));
+            return self.remove_with_last(path, Some(claim));
         }
         if !claim.try_exists()? {
             return Ok(());
         }
         self.remove_file(claim).and_then(|()| if path == claim { Ok(()) } else { self.remove(path) })
-    }
-
-    /// Removes a file or a directory, if it is there. A directory takes with it those of its own name that it links to
-    /// and owns, which are its parts on other drives.
-    pub fn remove(&self, path: &Path) -> io::Result<()> {
-        let removed = path.symlink_metadata().and_then(|found| match found.is_dir() {
-            true => self.remove_directory(path, None),
-            false => self.remove_file(path),
-        });
-        removed.or_else(|cause| if cause.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(cause) })
-    }
-
-    fn remove_directory(&self, dir: &Path, last: Option<&Path>) -> io::Result<()> {
-        let entries = fs::read_dir(dir)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-        let links = entries.iter().filter_map(|entry| fs::read_link(entry).ok());
-        for part in links.filter(|part| part.file_name() == dir.file_name()) {
-            let mark = owner_mark(dir, &part)?;
-            if mark.exists() {
-                self.remove_directory(&part, Some(&mark))?;
-            } else {
-                _ = self.remove_empty(&part);
-            }
-        }
-        let others = entries.iter().map(PathBuf::as_path).filter(|&entry| Some(entry) != last);
-        others.chain(last).try_for_each(|entry| self.remove(entry))?;
-        self.remove_empty(dir)
-    }
-
-    pub fn remove_file(&self, path: &Path) -> io::Result<()> {
-        self.allow(path).and_then(|()| fs::remove_file(path))
-    }
-
-    pub fn remove_empty(&self, dir: &Path) -> io::Result<()> {
-        self.allow(dir).and_then(|()| fs::remove_dir(dir))
-    }
-
-    fn allow(&self, path: &Path) -> io::Result<()> {
-        self.0.as_ref().map_or(Ok(()), |probe| probe(Operation::Remove(path)))
     }
 }
 

@@ -16,6 +16,7 @@ mod plan;
 mod probe;
 mod queue;
 mod radix;
+pub mod remover;
 mod replacement;
 mod scratch;
 mod snapshot;

@@ -11,7 +11,8 @@ use super::table::{Table, TableWriter};
 use crate::context::Context;
 use crate::disk::Operation;
 use crate::disk::commit::{WriterLock, parent_of};
-use crate::disk::leftovers::{self, NewDirectories, Unfinished};
+use crate::disk::leftovers::{NewDirectories, Unfinished};
+use crate::disk::remover::owner_mark;
 use crate::error::{During, Error, Result};
 
 pub struct Draft<'a> {
@@ -87,7 +88,7 @@ impl<'a> Draft<'a> {
             // The link lets a later command find the part if this one is killed. Not every file system has links.
             _ = std::os::unix::fs::symlink(&part, link);
             self.context.disk.allow(Operation::Create(&part))?;
-            let mark = fs::create_dir(&part).and_then(|()| leftovers::owner_mark(generation, &part));
+            let mark = fs::create_dir(&part).and_then(|()| owner_mark(generation, &part));
             mark.and_then(fs::File::create_new).during("create", &part)?;
         }
         self.manifest.stripes = stripes;

@@ -32,10 +32,9 @@ pub fn as_reader(disk: &Disk, dir: &Path, manifest: &Manifest) {
         let path = dir.join(&name);
         match Claim::within(&path) {
             Ok(Some(claim)) if claim.liveness == Liveness::Ended => {
+                let is_unclaimed = remover.remove_file(&claim.path).is_ok();
                 // A copy that was made during a commit may have both the claim and the manifest that it became.
-                if remover.remove_file(&claim.path).is_ok()
-                    && Manifest::read(disk, dir).is_ok_and(|current| !current.uses(&name))
-                {
+                if is_unclaimed && Manifest::read(disk, dir).is_ok_and(|current| !current.uses(&name)) {
                     _ = remover.remove(&path);
                 }
             }
