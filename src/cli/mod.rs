@@ -46,7 +46,7 @@ struct Call {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
-    #[cfg(feature = "parquet")]
+    #[cfg(any(feature = "arrow", feature = "parquet"))]
     silence_caught_panics();
     let Cli { command, everywhere } = Cli::parse();
     let terminal = Arc::new(Terminal::new(everywhere.quiet));
@@ -89,12 +89,12 @@ pub fn main() -> ExitCode {
     }
 }
 
-/// A damaged Parquet file can make its decoder panic, and that is reported as an error of the input.
-#[cfg(feature = "parquet")]
+/// A damaged Parquet or Arrow file can make its decoder panic, and that is reported as an error of the input.
+#[cfg(any(feature = "arrow", feature = "parquet"))]
 fn silence_caught_panics() {
     let report = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !crate::input::parquet::is_catching_panics() {
+        if !crate::input::is_catching_panics() {
             report(panic);
         }
     }));

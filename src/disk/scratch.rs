@@ -17,7 +17,6 @@ impl Disk {
     }
 
     /// As [`Disk::temporary`], for a library that does its own reading. The path is for messages.
-    #[cfg(feature = "parquet")]
     pub fn plain_temporary(&self) -> crate::error::Result<(std::fs::File, std::path::PathBuf)> {
         use crate::error::During;
         let dir = &self.0.settings.tmp;

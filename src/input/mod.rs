@@ -1,5 +1,6 @@
 //! Streams edges, vertices and values out of the files that people have, in file order and within the budget.
 
+mod batch;
 mod blocks;
 mod cells;
 mod columns;
@@ -16,9 +17,11 @@ mod id;
 mod iterator;
 mod lines;
 mod lookalikes;
+mod memory;
 mod names;
 mod number;
 mod options;
+mod region;
 mod rows;
 mod sample;
 mod source;
@@ -35,8 +38,8 @@ use std::path::{Path, PathBuf};
 pub use feed::Shape;
 pub use files::check_readable;
 pub use format::Format;
-#[cfg(feature = "parquet")]
-pub use format::parquet;
+#[cfg(all(feature = "cli", any(feature = "arrow", feature = "parquet")))]
+pub use format::unwind::is_catching_panics;
 pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
@@ -192,7 +195,7 @@ impl<'a> Reader<'a> {
             Format::Dimacs => dimacs::read(source, workspace, feed),
             Format::Bin32 | Format::Bin32w | Format::Bin64 => binary::read(source, format, workspace, feed),
             #[cfg(feature = "parquet")]
-            Format::Parquet => parquet::read(source, file.disk_bytes.is_some(), self.context, workspace, feed),
+            Format::Parquet => format::parquet::read(source, self.context, workspace, feed),
             #[cfg(feature = "webgraph")]
             Format::Webgraph => format::webgraph::read(source, budget, workspace, feed),
             #[cfg(not(all(feature = "parquet", feature = "webgraph")))]

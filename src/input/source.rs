@@ -9,7 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::lines::{LINE_ROOM_BYTES, split_line, whole_lines_len};
 use super::names;
+use super::region::{Region, Stash};
 use crate::budget::{Budget, Grant, KIB};
+use crate::context::Context;
 use crate::error::{During, Error, Result};
 
 /// Enough to hold every signature, and to tell text from binary.
@@ -26,6 +28,8 @@ pub struct Source {
     /// The compression and the encoding that are being undone, outermost first.
     pub layers: Vec<&'static str>,
     stream: Stream,
+    /// The same bytes from their start, if they can be read in any order.
+    region: Option<Region>,
     /// Bytes that were looked at, of which the first `passed` are behind.
     ahead: Vec<u8>,
     passed: usize,
@@ -37,16 +41,29 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path, budget: &Budget) -> Result<Self> {
-        let (name, stream): (PathBuf, Stream) = if names::is_stdin(path) {
-            ("<stdin>".into(), Box::new(io::stdin()))
-        } else {
-            (path.into(), Box::new(File::open(path).during("open", path)?))
-        };
+        if names::is_stdin(path) {
+            return Self::new("<stdin>".as_ref(), Box::new(io::stdin()), budget);
+        }
+        let file = File::open(path).during("open", path)?;
+        let metadata = file.metadata().during("open", path)?;
+        // A file in /proc has contents, and a length of zero.
+        if metadata.is_file() && metadata.len() > 0 {
+            return Self::of_region(path, Region::of_file(file, metadata.len(), path), budget);
+        }
+        Self::new(path, Box::new(file), budget)
+    }
+
+    pub fn of_region(name: &Path, region: Region, budget: &Budget) -> Result<Self> {
+        Ok(Self { region: Some(region.clone()), ..Self::new(name, Box::new(region.cursor()), budget)? })
+    }
+
+    pub fn new(name: &Path, stream: Stream, budget: &Budget) -> Result<Self> {
         let unreported_bytes = Arc::new(AtomicU64::new(0));
         let stream = Box::new(Counted { stream, bytes: unreported_bytes.clone() });
         let grants = vec![budget.grant(LINE_ROOM_BYTES + 4 * SAMPLE_BYTES)?];
         Ok(Self {
-            name,
+            name: name.into(),
+            region: None,
             layers: Vec::new(),
             stream,
             ahead: Vec::new(),
@@ -66,6 +83,7 @@ impl Source {
     ) -> Result<()> {
         let ahead = Cursor::new(mem::take(&mut self.ahead).split_off(mem::take(&mut self.passed)));
         let rest = mem::replace(&mut self.stream, Box::new(io::empty()));
+        self.region = None;
         self.layers.push(layer);
         self.grants.push(grant);
         let whole: Stream = if mem::take(&mut self.ended) { Box::new(ahead) } else { Box::new(ahead.chain(rest)) };
@@ -129,6 +147,21 @@ impl Source {
             }
         }
         Ok(filled)
+    }
+
+    /// For a format that is not read from front to back. What comes through a pipe or a decoder is copied to `--tmp`.
+    /// Nothing may have been passed. Also returns the bytes that are yet to be reported as progress.
+    pub fn into_region(mut self, context: &Context) -> Result<(Region, u64)> {
+        if let Some(region) = self.region {
+            let disk_bytes = region.len();
+            return Ok((region, disk_bytes));
+        }
+        let mut copy = Stash::new(context, 0)?;
+        copy.append_all(|buffer| {
+            context.observer.advance(self.take_disk_bytes());
+            self.fill(buffer)
+        })?;
+        Ok((copy.into_region(&self.name), 0))
     }
 
     /// The bytes taken from the file, before decompression, since the last call.

@@ -9,9 +9,13 @@ pub mod dimacs;
 pub mod edge_list;
 pub mod metis;
 pub mod mtx;
+#[cfg(any(feature = "arrow", feature = "parquet"))]
+mod pandas;
 #[cfg(feature = "parquet")]
 pub mod parquet;
 pub mod properties;
+#[cfg(any(feature = "arrow", feature = "parquet"))]
+pub mod unwind;
 #[cfg(feature = "webgraph")]
 pub mod webgraph;
 

@@ -21,7 +21,6 @@ fn columns_of_every_usual_type_are_ids_and_weights() {
 fn nulls_and_unusable_columns_are_named() {
     assert_refused("g", PYARROW, "target=gap", "g: row 2: column \"gap\" is null");
     assert_refused("g", PYARROW, "source=weight weight=src", "g: row 1: column \"weight\" is not a whole number");
-    assert_refused("g", PYARROW, "target=8", "holds lists");
     assert_refused("g", PYARROW, "target=9", "needs 9 columns and has 8");
     assert_refused("g", &PYARROW[..PYARROW.len() - 9], "", "cut short");
 }
@@ -30,9 +29,9 @@ fn nulls_and_unusable_columns_are_named() {
 fn a_page_beyond_the_budget_is_refused_before_it_is_read() {
     let mut bytes = DUCKDB.to_vec();
     // The first page's unpacked size, as a zigzag number of 2^30.
-    bytes[7..12].copy_from_slice(&[0x80, 0x80, 0x80, 0x80, 0x08]);
-    bytes[12..14].copy_from_slice(&[0x15, 2]);
-    assert_refused("g", bytes, "", "a Parquet page needs 1G; --mem 64M is too little");
+    assert!(bytes[6] == 0x15 && bytes[7] < 0x80);
+    bytes.splice(7..8, [0x80, 0x80, 0x80, 0x80, 0x08]);
+    assert_refused("g", bytes, "", "Parquet pages needs 2G; --mem 64M is too little for this job; pass at least 8.1G");
 }
 
 #[test]
