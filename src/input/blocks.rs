@@ -5,7 +5,7 @@ use std::{mem, thread};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::cells::Dialect;
-use super::lines::{LINE_ROOM_BYTES, whole_words_len};
+use super::lines::{LINE_ROOM_BYTES, whole_lines_len, whole_words_len};
 use super::source::Source;
 use crate::budget::{Budget, Buffer};
 use crate::error::{Error, Result};
@@ -17,11 +17,24 @@ pub const BLOCKS: usize = 3;
 #[derive(Clone, Copy)]
 pub enum Unit {
     Row(Dialect),
+    Line,
     /// Ends at a blank or at this mark, so a line may be of any length.
     Word(u8),
     Record {
         bytes: usize,
     },
+}
+
+impl Unit {
+    /// The length of the units that are known to be whole.
+    fn whole_len(self, bytes: &[u8]) -> usize {
+        match self {
+            Self::Row(dialect) => dialect.whole_rows_len(bytes),
+            Self::Line => whole_lines_len(bytes),
+            Self::Word(mark) => whole_words_len(bytes, mark),
+            Self::Record { bytes: record } => bytes.len() - bytes.len() % record,
+        }
+    }
 }
 
 struct Filled {
@@ -58,11 +71,14 @@ impl Blocks {
         let stopped = Error::system(format!("{}: the reading thread stopped early", source.name.display()));
         let (send, filled) = bounded(BLOCKS);
         let (free, block_bytes) = (self.free.clone(), self.block_bytes);
+        // A job of one thread keeps to one core: the reading waits while a block is parsed.
+        let (end_turn, turn) = bounded(1);
+        let turn = (rayon::current_num_threads() == 1).then_some(turn);
         // Not scoped: a bad line must be reported even while this thread waits on a silent pipe.
         let thread = thread::Builder::new()
             .name("vpart-read".into())
             .spawn(move || {
-                if let Err(error) = produce(&mut source, unit, block_bytes, &free, &send) {
+                if let Err(error) = produce(&mut source, unit, block_bytes, &free, &send, turn) {
                     let _ = send.send(Err(error));
                 }
             })
@@ -72,6 +88,7 @@ impl Blocks {
             each(&buffer[..len])?;
             observer.advance(disk_bytes);
             let _ = self.give_back.send(buffer);
+            let _ = end_turn.try_send(());
             if last {
                 return thread.join().map_err(|_| stopped);
             }
@@ -87,17 +104,20 @@ fn produce(
     block_bytes: usize,
     free: &Receiver<Buffer<u8>>,
     filled: &Sender<Result<Filled>>,
+    turn: Option<Receiver<()>>,
 ) -> Result<()> {
     let Ok(mut buffer) = free.recv() else { return Ok(()) };
     let mut len = 0;
     loop {
         let wanted = block_bytes.max(2 * len).min(buffer.len());
-        len += source.fill(&mut buffer[len..wanted])?;
-        let whole = match unit {
-            Unit::Row(dialect) => dialect.whole_rows_len(&buffer[..len]),
-            Unit::Word(mark) => whole_words_len(&buffer[..len], mark),
-            Unit::Record { bytes } => len - len % bytes,
-        };
+        let (added, outcome) = source.fill_until_fault(&mut buffer[len..wanted]);
+        len += added;
+        let whole = unit.whole_len(&buffer[..len]);
+        // A bad line before the fault is reported first, whatever the size of a block.
+        if outcome.is_err() {
+            let _ = filled.send(Ok(Filled { buffer, len: whole, disk_bytes: 0, last: false }));
+            return outcome;
+        }
         let last = len < wanted;
         if last || (whole == 0 && len == buffer.len()) {
             let _ = filled.send(Ok(Filled { buffer, len, disk_bytes: source.take_disk_bytes(), last }));
@@ -111,7 +131,7 @@ fn produce(
             len -= whole;
             let buffer = mem::replace(&mut buffer, next);
             let block = Filled { buffer, len: whole, disk_bytes: source.take_disk_bytes(), last: false };
-            if filled.send(Ok(block)).is_err() {
+            if filled.send(Ok(block)).is_err() || turn.as_ref().is_some_and(|turn| turn.recv().is_err()) {
                 return Ok(());
             }
         }

@@ -119,6 +119,11 @@ impl<'a> Feed<'a> {
         (self.file.unit, self.file.min_weight) = (Some(unit), rounded);
     }
 
+    /// For a typed table whose rows are lines.
+    pub fn count_lines(&mut self) {
+        self.file.unit = None;
+    }
+
     /// `line` counts from 1 after those that are behind.
     pub fn place(&self, line: u64) -> String {
         self.place_of(self.lines + line)

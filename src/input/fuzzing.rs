@@ -93,7 +93,10 @@ thread_local! {
 fn format_named(name: &str) -> super::Format {
     use super::Format::*;
     let all = [Edges, Adjacency, Mtx, Metis, Dimacs, Parquet, Webgraph, Bin32, Bin32w, Bin64];
-    all.into_iter().find(|format| format!("{format:?}").eq_ignore_ascii_case(name)).unwrap()
+    all.into_iter()
+        .chain([Jsonl, Arrow, Graphml, Gml, Pajek, Npy])
+        .find(|format| format!("{format:?}").eq_ignore_ascii_case(name))
+        .unwrap()
 }
 
 fn options(words: &str) -> InputOptions {

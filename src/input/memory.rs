@@ -5,23 +5,14 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::budget::{Budget, Buffer, Grant, LEAST_BYTES, PAGE_BYTES, show_size};
+use crate::budget::{Budget, Buffer, Grant, PAGE_BYTES, show_size};
 use crate::error::{Error, Result};
-
-/// A sink leaves a third of the budget to the reader, whose workspace takes up to a quarter of that.
-const BUDGET_PER_NEEDED_BYTE: u64 = 4;
 
 /// Says that `what` needs `bytes`, and names a `--mem` that has room for them beside the rest of the job.
 pub fn too_little(budget: &Budget, name: &Path, what: impl Display, bytes: u64) -> Error {
-    let limit = budget.limit_bytes() as u64;
-    let enough = (bytes.min(1 << 56) * BUDGET_PER_NEEDED_BYTE + LEAST_BYTES).max(2 * limit);
-    Error::invalid(format!(
-        "{}: {what} needs {}; --mem {} is too little for this job; pass at least {}",
-        name.display(),
-        show_size(bytes),
-        show_size(limit),
-        show_size(enough.next_multiple_of(LEAST_BYTES)),
-    ))
+    // The sink's share and the workspace may take a greater part of a larger budget than they do of this one.
+    let advice = budget.too_little(bytes.saturating_mul(2));
+    Error::invalid(format!("{}: {what} needs {}; {advice}", name.display(), show_size(bytes)))
 }
 
 pub fn grant(budget: &Budget, name: &Path, what: impl Display, bytes: u64) -> Result<Grant> {

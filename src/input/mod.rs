@@ -1,5 +1,7 @@
 //! Streams edges, vertices and values out of the files that people have, in file order and within the budget.
 
+mod ahead;
+mod archive;
 mod batch;
 mod blocks;
 mod cells;
@@ -45,13 +47,11 @@ pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
 pub use options::{ColumnChoice, InputOptions};
 
+use self::ahead::Ahead;
 use self::columns::Table;
 use self::feed::Feed;
 use self::files::Listed;
-use self::format::properties::Properties;
-use self::format::{adjacency, binary, detect, dimacs, edge_list, metis, mtx};
 use self::rows::Rows;
-use self::source::Source;
 use self::workspace::Workspace;
 use crate::context::Context;
 use crate::error::Result;
@@ -125,17 +125,13 @@ impl<'a> Reader<'a> {
     /// The edges of `inputs` and the vertices that they declare, then the ids in the file of `vertices`; without one,
     /// in the `.v` beside any `.e`. Input with no edges is not an error here.
     pub fn graph(&self, inputs: &[PathBuf], vertices: Option<&Path>, sink: &mut dyn Sink) -> Result<()> {
-        let files = files::list(inputs)?;
-        let ldbc = files.iter().filter(|file| extension(&file.path) == "e");
-        let vertices: Vec<_> = match vertices {
-            Some(path) => vec![path.to_owned()],
-            None => ldbc.filter_map(|file| names::sibling(&file.path, "v")).collect(),
-        };
-        let shape = self.read(files, Table::Edges, self.options, sink)?;
+        let named = vertices.map(|path| files::list_as_named(&[path.into()])).transpose()?;
+        let (shape, beside) = self.read(files::list(inputs)?, Table::Edges, self.options, sink)?;
+        let vertices = named.unwrap_or(beside);
         if !vertices.is_empty() {
             let bipartite = shape.bipartite || self.options.bipartite;
             let options = InputOptions { bipartite, ..self.options.for_vertices() };
-            self.read(files::list_as_named(&vertices)?, Table::Vertices, &options, sink)?;
+            self.read(vertices, Table::Vertices, &options, sink)?;
         }
         Ok(())
     }
@@ -145,7 +141,14 @@ impl<'a> Reader<'a> {
         self.read(files::list_as_named(&[path.into()])?, Table::Values, &self.options.for_vertices(), sink).map(drop)
     }
 
-    fn read(&self, files: Vec<Listed>, table: Table, options: &InputOptions, sink: &mut dyn Sink) -> Result<Shape> {
+    /// Returns the shape of the first file, and the files of vertices that LDBC keeps beside those of edges.
+    fn read(
+        &self,
+        files: Vec<Listed>,
+        table: Table,
+        options: &InputOptions,
+        sink: &mut dyn Sink,
+    ) -> Result<(Shape, Vec<Listed>)> {
         let Context { budget, observer, .. } = self.context;
         options.check()?;
         options.encoding.as_deref().map(encoding::named).transpose()?;
@@ -155,61 +158,34 @@ impl<'a> Reader<'a> {
         feed.most_vertices = self.most_vertices;
         feed.strict = self.context.strict;
         observer.stage("reading", files.iter().map(|file| file.disk_bytes).sum(), "bytes");
-        let mut queue: VecDeque<_> = files.iter().map(|file| (file, file.disk_bytes.is_some())).collect();
-        while let Some((file, may_wait)) = queue.pop_front() {
+        let first_time = |file: Listed| (file.disk_bytes.is_some(), file);
+        let mut queue: VecDeque<_> = files.into_iter().map(first_time).collect();
+        let (mut ahead, mut vertex_files) = (Ahead::new(self.context), Vec::new());
+        while let Some((may_wait, file)) = queue.pop_front() {
+            let mut source = match ahead.take(&file, queue.iter().map(|(_, file)| file)) {
+                Some(source) => source,
+                None => format::open(&file, self.context, &feed)?,
+            };
+            if let Some(kind) = archive::Kind::of(source.head()?) {
+                let members = archive::open(kind, &file, source, self.context)?;
+                let has_grown = members.iter().map(|member| member.disk_bytes).sum::<Option<u64>>() > file.disk_bytes;
+                members.into_iter().rev().for_each(|member| queue.push_front(first_time(member)));
+                if has_grown {
+                    observer.stage("reading", queue.iter().map(|(_, file)| file.disk_bytes).sum(), "bytes");
+                }
+                continue;
+            }
+            feed.open(&source.name);
+            feed.folders = file.folders();
             feed.may_wait = may_wait && !queue.is_empty();
-            self.read_file(file, &mut workspace, &mut feed)?;
+            format::read(source, &file, self.context, &mut workspace, &mut feed)?;
             feed.close()?;
-            queue.extend(feed.waits.then_some((file, false)));
-        }
-        Ok(feed.finish())
-    }
-
-    fn read_file(&self, file: &Listed, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
-        let (budget, options, path) = (&self.context.budget, feed.options, &file.path);
-        let edges = feed.table == Table::Edges;
-        let named = options.format.or_else(|| detect::format_by_name(path).filter(|_| edges));
-        let mut source = Source::open(path, budget)?;
-        let name = source.name.clone();
-        feed.open(&name);
-        let compressed = !split_compression(&path.to_string_lossy()).1.is_empty();
-        compression::undo(&mut source, compressed || named.is_none_or(Format::is_text), budget)?;
-        detect::check_signature(&name, source.head()?)?;
-        let format = match named {
-            _ if options.format.is_none() && detect::is_parquet(source.head()?) => Format::Parquet,
-            Some(format) if !format.is_text() => format,
-            _ => {
-                encoding::undo(&mut source, options.encoding.as_deref(), budget)?;
-                detect::check_text(&name, source.head()?, options.format.is_none() && options.separator.is_none())?;
-                let declared = detect::format_by_text(source.sample()?).filter(|_| edges);
-                options.format.or(declared).or(named).unwrap_or(Format::Edges)
-            }
-        };
-        options.check_for(format, &name)?;
-        match format {
-            _ if source.head()?.is_empty() && format != Format::Webgraph => Ok(()),
-            Format::Edges => edge_list::read(source, declared_shape(path, feed.table)?, workspace, feed),
-            Format::Adjacency => adjacency::read(source, workspace, feed),
-            Format::Mtx => mtx::read(source, budget, workspace, feed),
-            Format::Metis => metis::read(source, workspace, feed),
-            Format::Dimacs => dimacs::read(source, workspace, feed),
-            Format::Bin32 | Format::Bin32w | Format::Bin64 => binary::read(source, format, workspace, feed),
-            #[cfg(feature = "parquet")]
-            Format::Parquet => format::parquet::read(source, self.context, workspace, feed),
-            #[cfg(feature = "webgraph")]
-            Format::Webgraph => format::webgraph::read(source, budget, workspace, feed),
-            #[cfg(not(all(feature = "parquet", feature = "webgraph")))]
-            _ => {
-                Err(feed.refuse_file(format!("this vpart was built without {}; turn that feature on", format.title())))
+            if feed.waits {
+                queue.push_back((false, file));
+            } else if extension(&file.path) == "e" {
+                vertex_files.extend(file.sibling("v"));
             }
         }
+        Ok((feed.finish(), vertex_files))
     }
-}
-
-/// What an edge list's name, or the file beside it, says about it.
-fn declared_shape(path: &Path, table: Table) -> Result<Shape> {
-    Ok(match (extension(path).as_str(), names::sibling(path, "properties")) {
-        ("e", Some(properties)) if table == Table::Edges => Properties::read(&properties)?.ldbc_shape(),
-        (extension, _) => Shape { weighted: extension == "wel", ..Shape::default() },
-    })
 }

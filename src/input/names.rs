@@ -20,10 +20,25 @@ pub fn extension(path: &Path) -> String {
     split_compression(&name).0.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 
-/// The file with the same stem and this extension, compressed alike or not at all.
-pub fn sibling(path: &Path, extension: &str) -> Option<PathBuf> {
+/// The paths with the same stem and this extension: not compressed, and compressed alike.
+pub fn siblings(path: &Path, extension: &str) -> Option<[PathBuf; 2]> {
     let (plain, compression) = split_compression(path.file_name()?.to_str()?);
     let stem = plain.rsplit_once('.')?.0;
-    let candidates = ["", compression].map(|ending| path.with_file_name(format!("{stem}.{extension}{ending}")));
-    candidates.into_iter().find(|candidate| candidate.is_file())
+    Some(["", compression].map(|ending| path.with_file_name(format!("{stem}.{extension}{ending}"))))
+}
+
+/// `%2F` becomes `/`. A `%` that starts no such code stays.
+pub fn percent_decoded(text: &str) -> String {
+    let (mut rest, mut bytes) = (text.as_bytes(), Vec::new());
+    while let Some(&byte) = rest.split_off_first() {
+        let digit = |at: usize| char::from(*rest.get(at)?).to_digit(16);
+        match (byte, digit(0), digit(1)) {
+            (b'%', Some(high), Some(low)) => {
+                bytes.push((16 * high + low) as u8);
+                rest = &rest[2..];
+            }
+            _ => bytes.push(byte),
+        }
+    }
+    String::from_utf8(bytes).unwrap_or_else(|_| text.to_owned())
 }

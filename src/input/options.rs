@@ -78,14 +78,14 @@ impl InputOptions {
 
     /// Fails if an option was given that `format` would have to ignore.
     pub(super) fn check_for(&self, format: Format, name: &Path) -> Result<()> {
-        let (columns, cells) = (matches!(format, Format::Edges | Format::Parquet), format == Format::Edges);
+        let (columns, cells) = (format.has_columns(), format == Format::Edges);
         let options = [
             ("--source", self.source.is_some() && !columns),
             ("--target", self.target.is_some() && !columns),
-            ("--weight", self.weight.is_some() && !columns),
+            ("--weight", self.weight.is_some() && !columns && !matches!(format, Format::Graphml | Format::Gml)),
             ("--header", self.header == Some(true) && !columns),
             ("--separator", self.separator.is_some() && !cells && format != Format::Adjacency),
-            ("--bipartite", self.bipartite && format == Format::Metis),
+            ("--bipartite", self.bipartite && (format == Format::Metis || format.is_network())),
         ];
         options.iter().find(|(_, misplaced)| *misplaced).map_or(Ok(()), |(option, _)| {
             let (name, format) = (name.display(), format.title());

@@ -38,20 +38,25 @@ impl Stash {
         self.head.len() as u64 + self.file_bytes
     }
 
+    /// Where the next bytes go. It is never empty.
+    fn room(&mut self) -> Result<&mut [u8]> {
+        if self.len == self.tail_start() + TAIL_BYTES as u64 {
+            let (file, path) = match &self.file {
+                Some(file) => file,
+                None => self.file.insert(self.disk.plain_temporary()?),
+            };
+            file.write_all_at(&self.tail, self.file_bytes).during("write", path)?;
+            self.file_bytes += TAIL_BYTES as u64;
+        }
+        Ok(match self.len.checked_sub(self.tail_start()) {
+            Some(used) => &mut self.tail[used as usize..],
+            None => &mut self.head[self.len as usize..],
+        })
+    }
+
     pub fn append(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            if self.len == self.tail_start() + TAIL_BYTES as u64 {
-                let (file, path) = match &self.file {
-                    Some(file) => file,
-                    None => self.file.insert(self.disk.plain_temporary()?),
-                };
-                file.write_all_at(&self.tail, self.file_bytes).during("write", path)?;
-                self.file_bytes += TAIL_BYTES as u64;
-            }
-            let room = match self.len.checked_sub(self.tail_start()) {
-                Some(used) => &mut self.tail[used as usize..],
-                None => &mut self.head[self.len as usize..],
-            };
+            let room = self.room()?;
             let len = room.len().min(bytes.len());
             room[..len].copy_from_slice(&bytes[..len]);
             self.len += len as u64;
@@ -62,11 +67,13 @@ impl Stash {
 
     /// Appends all that `read` gives before it returns zero.
     pub fn append_all(&mut self, mut read: impl FnMut(&mut [u8]) -> Result<usize>) -> Result<()> {
-        let mut buffer = self.disk.budget().buffer::<u8>(TAIL_BYTES)?;
-        while let len @ 1.. = read(&mut buffer)? {
-            self.append(&buffer[..len])?;
+        loop {
+            self.disk.check_cancel()?;
+            match read(self.room()?)? {
+                0 => return Ok(()),
+                len => self.len += len as u64,
+            }
         }
-        Ok(())
     }
 
     /// How many of `len` bytes from `offset` are in the head, and how many in the file.
@@ -154,7 +161,11 @@ impl Region {
     }
 
     pub fn cursor(&self) -> Cursor {
-        Cursor { region: self.clone(), offset: 0 }
+        self.cursor_at(0)
+    }
+
+    pub fn cursor_at(&self, offset: u64) -> Cursor {
+        Cursor { region: self.clone(), offset }
     }
 }
 

@@ -3,22 +3,34 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read};
 use std::mem;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::lines::{LINE_ROOM_BYTES, split_line, whole_lines_len};
+use super::memory::Lease;
 use super::names;
 use super::region::{Region, Stash};
 use crate::budget::{Budget, Grant, KIB};
 use crate::context::Context;
 use crate::error::{During, Error, Result};
+use crate::progress::Observer;
 
 /// Enough to hold every signature, and to tell text from binary.
 const HEAD_BYTES: usize = 4 * KIB;
 
 /// Room for a hundred long rows.
 const SAMPLE_BYTES: usize = 64 * KIB;
+
+/// Reading ahead stops within this much of being told to.
+const AHEAD_STEP_BYTES: usize = 256 * KIB;
+
+/// Edge lists shrink some tens of times at the most, and a run of one byte a thousand times or more.
+const MOST_EXPANSION: u64 = 256;
+
+/// Anything may expand to this much.
+const HARMLESS_BYTES: u64 = 1 << 30;
 
 pub type Stream = Box<dyn Read + Send>;
 
@@ -36,6 +48,7 @@ pub struct Source {
     /// A terminal reports its end once, and would wait if asked again.
     ended: bool,
     unreported_bytes: Arc<AtomicU64>,
+    reported_bytes: u64,
     grants: Vec<Grant>,
 }
 
@@ -70,6 +83,7 @@ impl Source {
             passed: 0,
             ended: false,
             unreported_bytes,
+            reported_bytes: 0,
             grants,
         })
     }
@@ -100,6 +114,16 @@ impl Source {
             self.ended = read.map_err(|cause| self.failure(cause))? < wanted;
         }
         Ok(&self.ahead[self.passed..self.ahead.len().min(self.passed + bytes)])
+    }
+
+    /// What has been peeked and not passed.
+    #[inline]
+    pub fn peeked(&self) -> &[u8] {
+        &self.ahead[self.passed..]
+    }
+
+    pub fn peek_more(&mut self) -> Result<()> {
+        self.peek(self.peeked().len() + SAMPLE_BYTES).map(drop)
     }
 
     pub fn head(&mut self) -> Result<&[u8]> {
@@ -136,6 +160,12 @@ impl Source {
 
     /// Returns the bytes read, which fall short only at the end.
     pub fn fill(&mut self, buffer: &mut [u8]) -> Result<usize> {
+        let (filled, outcome) = self.fill_until_fault(buffer);
+        outcome.map(|()| filled)
+    }
+
+    /// The same, with the bytes that came before any fault.
+    pub fn fill_until_fault(&mut self, buffer: &mut [u8]) -> (usize, Result<()>) {
         let mut filled = buffer.len().min(self.ahead.len() - self.passed);
         buffer[..filled].copy_from_slice(&self.ahead[self.passed..][..filled]);
         self.passed += filled;
@@ -143,10 +173,10 @@ impl Source {
             match self.stream.read(&mut buffer[filled..]) {
                 Ok(bytes) => (filled, self.ended) = (filled + bytes, bytes == 0),
                 Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-                Err(cause) => return Err(self.failure(cause)),
+                Err(cause) => return (filled, Err(self.failure(cause))),
             }
         }
-        Ok(filled)
+        (filled, Ok(()))
     }
 
     /// For a format that is not read from front to back. What comes through a pipe or a decoder is copied to `--tmp`.
@@ -157,16 +187,41 @@ impl Source {
             return Ok((region, disk_bytes));
         }
         let mut copy = Stash::new(context, 0)?;
-        copy.append_all(|buffer| {
-            context.observer.advance(self.take_disk_bytes());
-            self.fill(buffer)
-        })?;
+        self.copy_to(&mut copy, u64::MAX, &*context.observer)?;
         Ok((copy.into_region(&self.name), 0))
+    }
+
+    /// Appends the next `most_bytes`, or fewer at the end.
+    pub fn copy_to(&mut self, copy: &mut Stash, most_bytes: u64, observer: &dyn Observer) -> Result<()> {
+        let mut copied = 0;
+        copy.append_all(|room| {
+            observer.advance(self.take_disk_bytes());
+            check_expansion(&self.name, copied, self.reported_bytes)?;
+            let wanted = (most_bytes - copied).min(room.len() as u64) as usize;
+            self.fill(&mut room[..wanted]).inspect(|&len| copied += len as u64)
+        })
+    }
+
+    /// Reads on into `buffer` until it is full or `stop` is set. A fault is kept until its turn.
+    pub fn read_ahead(&mut self, mut buffer: Lease, stop: &AtomicBool) {
+        let (mut len, mut fault) = (0, None);
+        while len < buffer.len() && !self.ended && fault.is_none() && !stop.load(Relaxed) {
+            let end = buffer.len().min(len + AHEAD_STEP_BYTES);
+            match self.stream.read(&mut buffer[len..end]) {
+                Ok(0) => break,
+                Ok(read) => len += read,
+                Err(cause) => fault = Some(cause).filter(|cause| cause.kind() != io::ErrorKind::Interrupted),
+            }
+        }
+        let rest = mem::replace(&mut self.stream, Box::new(io::empty()));
+        self.stream = Box::new(ReadAhead { buffer: Some(buffer), unread: 0..len, fault, rest });
     }
 
     /// The bytes taken from the file, before decompression, since the last call.
     pub fn take_disk_bytes(&mut self) -> u64 {
-        self.unreported_bytes.swap(0, Relaxed)
+        let bytes = self.unreported_bytes.swap(0, Relaxed);
+        self.reported_bytes += bytes;
+        bytes
     }
 
     fn failure(&self, cause: io::Error) -> Error {
@@ -190,6 +245,32 @@ pub fn failure(name: &Path, what: &str, cause: io::Error) -> Error {
     }
 }
 
+/// Refuses an archive, or a copy in `--tmp`, that grows as only a decompression bomb does.
+pub fn check_expansion(name: &Path, bytes: u64, stored_bytes: u64) -> Result<()> {
+    if bytes <= HARMLESS_BYTES.max(stored_bytes.saturating_mul(MOST_EXPANSION)) {
+        return Ok(());
+    }
+    let problem = format!("expands to over {MOST_EXPANSION} times its size; if you trust it, unpack it first");
+    Err(Error::invalid(format!("{}: {problem}", name.display())))
+}
+
+struct ReadAhead {
+    buffer: Option<Lease>,
+    unread: Range<usize>,
+    fault: Option<io::Error>,
+    rest: Stream,
+}
+
+impl Read for ReadAhead {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        self.buffer.take_if(|_| self.unread.is_empty());
+        match &self.buffer {
+            Some(buffer) => (&buffer[self.unread.clone()]).read(into).inspect(|&len| self.unread.start += len),
+            None => self.fault.take().map_or_else(|| self.rest.read(into), Err),
+        }
+    }
+}
+
 struct Counted {
     stream: Stream,
     bytes: Arc<AtomicU64>,
@@ -204,6 +285,6 @@ impl Read for Counted {
 }
 
 /// Whether a decoder failed because its window is too small.
-pub fn wants_memory(cause: &io::Error) -> bool {
-    cause.kind() == io::ErrorKind::OutOfMemory || cause.to_string().contains("too much memory")
+fn wants_memory(cause: &io::Error) -> bool {
+    cause.kind() == io::ErrorKind::OutOfMemory
 }

@@ -1,4 +1,4 @@
-//! Reads rows of text: serially above the first, then in pieces that are parsed in parallel and delivered in order.
+//! Reads rows of text or records: serially above the first, then in pieces that are parsed in parallel and delivered in order.
 
 use std::{iter, mem};
 
@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::blocks::Unit;
 use super::feed::Feed;
 use super::grammar::Grammar;
-use super::lines::{LONGEST_LINE_BYTES, TOO_LONG, split_line};
+use super::lines::{self, LONGEST_LINE_BYTES, TOO_LONG, split_line};
 use super::rows::Rows;
 use super::source::Source;
 use super::workspace::Workspace;
@@ -54,29 +54,50 @@ pub fn read(
     feed: &mut Feed,
     mut deliver: impl FnMut(&mut Feed, &mut Rows) -> Result<()> + Send,
 ) -> Result<()> {
+    let parse = |piece: &[u8], rows: &mut Rows| grammar.parse(piece, rows);
+    read_pieces(source, Unit::Row(grammar.dialect), workspace, feed, parse, |feed, rows, ()| deliver(feed, rows))
+}
+
+/// Pieces of whole units are parsed on all threads while those before them are delivered. `deliver` also gets what
+/// `parse` returned.
+pub fn read_pieces<T: Send>(
+    source: Source,
+    unit: Unit,
+    workspace: &mut Workspace,
+    feed: &mut Feed,
+    parse: impl Fn(&[u8], &mut Rows) -> T + Sync,
+    mut deliver: impl FnMut(&mut Feed, &mut Rows, T) -> Result<()> + Send,
+) -> Result<()> {
     let Workspace { piece_bytes, blocks, rows: [parsing, parsed] } = workspace;
-    let (observer, mut waiting) = (feed.observer, 0);
-    let mut deliver_all = |pieces: &mut [Rows]| pieces.iter_mut().try_for_each(|rows| deliver(feed, rows));
-    blocks.read(source, Unit::Row(grammar.dialect), observer, |mut text| {
+    let piece_len = |bytes: &[u8]| match unit {
+        Unit::Row(dialect) => dialect.len_through(bytes, *piece_bytes),
+        Unit::Record { bytes: record } => bytes.len().min(*piece_bytes / record * record),
+        Unit::Line | Unit::Word(_) => lines::len_through(bytes, *piece_bytes),
+    };
+    let (observer, mut waiting) = (feed.observer, Vec::new());
+    let mut deliver_all = |waiting: Vec<T>, pieces: &mut [Rows]| {
+        waiting.into_iter().zip(pieces).try_for_each(|(parsed, rows)| deliver(feed, rows, parsed))
+    };
+    let outcome = blocks.read(source, unit, observer, |mut text| {
         while !text.is_empty() {
             // A row whose quote never closes is a piece of its own, for the parser to name.
-            let next_piece = || match grammar.dialect.len_through(text, *piece_bytes) {
+            let next_piece = || match piece_len(text) {
                 0 => Some(mem::take(&mut text)).filter(|piece| !piece.is_empty()),
                 len => text.split_off(..len),
             };
             let pieces: Vec<&[u8]> = iter::from_fn(next_piece).take(parsing.len()).collect();
-            let (delivered, ()) = rayon::join(
-                || deliver_all(&mut parsed[..waiting]),
-                || parsing.par_iter_mut().zip(&pieces).for_each(|(rows, piece)| grammar.parse(piece, rows)),
+            let (delivered, results) = rayon::join(
+                || deliver_all(mem::take(&mut waiting), parsed),
+                || parsing.par_iter_mut().zip(&pieces).map(|(rows, piece)| parse(piece, rows)).collect(),
             );
             delivered?;
             mem::swap(parsing, parsed);
-            waiting = pieces.len();
-            if parsed[..waiting].iter().any(|rows| rows.findings.failure.is_some()) {
-                deliver_all(&mut parsed[..mem::take(&mut waiting)])?;
+            waiting = results;
+            if parsed[..waiting.len()].iter().any(|rows| rows.findings.failure.is_some()) {
+                deliver_all(mem::take(&mut waiting), parsed)?;
             }
         }
         Ok(())
-    })?;
-    deliver_all(&mut parsed[..waiting])
+    });
+    deliver_all(waiting, parsed).and(outcome)
 }

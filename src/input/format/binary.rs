@@ -6,6 +6,7 @@ use crate::input::blocks::Unit;
 use crate::input::feed::{Feed, Shape};
 use crate::input::rows::Rows;
 use crate::input::source::Source;
+use crate::input::text;
 use crate::input::workspace::Workspace;
 
 /// `format` is one of the binary formats.
@@ -22,26 +23,28 @@ pub fn read(mut source: Source, format: Format, workspace: &mut Workspace, feed:
     }
     feed.count_in("edge", true);
     feed.begin(&source, format.title(), Shape { weighted, ..Shape::default() })?;
-    let rows = &mut workspace.rows[0][0];
-    workspace.blocks.read(source, Unit::Record { bytes: record_bytes }, feed.observer, |block| {
-        if let cut @ 1.. = block.len() % record_bytes {
-            let problem = format!("has only {cut} of its {record_bytes} bytes; check --format, or copy the file again");
-            return Err(feed.refuse((block.len() / record_bytes) as u64 + 1, problem));
-        }
-        for records in block.chunks(rows.weights.len() * record_bytes) {
-            rows.clear();
-            decode(records, rows);
-            let len = records.len() / record_bytes;
-            (rows.id_count, rows.weight_count) = (2 * len, if weighted { len } else { 0 });
-            rows.findings.lines = len as u64;
-            rows.signs.huge = format == Format::Bin64 && rows.ids[..2 * len].iter().any(|&id| id > i64::MAX as u64);
-            if let Some((at, weight)) = (1..).zip(rows.weights()).find(|(_, weight)| !weight.is_finite()) {
-                let remedy = "fix the file or check --format";
-                return Err(feed.refuse(at, format!("the weight {weight} is not a finite number; {remedy}")));
+    let parse = |records: &[u8], rows: &mut Rows| {
+        rows.clear();
+        decode(records, rows);
+        let whole = records.len() / record_bytes;
+        let weights = &rows.weights[..if weighted { whole } else { 0 }];
+        let len = weights.iter().position(|weight| !weight.is_finite()).unwrap_or(whole);
+        let failure = match (weights.get(len), records.len() % record_bytes) {
+            (Some(weight), _) => {
+                Some(format!("the weight {weight} is not a finite number; fix the file or check --format"))
             }
-            feed.deliver(rows)?;
-        }
-        Ok(())
+            (None, 0) => None,
+            (None, cut) => {
+                Some(format!("has only {cut} of its {record_bytes} bytes; check --format, or copy the file again"))
+            }
+        };
+        (rows.id_count, rows.weight_count) = (2 * len, if weighted { len } else { 0 });
+        rows.findings.lines = len as u64;
+        rows.findings.failure = failure.map(|failure| (len as u64 + 1, failure));
+        rows.signs.huge = format == Format::Bin64 && rows.ids[..2 * len].iter().any(|&id| id > i64::MAX as u64);
+    };
+    text::read_pieces(source, Unit::Record { bytes: record_bytes }, workspace, feed, parse, |feed, rows, ()| {
+        feed.deliver(rows)
     })
 }
 

@@ -1,4 +1,4 @@
-//! Reads the graphs of the DIMACS challenges: `p sp` with weighted arcs, and `p edge` with undirected edges.
+//! Reads the graphs of the DIMACS challenges: `p sp` and `p max` with weighted arcs, and `p edge` with undirected edges.
 
 use super::mtx;
 use crate::error::Result;
@@ -13,8 +13,8 @@ use crate::input::{number, text};
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let line = text::first_line(&mut source, feed, b'c')?;
     let problem = match words(&line).take(5).collect::<Vec<_>>()[..] {
-        [b"p", kind @ (b"sp" | b"edge" | b"col"), vertices, edges] => {
-            number::count(vertices).zip(number::count(edges)).map(|counts| (kind == b"sp", counts))
+        [b"p", kind @ (b"sp" | b"max" | b"edge" | b"edges" | b"col"), vertices, edges] => {
+            number::count(vertices).zip(number::count(edges)).map(|counts| (matches!(kind, b"sp" | b"max"), counts))
         }
         _ => None,
     };
@@ -26,6 +26,18 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
     feed.begin(&source, format!("DIMACS, {vertices} vertices"), shape)?;
     let grammar = mtx::numbered(Columns::in_order(1, arcs), [vertices; 2], feed);
     let grammar = Grammar { tag: Some(if arcs { b'a' } else { b'e' }), ..grammar };
-    mtx::read_entries(source, &grammar, edges, None, workspace, feed)?;
+    let (mut found, mut skipped) = (0, 0);
+    text::read(source, &grammar, workspace, feed, |feed, rows| {
+        found += rows.id_count as u64 / 2;
+        skipped += rows.findings.skipped;
+        feed.deliver(rows)
+    })?;
+    // Among the colouring graphs, some count each edge at both ends and list it once, and others do the reverse.
+    let lines = found..=found + skipped;
+    let is_doubled = (edges % 2 == 0 && lines.contains(&(edges / 2))) || lines.contains(&edges.saturating_mul(2));
+    if !(lines.contains(&edges) || (is_doubled && !arcs)) {
+        let problem = format!("declares {edges} entries and has {found}; copy the file again, or fix its header");
+        return Err(feed.refuse_file(problem));
+    }
     feed.declare_all(1..vertices + 1)
 }

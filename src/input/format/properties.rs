@@ -1,12 +1,11 @@
 //! The Java properties files that describe WebGraph and LDBC graphs.
 
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
-
 use crate::budget::KIB;
-use crate::error::{During, Error, Result};
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::input::compression;
 use crate::input::feed::Shape;
+use crate::input::files::Listed;
 
 /// Real ones have one or two.
 const MOST_BYTES: usize = 256 * KIB;
@@ -14,29 +13,36 @@ const MOST_BYTES: usize = 256 * KIB;
 pub struct Properties(String);
 
 impl Properties {
-    pub fn read(path: &Path) -> Result<Self> {
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MOST_BYTES as u64 + 1).read_to_end(&mut bytes))
-            .during("read", path)?;
+    pub fn read(file: &Listed, context: &Context) -> Result<Self> {
+        let mut source = file.open(context)?;
+        compression::undo(&mut source, true, context)?;
+        let bytes = source.peek(MOST_BYTES + 1)?;
         if bytes.len() > MOST_BYTES {
             return Err(Error::invalid(format!(
                 "{}: is over 256 KiB, so it describes no graph; move it",
-                path.display()
+                file.path.display()
             )));
         }
-        Ok(Self(String::from_utf8_lossy(&bytes).into_owned()))
+        Ok(Self(String::from_utf8_lossy(bytes).into_owned()))
+    }
+
+    fn entries(&self) -> impl DoubleEndedIterator<Item = (&str, &str)> {
+        let lines =
+            self.0.split(['\n', '\r']).map(|line| line.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
+        let entries = lines.filter(|line| !line.starts_with(['#', '!'])).filter_map(|line| line.split_once(['=', ':']));
+        entries.map(|(key, value)| (key.trim(), value.trim()))
     }
 
     /// The last value whose key is `name`, or ends in a dot and `name`.
     pub fn get(&self, name: &str) -> Option<&str> {
-        let lines =
-            self.0.split(['\n', '\r']).map(|line| line.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'));
-        let mut entries =
-            lines.filter(|line| !line.starts_with(['#', '!'])).filter_map(|line| line.split_once(['=', ':']));
-        let is_named =
-            |key: &str| key.trim().strip_suffix(name).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
-        entries.rfind(|(key, _)| is_named(key)).map(|(_, value)| value.trim())
+        let is_named = |key: &str| key.strip_suffix(name).is_some_and(|rest| rest.is_empty() || rest.ends_with('.'));
+        self.entries().rfind(|(key, _)| is_named(key)).map(|(_, value)| value)
+    }
+
+    /// The same for exactly this key.
+    #[cfg(feature = "webgraph")]
+    pub fn get_exactly(&self, name: &str) -> Option<&str> {
+        self.entries().rfind(|(key, _)| *key == name).map(|(_, value)| value)
     }
 
     /// What LDBC Graphalytics declares of its `.e` file.

@@ -2,32 +2,11 @@ use super::*;
 use crate::ErrorKind;
 use crate::input::check_readable;
 
-/// `1 2` and then `2 3`, each compressed on its own.
-const BZIP2: &[u8] = include_bytes!("../../../tests/data/two-streams.bz2");
-const XZ: &[u8] = include_bytes!("../../../tests/data/two-streams.xz");
-
-#[test]
-fn compression_is_known_by_content_and_read_to_its_last_member() {
-    let members = |compress: fn(&[u8]) -> Vec<u8>| [compress(b"1 2\n"), compress(b"2 3\n")].concat();
-    for bytes in [&members(gzip)[..], &members(|text| zstd::encode_all(text, 3).unwrap()), BZIP2, XZ] {
-        assert_edges("g", bytes, "", PATH);
-        assert_refused("g", &bytes[..bytes.len() - 3], "", "cut short");
-    }
-    assert_edges("g.wel.gz", gzip(b"1 2 .5\n2 3 1.5\n"), "", WEIGHTED);
-}
-
-#[test]
-fn a_window_beyond_the_budget_is_refused() {
-    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
-    encoder.window_log(27).and_then(|()| encoder.write_all(b"1 2\n")).and_then(|()| encoder.flush()).unwrap();
-    assert_refused("g.zst", encoder.finish().unwrap(), "", "--mem 64M is too little");
-}
-
 #[test]
 fn what_would_be_misread_is_refused() {
     assert_refused("g", "<!DOCTYPE html>\n<html lang=en>\n", "", "HTML");
     assert_refused("g", "{\"nodes\": [1, 2]}\n", "", "JSON");
-    assert_refused("g", b"PK\x03\x04\x14\0", "", "zip");
+    assert_refused("g", b"PK\x03\x04\x14\0", "", "zip data is cut short");
     assert_refused("g", b"\xff\xfe\0\x001\0\0\0", "", "UTF-32");
     assert_refused("g", words32(&[1, 2]), "", "--format bin32");
     assert_refused("g", "1 2\n2 3\n", "format=bin32", "--format edges");
@@ -66,4 +45,32 @@ fn ldbc_files_come_with_their_vertices_and_properties() {
     let read = read_all(&files, "").unwrap();
     assert_eq!((read.edges.join(" "), read.vertices.join(" ")), (WEIGHTED.into(), "1 9".into()));
     assert!(read.summaries[0].ends_with("undirected"));
+}
+
+#[test]
+fn tables_that_keep_deleted_rows_are_refused_by_name() {
+    for (log, kind) in
+        [("t/_delta_log/0.json", "t: is a Delta table"), ("t/metadata/v1.metadata.json", "t: is an Iceberg")]
+    {
+        let files = [("t/data/old.csv", &b"1,2\n"[..]), (log, b"{}\n")];
+        assert!(read_all(&files, "").unwrap_err().starts_with(kind));
+        assert_refused("g", archives::tar(&files), "", kind);
+    }
+}
+
+#[test]
+fn folders_are_columns_below_what_all_inputs_share() {
+    let root = tempfile::tempdir().unwrap();
+    let paths = ["a%2Fb", "%"].map(|value| root.path().join(format!("run=3/source={value}/part")));
+    for path in &paths {
+        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
+        std::fs::write(path, "").unwrap();
+    }
+    let folders = |paths: &[std::path::PathBuf]| {
+        let files = crate::input::files::list(paths).unwrap();
+        files.iter().flat_map(|file| file.folders()).map(|(key, value)| format!("{key}:{value}")).collect::<Vec<_>>()
+    };
+    assert_eq!(folders(&paths), ["source:a/b", "source:%"]);
+    assert_eq!(folders(&[root.path().join("run=3")]), ["source:%", "source:a/b"]);
+    assert!(folders(&paths[..1]).is_empty());
 }

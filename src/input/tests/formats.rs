@@ -56,6 +56,8 @@ fn metis_lists_each_edge_at_both_ends() {
 fn dimacs_has_weighted_arcs_or_plain_edges() {
     assert_edges("g", "c roads\np sp 3 2\nc more\na 1 2 4\na 2 3 7\n", "", "1>2=4 2>3=7");
     assert_eq!(read("g", "p edge 3 1\ne 1 2\n", "").summaries, ["DIMACS, 3 vertices; undirected"]);
+    assert_edges("g.col", "p edge 3 4\ne 1 2\ne 2 3\n", "", PATH);
+    assert_refused("g.col", "p edge 3 5\ne 1 2\ne 2 3\n", "", "declares 5 entries and has 2");
     assert_refused("g.gr", "p sp 3 2\na 1 2 4\n", "", "declares 2 entries and has 1");
     assert_refused("g.gr", "p sp 3 1\nv 1 2 4\n", "", "g.gr:2: ");
 }
@@ -103,6 +105,12 @@ fn webgraph_lists_are_copies_runs_and_gaps() {
     let (zeta, expected) = (graph("01 1001", "01 000"), Ok("0>1 0>2 0>4 2>0 2>1 2>4".to_owned()));
     assert_eq!(read(&zeta, "arcs=6"), expected);
     assert_eq!(read(&graph("00100 001", "011 00"), "arcs=6\ncompressionflags=RESIDUALS_DELTA"), expected);
+    // The same in delta: a count of two blocks, and then the blocks.
+    let with_blocks = |blocks: &str| zeta.replace("001 011 010 1", &format!("001 {blocks} 0100 1"));
+    let flags = "arcs=6\ncompressionflags=BLOCKS_DELTA\n";
+    assert_eq!(read(&with_blocks("011"), flags), expected);
+    assert_eq!(read(&with_blocks("0101"), &format!("{flags}endianness=big")), expected);
+    assert!(read(&zeta, "arcs=6\nversion=2").unwrap_err().contains("version \"2\""));
     assert!(read(&zeta, "arcs=7").unwrap_err().contains("damaged"));
     assert!(read(&zeta[..30], "arcs=6").unwrap_err().contains("cut short"));
     assert!(read(&graph("01 1011", "01 000"), "arcs=6").unwrap_err().contains("vertex 0 makes no sense"));

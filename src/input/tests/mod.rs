@@ -1,7 +1,14 @@
 //! Each file is read twice, in tiny pieces and in large ones.
 
+mod archives;
+#[cfg(feature = "arrow")]
+mod arrow;
+mod compression;
 mod files;
 mod formats;
+mod jsonl;
+mod networks;
+mod npy;
 #[cfg(feature = "parquet")]
 mod parquet;
 mod text;

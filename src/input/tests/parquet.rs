@@ -31,7 +31,7 @@ fn a_page_beyond_the_budget_is_refused_before_it_is_read() {
     // The first page's unpacked size, as a zigzag number of 2^30.
     assert!(bytes[6] == 0x15 && bytes[7] < 0x80);
     bytes.splice(7..8, [0x80, 0x80, 0x80, 0x80, 0x08]);
-    assert_refused("g", bytes, "", "Parquet pages needs 2G; --mem 64M is too little for this job; pass at least 8.1G");
+    assert_refused("g", bytes, "", "Parquet pages needs 2G; --mem 64M is too little");
 }
 
 #[test]
@@ -44,4 +44,36 @@ fn damage_anywhere_is_an_error_of_the_input_or_leaves_every_row() {
             Err(message) => assert!(message.starts_with("g:"), "{message}"),
         }
     }
+}
+
+/// From pyarrow under Brotli, in small pages and two row groups. In row `i` of 300, `id` is `i`; `cites` lists `i % 4`
+/// numbers from `i` on; `digest` is the bytes 255 and `i % 256`; `delta` is `-i * i` in delta coding; and `split` is
+/// `i / 2` in split streams.
+const BROTLI: &[u8] = include_bytes!("../../../tests/data/brotli.parquet");
+
+#[test]
+fn lists_and_binary_ids_are_read_across_pages() {
+    let edges = |edge: fn(i64) -> Vec<String>| (0..300).flat_map(edge).collect::<Vec<_>>().join(" ");
+    let cites = edges(|row| (0..row % 4).map(|step| format!("{row}>{}={}", row + step, row as f64 / 2.)).collect());
+    assert_edges("g", BROTLI, "source=id target=cites weight=split", &cites);
+    assert_edges("g", BROTLI, "source=id target=delta", &edges(|row| vec![format!("{row}>{}", -row * row)]));
+    assert_edges("g", BROTLI, "source=digest target=id", &edges(|row| vec![format!("ff{:02x}>{row}", row % 256)]));
+}
+
+/// A file whose two columns of required int32 are one gzip page, which declares eight bytes and holds `values`. Its
+/// footer has a dictionary at offset 0 and a list in field 15, as Dremio writes.
+fn unusual(values: &[u32]) -> Vec<u8> {
+    let stored = gzip(&words32(values));
+    let page = [&[0x15, 0, 0x15, 16, 0x15, 2 * stored.len() as u8, 0x2c, 0x15, 4, 0x15, 0, 0, 0], &stored[..]].concat();
+    let column = |name: u8| [0x15, 2, 0x25, 0, 0x18, 1, name, 0];
+    let schema = [&[0x15, 2, 0x19, 0x3c, 0x48, 1, b'r', 0x15, 4, 0][..], &column(b'a'), &column(b'b')].concat();
+    let chunk = [0x3c, 0x45, 4, 0x16, 4, 0x46, 8, 0x26, 0, 0x49, 0x1c, 0, 0, 0];
+    let footer = [&schema[..], &[0x16, 4, 0x19, 0x1c, 0x19, 0x2c], &chunk, &chunk, &[0x26, 4, 0, 0]].concat();
+    [b"PAR1", &page[..], &footer, &(footer.len() as u32).to_le_bytes(), b"PAR1"].concat()
+}
+
+#[test]
+fn a_footer_may_have_foreign_fields_but_a_page_may_not_outgrow_its_header() {
+    assert_edges("g", unusual(&[5, 6]), "source=1 target=2", "5>5 6>6");
+    assert_refused("g", unusual(&[5; 100]), "source=1 target=2", "a page does not decompress to its size");
 }

@@ -2,38 +2,63 @@
 
 use std::io::Read;
 
-use parquet::basic::Compression;
-
 use super::Fault;
 use crate::budget::{KIB, MIB};
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Codec {
+    None,
+    Snappy,
+    Gzip,
+    Brotli,
+    Lz4,
+    Zstd,
+    Lz4Raw,
+    Other,
+}
+
+impl Codec {
+    pub fn numbered(number: i64) -> Self {
+        match number {
+            0 => Self::None,
+            1 => Self::Snappy,
+            2 => Self::Gzip,
+            4 => Self::Brotli,
+            5 => Self::Lz4,
+            6 => Self::Zstd,
+            7 => Self::Lz4Raw,
+            _ => Self::Other,
+        }
+    }
+}
+
 /// What a decoder allocates for itself while it fills `unpacked_bytes`.
-pub fn working_bytes(codec: Compression, unpacked_bytes: usize) -> usize {
+pub fn working_bytes(codec: Codec, unpacked_bytes: usize) -> usize {
     match codec {
         // It touches no more of its window than it has produced, and its tables take up to 3 MiB.
-        Compression::BROTLI(_) => unpacked_bytes + 3 * MIB,
+        Codec::Brotli => unpacked_bytes + 3 * MIB,
         // Two blocks of the largest size, if the page is an LZ4 frame.
-        Compression::LZ4 => (2 * unpacked_bytes).min(8 * MIB),
+        Codec::Lz4 => (2 * unpacked_bytes).min(8 * MIB),
         _ => 0,
     }
 }
 
-pub fn unpack(codec: Compression, stored: &[u8], page: &mut [u8]) -> Result<(), Fault> {
+pub fn unpack(codec: Codec, stored: &[u8], page: &mut [u8]) -> Result<(), Fault> {
     let len = Some(page.len());
     let is_whole = match codec {
         _ if page.is_empty() => true,
-        Compression::SNAPPY => snap::raw::Decoder::new().decompress(stored, page).ok() == len,
-        Compression::ZSTD(_) => zstd::bulk::decompress_to_buffer(stored, page).ok() == len,
-        Compression::GZIP(_) => fills(flate2::bufread::MultiGzDecoder::new(stored), page),
-        Compression::BROTLI(_) => fills(brotli_decompressor::Decompressor::new(stored, 16 * KIB), page),
-        Compression::LZ4_RAW => lz4_block(stored, page),
+        Codec::Snappy => snap::raw::Decoder::new().decompress(stored, page).ok() == len,
+        Codec::Zstd => zstd::bulk::decompress_to_buffer(stored, page).ok() == len,
+        Codec::Gzip => fills(flate2::bufread::MultiGzDecoder::new(stored), page),
+        Codec::Brotli => fills(brotli_decompressor::Decompressor::new(stored, 16 * KIB), page),
+        Codec::Lz4Raw => lz4_block(stored, page),
         // Writers have given this name to three framings.
-        Compression::LZ4 => {
+        Codec::Lz4 => {
             lz4_hadoop(stored, page).is_some()
                 || fills(lz4_flex::frame::FrameDecoder::new(stored), page)
                 || lz4_block(stored, page)
         }
-        _ => return Err(Fault::Unsupported("is compressed with LZO; save it with Snappy or zstd")),
+        _ => return Err(Fault::Unsupported("is compressed with LZO or an unknown codec; save it with Snappy or zstd")),
     };
     if is_whole { Ok(()) } else { Err(Fault::Damaged("a page does not decompress to its size")) }
 }

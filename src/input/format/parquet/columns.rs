@@ -7,9 +7,9 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::Arc;
 
-use parquet::basic::Compression;
 use rayon::prelude::*;
 
+use super::codecs::Codec;
 use super::footer::Footer;
 use super::header::{self, PageKind};
 use super::page::{self, MOST_SLOTS, Page, Stored};
@@ -52,7 +52,7 @@ struct Walk {
     column: usize,
     next_group: usize,
     offset: u64,
-    codec: Compression,
+    codec: Codec,
     /// Of the current row group.
     slots_left: u64,
     slots_passed: u64,
@@ -60,7 +60,7 @@ struct Walk {
 
 impl Walk {
     fn new(column: usize) -> Self {
-        Self { column, next_group: 0, offset: 0, codec: Compression::UNCOMPRESSED, slots_left: 0, slots_passed: 0 }
+        Self { column, next_group: 0, offset: 0, codec: Codec::None, slots_left: 0, slots_passed: 0 }
     }
 
     fn next(&mut self, file: File) -> Result<Step<Stored>, Fault> {
@@ -80,19 +80,16 @@ impl Walk {
     }
 
     fn next_group(&mut self, file: File) -> Result<Step<Stored>, Fault> {
-        let Some(group) = file.footer.metadata.row_groups().get(self.next_group) else { return Ok(Step::End) };
+        let Some(group) = file.footer.groups.get(self.next_group) else { return Ok(Step::End) };
         self.next_group += 1;
-        let chunk = group.columns().get(self.column).ok_or(MISCOUNTED)?;
-        if chunk.file_path().is_some_and(|path| !path.is_empty()) {
+        let chunk = group.chunks.get(self.column).ok_or(MISCOUNTED)?;
+        if chunk.is_elsewhere {
             return Err(Fault::Unsupported("keeps its columns in other files; name those instead"));
         }
-        // Some writers say that a dictionary is at offset 0, where the signature is, when there is none.
-        let offsets = [chunk.dictionary_page_offset().unwrap_or(0), chunk.data_page_offset()];
-        self.offset = offsets.into_iter().filter(|&offset| offset > 0).min().unwrap_or(0).cast_unsigned();
-        self.codec = chunk.compression();
-        let rows = u64::try_from(group.num_rows()).map_err(|_| MISCOUNTED)?;
-        self.slots_left = if rows > 0 { u64::try_from(chunk.num_values()).map_err(|_| MISCOUNTED)? } else { 0 };
-        Ok(Step::Group(rows))
+        self.offset = chunk.offset;
+        self.codec = chunk.codec;
+        self.slots_left = if group.rows > 0 { chunk.slots } else { 0 };
+        Ok(Step::Group(group.rows))
     }
 }
 
@@ -142,7 +139,8 @@ impl<'a> Columns<'a> {
             pool: Pool::new(budget, budget.share(1, 2).min(4 * ahead_bytes)),
             ahead_bytes,
             step_slots: MOST_SLOTS.min(budget.share(1, 1).max(1)),
-            progress_per_row: disk_bytes as f64 / file.footer.metadata.file_metadata().num_rows().max(1) as f64,
+            progress_per_row: disk_bytes as f64
+                / file.footer.groups.iter().map(|group| group.rows).sum::<u64>().max(1) as f64,
         }
     }
 

@@ -1,16 +1,13 @@
-//! Reads the header of a page, which is a struct in Thrift's compact protocol.
+//! Reads the header of a page.
 
 use super::Fault;
-use super::encodings::{varint, zigzag};
+use super::thrift::{FALSE, I32, STRUCT, fields, integer, size, skip};
 use crate::budget::KIB;
 use crate::input::region::Region;
 
 /// A header has some tens of bytes, unless its statistics hold long strings.
 const USUAL_BYTES: usize = 256;
 const MOST_BYTES: usize = 1024 * KIB;
-
-/// Real headers nest three deep.
-const MOST_DEPTH: usize = 16;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum PageKind {
@@ -54,11 +51,6 @@ pub fn read(file: &Region, offset: u64) -> Result<(Header, usize), Fault> {
     Err(Fault::Damaged("a page has no header"))
 }
 
-const TRUE: u8 = 1;
-const FALSE: u8 = 2;
-const I32: u8 = 5;
-const STRUCT: u8 = 12;
-
 fn parse(bytes: &mut &[u8]) -> Option<Header> {
     let mut header = Header::default();
     let mut required = 0;
@@ -77,7 +69,7 @@ fn parse(bytes: &mut &[u8]) -> Option<Header> {
             (3, I32) => header.stored_bytes = size(bytes)?,
             (4, I32) => header.checksum = Some(integer(bytes)? as u32),
             (5 | 7 | 8, STRUCT) => parse_details(field, bytes, &mut header)?,
-            _ => skip(kind, bytes, 0)?,
+            _ => skip(kind, bytes)?,
         }
         required += usize::from(matches!((field, kind), (1..=3, I32)));
         Some(())
@@ -96,51 +88,8 @@ fn parse_details(outer: i64, bytes: &mut &[u8], header: &mut Header) -> Option<(
             (8, 5, I32) => header.level_bytes[1] = size(bytes)?,
             (8, 6, I32) => header.level_bytes[0] = size(bytes)?,
             (8, 7, FALSE) => header.is_raw = true,
-            _ => skip(kind, bytes, 0)?,
+            _ => skip(kind, bytes)?,
         }
         Some(())
     })
-}
-
-/// `each` gets the number and the type of every field of a struct, and must pass its value.
-fn fields(bytes: &mut &[u8], mut each: impl FnMut(i64, u8, &mut &[u8]) -> Option<()>) -> Option<()> {
-    let mut field = 0i64;
-    loop {
-        let mark = *bytes.split_off_first()?;
-        field = match mark >> 4 {
-            _ if mark == 0 => return Some(()),
-            0 => integer(bytes)?,
-            step => field.checked_add(step.into())?,
-        };
-        each(field, mark & 15, bytes)?;
-    }
-}
-
-fn integer(bytes: &mut &[u8]) -> Option<i64> {
-    varint(bytes).map(zigzag)
-}
-
-fn size(bytes: &mut &[u8]) -> Option<usize> {
-    usize::try_from(i32::try_from(integer(bytes)?).ok()?).ok()
-}
-
-fn skip(kind: u8, bytes: &mut &[u8], depth: usize) -> Option<()> {
-    let len = match kind {
-        _ if depth > MOST_DEPTH => return None,
-        TRUE | FALSE => 0,
-        3 => 1,
-        4..=6 => return varint(bytes).map(drop),
-        7 => 8,
-        8 => usize::try_from(varint(bytes)?).ok()?,
-        9 | 10 => {
-            let mark = *bytes.split_off_first()?;
-            let count = if mark >> 4 == 15 { varint(bytes)? } else { (mark >> 4).into() };
-            // In a list, a boolean has a byte of its own.
-            let element = (mark & 15).max(3);
-            return (0..count).try_for_each(|_| skip(element, bytes, depth + 1));
-        }
-        STRUCT => return fields(bytes, |_, kind, bytes| skip(kind, bytes, depth + 1)),
-        _ => return None,
-    };
-    bytes.split_off(..len).map(drop)
 }

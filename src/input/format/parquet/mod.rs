@@ -1,6 +1,6 @@
 //! Reads the columns of a Parquet file that are wanted, several pages at a time.
 //!
-//! The `parquet` crate decodes the footer. Its page reader is not used: it decodes a column on one thread, counts a
+//! The `parquet` crate decodes the schema. Its page reader is not used: it decodes a column on one thread, counts a
 //! reference for each string, and lets a gzip or Brotli page expand without bound.
 
 mod codecs;
@@ -10,6 +10,7 @@ mod footer;
 mod header;
 mod page;
 mod schema;
+mod thrift;
 
 use std::fmt::Display;
 use std::io;
@@ -50,15 +51,10 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
     let (bytes, disk_bytes) = source.into_region(context)?;
     let footer = footer::read(&bytes, &name, &context.budget)?;
     let file = File { bytes: &bytes, name: &name, footer: &footer, context };
-    let metadata = footer.metadata.file_metadata();
-    let schema = metadata.schema_descr();
+    let schema = &footer.schema;
     let (mut columns, layouts): (Vec<_>, Vec<_>) =
         (0..schema.num_columns()).map(|index| schema::describe(schema, index)).unzip();
-    let notes = metadata.key_value_metadata().into_iter().flatten();
-    pandas::mark_index(
-        notes.filter(|note| note.key == pandas::KEY).find_map(|note| note.value.as_deref()),
-        &mut columns,
-    );
+    pandas::mark_index(footer.pandas.as_deref(), &mut columns);
     for (index, column) in columns.iter_mut().enumerate().take(MOST_SAMPLED_COLUMNS) {
         let Some(layout) = layouts[index] else { continue };
         let mut first = Columns::new(file, [(index, layout)].into_iter(), 0).sampling(SAMPLE_ROWS);

@@ -3,8 +3,9 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parquet::basic::{Compression, Type};
+use parquet::basic::Type;
 
+use super::codecs::Codec;
 use super::encodings::{Delta, Hybrid};
 use super::header::{Header, PageKind};
 use super::schema::Layout;
@@ -36,7 +37,7 @@ const UNKNOWN_ENCODING: Fault = Fault::Unsupported("has an unknown encoding; sav
 pub struct Stored {
     pub header: Header,
     pub bytes: Region,
-    pub codec: Compression,
+    pub codec: Codec,
 }
 
 impl Stored {
@@ -58,7 +59,7 @@ impl Stored {
         if header.checksum.is_some_and(|checksum| checksum != crc32fast::hash(&stored)) {
             return Err(Fault::Damaged("a page fails its checksum"));
         }
-        if header.is_raw || self.codec == Compression::UNCOMPRESSED {
+        if header.is_raw || self.codec == Codec::None {
             return Ok(stored);
         }
         let mut page = pool.take(header.unpacked_bytes).ok_or(Fault::Memory)?;

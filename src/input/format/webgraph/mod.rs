@@ -11,12 +11,14 @@ mod bits;
 use self::bits::{Bits, Code};
 use super::properties::Properties;
 use crate::budget::{Budget, Grant};
+use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::input::feed::{Feed, Shape};
+use crate::input::files::Listed;
 use crate::input::id::Id;
+use crate::input::number;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
-use crate::input::{names, number};
 
 /// The usual window is 7 lists, and the most compressed graphs have some tens.
 const MOST_WINDOW: u64 = 1 << 12;
@@ -46,6 +48,10 @@ impl Settings {
         };
         if let Some(class) = properties.get("graphclass").filter(|class| !class.ends_with("BVGraph")) {
             return Err(format!("describes a {class:?}; {CONVERT}"));
+        }
+        // Version 1 adds little-endian files and further codes, which are checked one by one.
+        if let Some(version) = properties.get_exactly("version").filter(|version| !["0", "1"].contains(version)) {
+            return Err(format!("describes version {version:?} of BVGraph, and only 0 and 1 are known; {CONVERT}"));
         }
         if properties.get("endianness").is_some_and(|order| order != "big") {
             return Err(format!("describes a little-endian graph; {CONVERT}"));
@@ -84,6 +90,11 @@ impl Settings {
                 _ => return Err(unknown()),
             };
         }
+        // webgraph-rs has one code for blocks and their count. It writes these keys, and Java's WebGraph does not.
+        let is_from_rust = ["endianness", "length"].iter().any(|key| properties.get_exactly(key).is_some());
+        if is_from_rust && !properties.get("compressionflags").is_some_and(|flags| flags.contains("BLOCK_COUNT_")) {
+            settings.block_counts = settings.blocks;
+        }
         Ok(settings)
     }
 }
@@ -109,11 +120,18 @@ impl List {
     }
 }
 
-pub fn read(source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
-    let Some(path) = names::sibling(&source.name, "properties") else {
+pub fn read(
+    source: Source,
+    file: &Listed,
+    context: &Context,
+    workspace: &mut Workspace,
+    feed: &mut Feed,
+) -> Result<()> {
+    let Some(properties) = file.sibling("properties") else {
         return Err(feed.refuse_file("WebGraph needs its .properties file; put it beside the .graph file"));
     };
-    let settings = Settings::parse(&Properties::read(&path)?);
+    let settings = Settings::parse(&Properties::read(&properties, context)?);
+    let (path, budget) = (properties.path, &context.budget);
     let settings = settings.map_err(|problem| Error::invalid(format!("{}: {problem}", path.display())))?;
     feed.check_declared(settings.vertices)?;
     feed.begin(&source, format!("WebGraph, {} vertices", settings.vertices), Shape::default())?;
