@@ -24,7 +24,7 @@ fn what_was_understood_comes_first() {
     let place = Place::with(&[("g.csv", "To;From;Weight\nAnn;Bob;0,5\nBob;Ann;2\nCy;Cy;1\n")]);
     let notices = place.notices("partition g.csv --undirected");
     let summary = "g.csv: CSV with ';' with a header; source is \"From\", target is \"To\", weight is \"Weight\"; \
-                   text ids; undirected, weighted; duplicates merged to the lightest, self-loops kept\n";
+                   text ids; undirected, weighted\n";
     assert!(notices.starts_with(summary), "{notices}");
     assert!(notices.contains("kept 1 self-loop\n") && notices.contains("duplicate edges: 1"), "{notices}");
     assert_eq!(place.run("export"), "source\ttarget\tweight\nAnn\tBob\t0.5\nCy\tCy\t1.0\n");

@@ -71,6 +71,11 @@ impl<'a> Delivery<'a> {
     /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
     pub fn new(call: &'a Call, flags: &'a DeliveryFlags, question: &Question, has_results: bool) -> Result<Self> {
         let (wanted, labels) = (has_results && !flags.no_output, matches!(question.algorithm, Wcc | Scc | Cdlp));
+        if labels && flags.top.is_some() && has_results {
+            let warning = "--top orders these vertices by their label, and not by the size of their group; \
+                           for the largest groups, leave it out and use --report";
+            crate::progress::warn(&*call.terminal, call.resources.strict, warning)?;
+        }
         let is_seen =
             wanted && flags.results.output.is_none() && question.to.is_none() && std::io::stdout().is_terminal();
         let glimpse = is_seen && flags.top.is_none();

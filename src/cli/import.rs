@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use crate::budget::parse_size;
-use crate::{ColumnChoice, Duplicates, Format, InputOptions, Layout, PartitionOptions, Partitioner, Sizing};
+use crate::{ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Answer {
@@ -14,15 +14,15 @@ enum Answer {
 }
 
 #[derive(Args, Clone)]
-#[group(id = "reading", multiple = true)]
+#[group(id = "reading", multiple = true, args = ["format", "source", "target", "weight", "min_weight", "bipartite", "header", "separator", "directed"])]
 pub struct InputFlags {
     /// The format of the input [default: detected]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// The column of sources: a header name, or a number from 1
+    /// The column of sources: a header name, or a number from 1; a+b joins two into one id
     #[arg(long, value_name = "COL")]
     source: Option<ColumnChoice>,
-    /// The column of targets
+    /// The column of targets; if it holds lists, each element gives an edge
     #[arg(long, value_name = "COL")]
     target: Option<ColumnChoice>,
     /// The column of weights
@@ -37,9 +37,34 @@ pub struct InputFlags {
     /// Whether each file's first row names the columns [default: detected]
     #[arg(long, value_enum)]
     header: Option<Answer>,
-    /// What parts cells: tab, space, or a mark such as ';' [default: detected]
+    /// The field separator: tab, space, or a mark such as ';' [default: detected]
     #[arg(long, value_name = "MARK", value_parser = parse_separator)]
     separator: Option<char>,
+    /// A table's edges are directed, whatever its comments or columns say
+    #[arg(long)]
+    directed: bool,
+    #[command(flatten)]
+    tables: TableFlags,
+}
+
+/// The flags that also hold for files of vertices and of numbers.
+#[derive(Args, Clone, Default, PartialEq)]
+struct TableFlags {
+    /// The column of ids in --vertices and in files of numbers [default: detected]
+    #[arg(long, value_name = "COL")]
+    id: Option<ColumnChoice>,
+    /// The column of numbers in a file of numbers [default: detected]
+    #[arg(long, value_name = "COL")]
+    value: Option<ColumnChoice>,
+    /// Whether the first row of such a file names the columns [default: detected]
+    #[arg(long, value_enum)]
+    id_header: Option<Answer>,
+    /// This marks a missing value, and so does an empty cell; may be repeated
+    #[arg(long = "null", value_name = "MARK", allow_negative_numbers = true)]
+    nulls: Vec<String>,
+    /// Take every id as it is written, be it NA, 1,200 or a word among integers
+    #[arg(long)]
+    literal_ids: bool,
     /// The text's encoding, such as shift_jis [default: UTF-8, UTF-16 or Windows-1252, detected]
     #[arg(long, value_name = "NAME")]
     encoding: Option<String>,
@@ -63,7 +88,7 @@ pub struct InputFlags {
 pub struct ImportFlags {
     #[command(flatten)]
     input: InputFlags,
-    /// Ids that are vertices even if no edge has them, one to a line
+    /// Ids that are vertices even if no edge has them: a list, or a table (see --id)
     #[arg(long, value_name = "FILE")]
     vertices: Option<PathBuf>,
     /// Each edge goes both ways
@@ -90,35 +115,75 @@ fn parse_separator(text: &str) -> Result<char, &'static str> {
     match text {
         "tab" | "\\t" => Ok('\t'),
         "space" => Ok(' '),
-        _ => text.parse().map_err(|_| "pass tab, space or one character"),
+        "ctrl-a" | "^A" | "\\001" | "\\x01" => Ok('\u{1}'),
+        _ => text.parse().map_err(|_| "pass tab, space, ctrl-a or one character"),
+    }
+}
+
+fn is_yes(answer: Option<Answer>) -> Option<bool> {
+    answer.map(|answer| answer == Answer::Yes)
+}
+
+impl TableFlags {
+    fn options(self) -> InputOptions {
+        InputOptions {
+            id: self.id,
+            value: self.value,
+            id_header: is_yes(self.id_header),
+            nulls: self.nulls,
+            literal_ids: self.literal_ids,
+            encoding: self.encoding,
+            comments: is_yes(self.comments),
+            no_quotes: self.no_quotes,
+            decimal_comma: is_yes(self.decimal_comma),
+            skip_bad_lines: self.skip_bad_lines,
+            ..InputOptions::default()
+        }
+    }
+
+    /// A column of a file that is not read is refused, since it was meant for something.
+    fn check(&self, has_vertices: bool, has_numbers: bool) -> Result<()> {
+        let problem = match () {
+            () if self.value.is_some() && !has_numbers => "--value is for a file of numbers; for edges, pass --weight",
+            () if (self.id.is_some() || self.id_header.is_some()) && !has_vertices && !has_numbers => {
+                "--id and --id-header are for --vertices and files of numbers; for edges, pass --source or --header"
+            }
+            () => return Ok(()),
+        };
+        Err(Error::invalid(problem))
     }
 }
 
 impl InputFlags {
+    /// For a command that reads no file of numbers.
+    pub fn check(&self, has_vertices: bool) -> Result<()> {
+        self.tables.check(has_vertices, false)
+    }
+
     pub fn options(self) -> InputOptions {
-        let Self { format, source, target, weight, min_weight, bipartite, separator, encoding, .. } = self;
-        let [header, comments, decimal_comma] =
-            [self.header, self.comments, self.decimal_comma].map(|answer| answer.map(|answer| answer == Answer::Yes));
-        let Self { no_quotes, skip_bad_lines, .. } = self;
-        InputOptions {
-            format,
-            source,
-            target,
-            weight,
-            min_weight,
-            bipartite,
-            header,
-            separator,
-            encoding,
-            comments,
-            no_quotes,
-            decimal_comma,
-            skip_bad_lines,
-        }
+        let Self { format, source, target, weight, min_weight, bipartite, header, separator, directed, tables } = self;
+        let header = is_yes(header);
+        InputOptions { format, source, target, weight, min_weight, bipartite, header, separator, directed, ..tables.options() }
     }
 }
 
 impl ImportFlags {
+    /// For a command that reads no file of numbers.
+    pub fn check(&self) -> Result<()> {
+        self.input.check(self.vertices.is_some())
+    }
+
+    /// How a run's files of numbers are read. Where it imports too, the encoding and the decimal mark are the edges'.
+    pub fn for_numbers(&self, imports: bool, has_numbers: bool) -> Result<InputOptions> {
+        let tables = &self.input.tables;
+        tables.check(self.vertices.is_some(), has_numbers)?;
+        if !imports && !has_numbers && *tables != TableFlags::default() {
+            return Err(Error::invalid("an option says how files are read, and none is; leave it out, or pass --input"));
+        }
+        let options = tables.clone().options();
+        Ok(if imports { InputOptions { encoding: None, decimal_comma: None, ..options } } else { options })
+    }
+
     pub fn options(self) -> PartitionOptions {
         let Self { input, vertices, undirected, duplicates, .. } = self;
         let sizing = self.partitions.map(Sizing::Partitions).or(self.mem_per_partition.map(Sizing::BytesPerPartition));

@@ -25,6 +25,7 @@ pub struct PartitionFlags {
 }
 
 pub fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
+    flags.import.check()?;
     let (start, dir) = (Instant::now(), call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0])));
     let options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
     let store = crate::partition(&flags.inputs, &dir, &options, &call.resources)?;

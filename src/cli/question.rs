@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use crate::algorithms::{AlsOptions, BpOptions, Stop};
-use crate::{Direction, Error, Result, RunOptions, Side};
+use crate::{Direction, Error, InputOptions, Result, RunOptions, Side};
 use Algorithm::*;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -77,7 +77,7 @@ pub struct Question {
     /// pagerank, bp: an edge of weight w counts as w edges
     #[arg(long)]
     pub weighted: bool,
-    /// pagerank: rows of id and number; teleports go to these vertices, in proportion
+    /// pagerank: ids, each with or without a number; teleports go to these vertices, in proportion
     #[arg(long, value_name = "FILE")]
     pub personalize: Option<PathBuf>,
     /// pagerank: start from the ranks in this earlier result
@@ -153,15 +153,17 @@ impl Question {
         Err(Error::invalid(problem))
     }
 
-    pub fn run_options(&self) -> RunOptions {
+    /// `input` says how files of numbers are read.
+    pub fn run_options(&self, mut input: InputOptions) -> RunOptions {
+        input.default_value = self.personalize.as_ref().map(|_| 1.);
         let values = [&self.vector, &self.personalize, &self.priors].into_iter().find_map(Clone::clone);
         let (earlier, direction) = (self.warm_start.clone(), self.direction.unwrap_or_default());
-        RunOptions { values, earlier, direction, checkpoints: None }
+        RunOptions { values, earlier, input, direction, checkpoints: None }
     }
 
     /// The files of numbers that the run will read.
     pub fn files(&self) -> Vec<PathBuf> {
-        let RunOptions { values, earlier, .. } = self.run_options();
+        let RunOptions { values, earlier, .. } = self.run_options(InputOptions::default());
         values.into_iter().chain(earlier).collect()
     }
 

@@ -36,6 +36,7 @@ pub fn update(
     call: &Call,
     UpdateFlags { add, remove, vertices, text_ids, no_compact, input }: UpdateFlags,
 ) -> Result<()> {
+    input.check(vertices.is_some())?;
     let (start, dir) = (Instant::now(), locate::existing(call)?);
     let updated = crate::update(
         &dir,

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::disk::{Lanes, Sorter, Spool, Spooled};
 use crate::error::{Error, Result};
 use crate::ids::Ordinal;
-use crate::input::{Ids, InputOptions, Reader, Side, Sink};
+use crate::input::{Ids, InputOptions, Reader, Side, Sink, Understood};
 use crate::store::{Match, Matcher, Store, TableName};
 
 /// One for each vertex.
@@ -28,17 +28,40 @@ pub enum Strangers {
     Skip,
 }
 
-impl Sink for Matcher<'_> {
+/// Takes the rows of a file of numbers.
+struct Intake<'a> {
+    store: &'a Store,
+    matcher: Matcher<'a>,
+    is_described: bool,
+}
+
+impl Sink for Intake<'_> {
+    fn begin(&mut self, file: &Understood) -> Result<()> {
+        if !std::mem::replace(&mut self.is_described, true) {
+            self.store.context.observer.notice(&format!("{}: numbers in {}", file.name.display(), file.description));
+        }
+        Ok(())
+    }
+
     fn vertices(&mut self, side: Side, ids: Ids, values: &[f64]) -> Result<()> {
-        ids.iter().zip(values).try_for_each(|(id, value)| self.push(side, id, value.to_bits()))
+        ids.iter().zip(values).try_for_each(|(id, value)| self.matcher.push(side, id, value.to_bits()))
     }
 }
 
-pub fn read(store: &Store, path: &Path, numbering: Numbering, strangers: Strangers) -> Result<(Numbers, Spread)> {
+pub fn read(
+    store: &Store,
+    path: &Path,
+    options: &InputOptions,
+    numbering: Numbering,
+    strangers: Strangers,
+) -> Result<(Numbers, Spread)> {
     let (context, vertices) = (&store.context, store.manifest.vertices);
     let (budget, bipartite) = (&context.budget, store.manifest.sources.is_some());
-    let mut matcher = Matcher::new(store, budget.share(1, 3))?;
-    Reader::new(context, &InputOptions { bipartite, ..InputOptions::default() }).values(path, &mut matcher)?;
+    let has = |id: &str| store.has(id);
+    let graph = store.graph_ids(&has)?;
+    let mut intake = Intake { store, matcher: Matcher::new(store, budget.share(1, 3))?, is_described: false };
+    Reader::new(context, &InputOptions { bipartite, ..options.clone() }).beside(graph).values(path, &mut intake)?;
+    let matcher = intake.matcher;
 
     let mut by_global = Sorter::new(&context.disk, budget.share(2, 3), vertices)?;
     let globals = store.vertex_column(TableName::Globals)?;
@@ -61,19 +84,16 @@ pub fn read(store: &Store, path: &Path, numbering: Numbering, strangers: Strange
             }
         };
         let noun = if bipartite { side.name() } else { "vertex" };
-        Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row", path.display())))
+        Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row, or check --id", path.display())))
     })?;
 
     let Some(spread) = spread else {
         let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
-        return Err(Error::invalid(format!("{}: {problem}; give an id and a number on each line", path.display())));
+        return Err(Error::invalid(format!("{}: {problem}; give an id and a number on each line, or check --id", path.display())));
     };
     if let Some(id) = first_skipped {
-        let hint = if id.trim_start_matches('"').starts_with('\'') { "; write a .csv with --verbatim-ids" } else { "" };
-        context.observer.notice(&format!(
-            "{}: left out ids that are not in the graph: {skipped}, such as {id}{hint}",
-            path.display()
-        ));
+        let path = path.display();
+        context.observer.notice(&format!("{path}: left out ids that are not in the graph: {skipped}, such as {id}"));
     }
     Ok((spell_out(context, by_global, vertices, f64::NAN)?, spread))
 }

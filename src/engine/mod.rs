@@ -64,6 +64,8 @@ pub struct RunOptions {
     /// The results of an earlier run to start from, which reach the program as [`Vertex::earlier`]. Rows of ids that
     /// the graph lacks are left out, with a notice.
     pub earlier: Option<PathBuf>,
+    /// How the file of `values` is read, or without one, that of `earlier` results.
+    pub input: crate::InputOptions,
     /// Which way edges are followed.
     pub direction: Direction,
     /// Where the run saves itself, if anywhere.
@@ -119,10 +121,12 @@ fn prepare<A: Algorithm>(
     options: &RunOptions,
     numbering: Numbering,
 ) -> Result<Facts> {
-    let read = |path: &Option<PathBuf>, strangers| {
-        path.as_deref().map(|path| inputs::read(store, path, numbering, strangers)).transpose().map(Option::unzip)
+    let read = |path: &Option<PathBuf>, input, strangers| {
+        path.as_deref().map(|path| inputs::read(store, path, input, numbering, strangers)).transpose().map(Option::unzip)
     };
-    let (inputs, earlier) = (read(&options.values, Strangers::Refuse)?, read(&options.earlier, Strangers::Skip)?);
+    let usual = crate::InputOptions::default();
+    let inputs = read(&options.values, &options.input, Strangers::Refuse)?;
+    let earlier = read(&options.earlier, if options.values.is_some() { &usual } else { &options.input }, Strangers::Skip)?;
     let manifest = &store.manifest;
     algorithm.prepare(&Graph {
         vertices: manifest.vertices,

@@ -25,6 +25,7 @@ impl Separator {
             Self::Blanks => "an edge list".into(),
             Self::Tabs(_) | Self::Mark(b'\t') => "TSV".into(),
             Self::Mark(b',') => "CSV".into(),
+            Self::Mark(1) => "CSV with Ctrl-A".into(),
             Self::Mark(mark) => format!("CSV with {:?}", char::from(mark)),
             Self::Colons => "an edge list with '::'".into(),
             Self::None => "a list".into(),

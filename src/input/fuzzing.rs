@@ -115,14 +115,22 @@ fn options(words: &str) -> InputOptions {
             ("bipartite", _) => options.bipartite = true,
             ("no-quotes", _) => options.no_quotes = true,
             ("decimal-comma", answer) => options.decimal_comma = Some(answer == "yes"),
+            ("null", mark) => options.nulls.push(mark.into()),
+            ("literal", _) => options.literal_ids = true,
+            ("directed", _) => options.directed = true,
+            ("id", column) => options.id = Some(column.parse().unwrap()),
+            ("value", column) => options.value = Some(column.parse().unwrap()),
+            ("id-header", answer) => options.id_header = Some(answer == "yes"),
+            ("list", _) => options.default_value = Some(1.),
             ("skip", _) => options.skip_bad_lines = true,
-            (other, _) => assert!(["vertices", "values"].contains(&other), "{other}"),
+            (other, _) => assert!(["vertices", "values", "both"].contains(&other), "{other}"),
         }
     }
     options
 }
 
-/// Both readings of a directory of `files`. `words` are options, and say if it holds `vertices` or `values`.
+/// Both readings of a directory of `files`. `words` are options, and say if it holds `vertices`, `values`,
+/// or `both` edges in `e` and vertices in `v`.
 pub(super) fn read_twice(files: &[(&str, &[u8])], words: &str) -> [Result<Transcript, String>; 2] {
     let (directory, options) = (tempfile::tempdir().unwrap(), options(words));
     let path = directory.path();
@@ -135,6 +143,8 @@ pub(super) fn read_twice(files: &[(&str, &[u8])], words: &str) -> [Result<Transc
         let mut transcript = Transcript::default();
         let outcome = context.run(|| read(&Reader::new(context, &options), path, words, &mut transcript));
         transcript.notices = notices.0.lock().unwrap().drain(..).map(|notice| shorten(&notice)).collect();
+        // Pieces end at other lines, and what one finds is told kind by kind.
+        transcript.notices.sort();
         transcript.vertices.sort();
         outcome.map(|()| transcript).map_err(|error| {
             assert_eq!(error.kind(), ErrorKind::Invalid, "{error}");
@@ -147,6 +157,7 @@ pub(super) fn read_twice(files: &[(&str, &[u8])], words: &str) -> [Result<Transc
 fn read(reader: &Reader, path: &Path, words: &str, transcript: &mut Transcript) -> Result<()> {
     match words.split(' ').next() {
         Some("values") => reader.values(path, transcript),
+        Some("both") => reader.graph(&[path.join("e")], Some(&path.join("v")), transcript),
         Some("vertices") => reader.graph(&[], Some(path), transcript),
         _ => reader.graph(&[path.into()], None, transcript),
     }

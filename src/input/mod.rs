@@ -5,27 +5,22 @@ mod archive;
 mod batch;
 mod blocks;
 mod cells;
-mod columns;
 mod compression;
 mod encoding;
-mod fast;
 mod feed;
 mod files;
 mod format;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
-mod grammar;
 mod id;
 mod iterator;
 mod lines;
-mod lookalikes;
 mod memory;
 mod names;
 mod number;
 mod options;
 mod region;
 mod rows;
-mod sample;
 mod source;
 mod table;
 #[cfg(test)]
@@ -46,12 +41,13 @@ pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
 pub use options::{ColumnChoice, InputOptions};
+pub use table::{GraphIds, Remembered};
 
 use self::ahead::Ahead;
-use self::columns::Table;
-use self::feed::Feed;
+use self::feed::{Feed, Reading};
 use self::files::Listed;
 use self::rows::Rows;
+use self::table::Table;
 use self::workspace::Workspace;
 use crate::context::Context;
 use crate::error::Result;
@@ -94,6 +90,14 @@ pub trait Sink: Send {
         OnText::Tell
     }
 
+    /// Comes before the first rows of a format that adds up repeated edges. Returns whether that now holds.
+    fn sum_repeats(&mut self) -> bool {
+        false
+    }
+
+    /// Comes after the last edges, and says how they were read.
+    fn remember(&mut self, _reading: Remembered) {}
+
     /// Comes before the rows of each file.
     fn begin(&mut self, _file: &Understood) -> Result<()> {
         Ok(())
@@ -114,41 +118,51 @@ pub struct Reader<'a> {
     context: &'a Context,
     options: &'a InputOptions,
     most_vertices: u64,
+    graph: GraphIds<'a>,
 }
 
 impl<'a> Reader<'a> {
     pub fn new(context: &'a Context, options: &'a InputOptions) -> Self {
         let room = context.disk.free_temporary_bytes().map(|bytes| bytes / TEMPORARY_BYTES_PER_VERTEX);
-        Self { context, options, most_vertices: room.unwrap_or(u64::MAX).min(MOST_VERTICES) }
+        let most_vertices = room.unwrap_or(u64::MAX).min(MOST_VERTICES);
+        Self { context, options, most_vertices, graph: GraphIds::default() }
+    }
+
+    /// For files of vertices or values that go with a graph that is stored already.
+    pub fn beside(self, graph: GraphIds<'a>) -> Self {
+        Self { graph, ..self }
     }
 
     /// The edges of `inputs` and the vertices that they declare, then the ids in the file of `vertices`; without one,
     /// in the `.v` beside any `.e`. Input with no edges is not an error here.
     pub fn graph(&self, inputs: &[PathBuf], vertices: Option<&Path>, sink: &mut dyn Sink) -> Result<()> {
         let named = vertices.map(|path| files::list_as_named(&[path.into()])).transpose()?;
-        let (shape, beside) = self.read(files::list(inputs)?, Table::Edges, self.options, sink)?;
+        let (Reading { shape, mut graph }, beside) = self.read(files::list(inputs)?, Table::Edges, self.options, GraphIds::default(), sink)?;
         let vertices = named.unwrap_or(beside);
         if !vertices.is_empty() {
             let bipartite = shape.bipartite || self.options.bipartite;
             let options = InputOptions { bipartite, ..self.options.for_vertices() };
-            self.read(vertices, Table::Vertices, &options, sink)?;
+            graph.sample.extend(self.graph.sample.iter().cloned());
+            self.read(vertices, Table::Vertices, &options, GraphIds { lookup: self.graph.lookup, ..graph }, sink)?;
         }
         Ok(())
     }
 
     /// Rows of an id and a value. A row whose value is empty is left out, with a notice.
     pub fn values(&self, path: &Path, sink: &mut dyn Sink) -> Result<()> {
-        self.read(files::list_as_named(&[path.into()])?, Table::Values, &self.options.for_vertices(), sink).map(drop)
+        let files = files::list_as_named(&[path.into()])?;
+        self.read(files, Table::Values, &self.options.for_vertices(), self.graph.clone(), sink).map(drop)
     }
 
-    /// Returns the shape of the first file, and the files of vertices that LDBC keeps beside those of edges.
+    /// Also returns the files of vertices that LDBC keeps beside those of edges.
     fn read(
         &self,
-        files: Vec<Listed>,
+        mut files: Vec<Listed>,
         table: Table,
         options: &InputOptions,
+        graph: GraphIds,
         sink: &mut dyn Sink,
-    ) -> Result<(Shape, Vec<Listed>)> {
+    ) -> Result<(Reading, Vec<Listed>)> {
         let Context { budget, observer, .. } = self.context;
         options.check()?;
         options.encoding.as_deref().map(encoding::named).transpose()?;
@@ -157,6 +171,8 @@ impl<'a> Reader<'a> {
         let mut feed = Feed::new(&**observer, options, table, sink, Rows::new(budget, workspace.piece_bytes)?);
         feed.most_vertices = self.most_vertices;
         feed.strict = self.context.strict;
+        feed.graph = graph;
+        table::put_header_first(&mut files, |file| &file.path);
         observer.stage("reading", files.iter().map(|file| file.disk_bytes).sum(), "bytes");
         let first_time = |file: Listed| (file.disk_bytes.is_some(), file);
         let mut queue: VecDeque<_> = files.into_iter().map(first_time).collect();
@@ -186,6 +202,6 @@ impl<'a> Reader<'a> {
                 vertex_files.extend(file.sibling("v"));
             }
         }
-        Ok((feed.finish(), vertex_files))
+        Ok((feed.finish()?, vertex_files))
     }
 }

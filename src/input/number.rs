@@ -31,6 +31,8 @@ pub fn count(cell: &[u8]) -> Option<u64> {
 /// `1.000` may be a thousand, and a spreadsheet's `1.23457E+11` has lost digits, so neither counts. Nor does a
 /// float from 2^53 on, which may have been rounded.
 pub fn integral(cell: &[u8]) -> Option<i128> {
+    let may_be_number = cell.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+'..=b'.' | b'e'));
+    may_be_number.then_some(())?;
     id(cell).or_else(|| whole_float(cell).filter(|value| value.abs() < 1 << f64::MANTISSA_DIGITS))
 }
 
@@ -83,9 +85,64 @@ pub fn is_numeric(cell: &[u8]) -> bool {
     finite_with_decimal_comma(cell).is_some()
 }
 
-/// Whether it is how programs write a value that they lack.
+/// The same, or one whose thousands are grouped.
+pub fn is_amount(cell: &[u8]) -> bool {
+    is_numeric(cell) || b",.'".iter().any(|&mark| ungrouped(cell, mark).is_some_and(|digits| is_numeric(&digits)))
+}
+
+/// The number without `mark`, if that groups its thousands as in `1,234,567.5`.
+pub fn ungrouped(cell: &[u8], mark: u8) -> Option<Vec<u8>> {
+    let digits = cell.strip_prefix(b"-").unwrap_or(cell);
+    let whole_len = digits.iter().position(|&byte| !byte.is_ascii_digit() && byte != mark).unwrap_or(digits.len());
+    let (whole, fraction) = digits.split_at(whole_len);
+    let mut groups = whole.split(|&byte| byte == mark);
+    let is_grouped = matches!(groups.next().and_then(id), Some(1..=999))
+        && whole.contains(&mark)
+        && groups.all(|group| group.len() == 3)
+        && (fraction.is_empty() || (b".,".contains(&fraction[0]) && count(&fraction[1..]).is_some()));
+    is_grouped.then(|| cell.iter().copied().filter(|&byte| byte != mark).collect())
+}
+
+pub fn grouped_integer(cell: &[u8], mark: u8) -> Option<i128> {
+    id(&ungrouped(cell, mark)?)
+}
+
+/// How programs write a value that they lack, and whether people also use that as a word or a token.
+pub const NULL_MARKS: [(&str, bool); 23] = [
+    ("NA", false),
+    ("N/A", false),
+    ("n/a", false),
+    ("#N/A", false),
+    ("<NA>", false),
+    ("NaN", false),
+    ("nan", false),
+    ("NAN", false),
+    ("NULL", false),
+    ("null", false),
+    ("Null", false),
+    ("(null)", false),
+    ("<nil>", false),
+    ("None", false),
+    ("\\N", false),
+    ("undefined", false),
+    ("-", false),
+    ("na", true),
+    ("none", true),
+    ("NONE", true),
+    ("nil", true),
+    ("?", true),
+    (".", true),
+];
+
+const LONGEST_NULL_MARK_BYTES: usize = "undefined".len();
+
+#[inline]
+pub fn null_mark(cell: &[u8]) -> Option<&'static str> {
+    let may_be_mark = cell.len() <= LONGEST_NULL_MARK_BYTES && cell.last().is_some_and(|last| !last.is_ascii_digit());
+    may_be_mark.then(|| NULL_MARKS.iter().map(|(mark, _)| *mark).find(|mark| mark.as_bytes() == cell))?
+}
+
+/// Whether it says nothing of its column: it is empty, a mark, or no finite number.
 pub fn is_missing(cell: &[u8]) -> bool {
-    ["", "na", "n/a", "#n/a", "nan", "null", "none", "\\n", "inf", "-inf"]
-        .iter()
-        .any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+    null_mark(cell).is_some() || ["", "nat", "inf", "-inf", "infinity"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }

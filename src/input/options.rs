@@ -4,15 +4,17 @@ use std::path::Path;
 use std::str::FromStr;
 
 use super::Format;
+use super::table::Remembered;
 use crate::error::{Error, Result};
 
 /// Picks one column of a text or Parquet file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ColumnChoice {
     /// By position, counting from 1.
     Number(usize),
-    /// By its name in the header. An exact match wins over one in another case.
+    /// By its name in the header. An exact match wins over one in another case. For an id, `a+b` joins the columns
+    /// with these names or numbers by a colon, unless a column has that very name.
     Name(String),
 }
 
@@ -36,9 +38,9 @@ impl FromStr for ColumnChoice {
 pub struct InputOptions {
     /// The format of every file. By default each file's first bytes and extension decide.
     pub format: Option<Format>,
-    /// The column of sources. By default the one with a name like `source`, or else the first.
+    /// The column of sources. By default the names and the first values decide.
     pub source: Option<ColumnChoice>,
-    /// The column of targets. By default the one with a name like `target`, or else the second.
+    /// The column of targets. If it holds lists, each element gives an edge.
     pub target: Option<ColumnChoice>,
     /// The column of weights. By default the one headed `weight`, those that the format declares, or none.
     pub weight: Option<ColumnChoice>,
@@ -46,7 +48,7 @@ pub struct InputOptions {
     pub min_weight: Option<f64>,
     /// Sources and targets are separate id spaces.
     pub bipartite: bool,
-    /// Whether each text file has a header. By default it does if its first row has known names or is above numbers.
+    /// Whether each text file has a header. By default its first rows show it.
     pub header: Option<bool>,
     /// The ASCII character between cells; a space stands for any run of spaces and tabs.
     pub separator: Option<char>,
@@ -60,6 +62,27 @@ pub struct InputOptions {
     pub decimal_comma: Option<bool>,
     /// Skips and counts the lines that cannot be read, instead of failing on the first.
     pub skip_bad_lines: bool,
+    /// Cells that mark a missing value. With any, an empty cell and a null are missing too. A row with a missing end
+    /// adds its other end as a vertex, and no edge.
+    pub nulls: Vec<String>,
+    /// Every id is taken as it is written, with no warning: `NA`, `1,200`, or a word among integers.
+    pub literal_ids: bool,
+    /// A table's edges are directed, whatever its comments or columns say.
+    pub directed: bool,
+    /// The column of ids in a file of vertices or values. By default the names and the graph's own ids decide.
+    pub id: Option<ColumnChoice>,
+    /// The column of numbers in a file of values.
+    pub value: Option<ColumnChoice>,
+    /// Whether a text file of vertices or values has a header. By default its first rows show it.
+    pub id_header: Option<bool>,
+    /// The value of each id in a file of values that has no numbers. Without one, such a file is an error.
+    pub default_value: Option<f64>,
+    /// The graph is undirected whatever the files say.
+    pub(crate) undirected: bool,
+    /// Repeated edges will be summed.
+    pub(crate) sums_repeats: bool,
+    /// How the store that is being updated was imported.
+    pub(crate) remembered: Option<Remembered>,
 }
 
 impl InputOptions {
@@ -67,6 +90,9 @@ impl InputOptions {
     pub(super) fn check(&self) -> Result<()> {
         if self.min_weight.is_some_and(|weight| !weight.is_finite()) {
             return Err(Error::invalid("--min-weight is not a finite number; pass one such as 0.9"));
+        }
+        if self.directed && self.undirected {
+            return Err(Error::invalid("--directed contradicts an undirected graph; leave it out"));
         }
         match self.separator {
             Some(mark) if !mark.is_ascii() || mark.is_ascii_alphanumeric() || "\"\r\n".contains(mark) => {
@@ -93,9 +119,28 @@ impl InputOptions {
         })
     }
 
-    /// The options that also hold for files of vertices and values.
+    /// Whether what a table says of its direction counts.
+    pub(super) fn heeds_direction(&self) -> bool {
+        !self.directed && !self.undirected
+    }
+
+    /// The least weight of an edge that stays, in a file that has weights.
+    pub(super) fn least_weight(&self) -> Option<f64> {
+        self.min_weight.or_else(|| self.remembered.as_ref()?.min_weight)
+    }
+
+    /// The options that hold for files of vertices and values.
     pub(super) fn for_vertices(&self) -> Self {
-        let Self { bipartite, comments, no_quotes, skip_bad_lines, .. } = *self;
-        Self { bipartite, comments, no_quotes, skip_bad_lines, encoding: self.encoding.clone(), ..Self::default() }
+        Self {
+            format: None,
+            source: None,
+            target: None,
+            weight: None,
+            min_weight: None,
+            header: self.id_header,
+            separator: None,
+            remembered: self.remembered.as_ref().map(Remembered::without_weights),
+            ..self.clone()
+        }
     }
 }

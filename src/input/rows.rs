@@ -24,6 +24,9 @@ pub struct Rows {
     text: Buffer<u8>,
     /// `None` while the ids are bits.
     text_bytes: Option<usize>,
+    /// A bit for each id that only holds the place of a missing one.
+    gaps: Buffer<u64>,
+    has_gaps: bool,
     pub findings: Findings,
 }
 
@@ -33,6 +36,14 @@ pub struct Findings {
     pub lines: u64,
     /// An id that is no integer.
     pub text: Option<(u64, String)>,
+    /// Of such ids, the marks of missing values, each once; and then the first of the others, and their count.
+    pub marks: Vec<(u64, &'static str)>,
+    pub word: Option<(u64, String)>,
+    pub words: u64,
+    /// An integer whose thousands are grouped.
+    pub grouped: Option<(u64, String)>,
+    /// An id that lost the apostrophe before its formula.
+    pub apostrophe_line: Option<u64>,
     /// An id beyond ASCII in UTF-8, and one in Windows-1252.
     pub utf8_line: Option<u64>,
     pub legacy_line: Option<u64>,
@@ -40,10 +51,14 @@ pub struct Findings {
     pub doubtful_line: Option<u64>,
     /// A row that goes on in the next line.
     pub spanning_line: Option<u64>,
-    /// The line, and the first ignored column in it, from 1.
+    /// A row that is longer than the others, and its first further column, from 1.
     pub extra: Option<(u64, usize)>,
+    /// Such a row between commas, where `1,200` would shift the other cells.
+    pub shifted_line: Option<u64>,
     pub repeated_headers: u64,
     pub valueless: u64,
+    /// Rows that lack an id.
+    pub missing: u64,
     pub skipped: u64,
     pub first_skipped: Option<(u64, String)>,
     /// What stopped the parser, with its remedy.
@@ -86,6 +101,14 @@ impl<'a> Checked<'a> {
                 .ok_or(TOO_LONG),
         }
     }
+
+    pub fn append_to(&self, text: &mut Vec<u8>) {
+        match self {
+            Self::Number(number) => Id::Number(*number).spell(|digits| text.extend(digits)),
+            Self::Ascii(own) | Self::Utf8(own) => text.extend(&own[..]),
+            Self::Legacy(own) => text.extend(own),
+        }
+    }
 }
 
 impl Rows {
@@ -100,11 +123,16 @@ impl Rows {
             signs: Signs::default(),
             text: budget.buffer(3 * piece_bytes + 2 * LONGEST_ID_BYTES)?,
             text_bytes: None,
+            gaps: budget.buffer((2 * edges).div_ceil(64))?,
+            has_gaps: false,
             findings: Findings::default(),
         })
     }
 
     pub fn clear(&mut self) {
+        if std::mem::take(&mut self.has_gaps) {
+            self.gaps.fill(0);
+        }
         (self.id_count, self.weight_count, self.text_bytes) = (0, 0, None);
         (self.signs, self.findings) = Default::default();
     }
@@ -156,6 +184,21 @@ impl Rows {
         self.id_count += 1;
     }
 
+    /// Holds the place of an edge's missing end.
+    pub fn push_gap(&mut self) {
+        self.gaps[self.id_count / 64] |= 1 << (self.id_count % 64);
+        self.has_gaps = true;
+        self.push(Id::Number(0));
+    }
+
+    pub fn has_gaps(&self) -> bool {
+        self.has_gaps
+    }
+
+    pub fn is_gap(&self, index: usize) -> bool {
+        self.has_gaps && self.gaps[index / 64] >> (index % 64) & 1 == 1
+    }
+
     /// Also notes what is new about the id, which is on `line`.
     #[inline]
     pub fn push_checked(&mut self, id: &Checked, line: u64) {
@@ -168,10 +211,30 @@ impl Rows {
         if let Some(first_line) = first_line {
             first_line.get_or_insert(line);
         }
-        if self.findings.text.is_none() && number::integral(text).is_none() {
-            self.findings.text = Some((line, show(text)));
+        self.push_text(text, line);
+    }
+
+    /// The same for text that is known to be fit, and to be no canonical integer.
+    #[inline]
+    pub fn push_text(&mut self, text: &[u8], line: u64) {
+        if number::integral(text).is_none() {
+            match number::null_mark(text) {
+                None if self.findings.word.is_some() => self.findings.words += 1,
+                mark => self.note_text(text, mark, line),
+            }
         }
         self.push(Id::Text(text));
+    }
+
+    #[cold]
+    fn note_text(&mut self, text: &[u8], mark: Option<&'static str>, line: u64) {
+        let found = &mut self.findings;
+        found.text.get_or_insert_with(|| (line, show(text)));
+        match mark {
+            Some(mark) if found.marks.iter().all(|(_, known)| *known != mark) => found.marks.push((line, mark)),
+            Some(_) => (),
+            None => (found.word, found.words) = (Some((line, show(text))), 1),
+        }
     }
 
     #[cold]

@@ -6,10 +6,10 @@ use rayon::prelude::*;
 
 use super::blocks::Unit;
 use super::feed::Feed;
-use super::grammar::Grammar;
 use super::lines::{self, LONGEST_LINE_BYTES, TOO_LONG, split_line};
 use super::rows::Rows;
 use super::source::Source;
+use super::table::text::grammar::Grammar;
 use super::workspace::Workspace;
 use crate::error::Result;
 
@@ -55,7 +55,11 @@ pub fn read(
     mut deliver: impl FnMut(&mut Feed, &mut Rows) -> Result<()> + Send,
 ) -> Result<()> {
     let parse = |piece: &[u8], rows: &mut Rows| grammar.parse(piece, rows);
-    read_pieces(source, Unit::Row(grammar.dialect), workspace, feed, parse, |feed, rows, ()| deliver(feed, rows))
+    let usual_bytes = workspace.piece_bytes;
+    workspace.piece_bytes = grammar.piece_bytes(usual_bytes);
+    let outcome = read_pieces(source, Unit::Row(grammar.dialect), workspace, feed, parse, |feed, rows, ()| deliver(feed, rows));
+    workspace.piece_bytes = usual_bytes;
+    outcome
 }
 
 /// Pieces of whole units are parsed on all threads while those before them are delivered. `deliver` also gets what

@@ -72,7 +72,7 @@ pub fn partition(
     input::check_readable(&files)?;
     let names: Vec<_> = inputs.iter().map(|path| path.display().to_string()).collect();
     build(&names.join(", "), &files, dir.as_ref(), options, resources, &mut |context, sink| {
-        Reader::new(context, &options.input).graph(inputs, options.vertices.as_deref(), sink)
+        Reader::new(context, &options.reading()).graph(inputs, options.vertices.as_deref(), sink)
     })
 }
 
@@ -124,7 +124,7 @@ fn build(
             partitioner: options.partitioner,
             partition_bytes: sizing::partition_bytes(&context, options.sizing, vertices, sizing::MOST_PARTITIONS),
             partitions: if let Sizing::Partitions(count) = options.sizing { Some(count) } else { None },
-            ..Rules::default()
+            ..draft.manifest.rules.clone()
         };
         match options.layout {
             Layout::Vertex => build_vertex_layout(&mut draft, edges, options)?,

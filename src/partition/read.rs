@@ -7,7 +7,7 @@ use super::{Duplicates, PartitionOptions};
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::ids::{EdgeList, Gatherer};
-use crate::input::{Ids, Shape, Side, Sink, Understood};
+use crate::input::{Ids, InputOptions, Remembered, Shape, Side, Sink, Understood};
 use crate::store::{Draft, IdWriter};
 
 /// Files that are understood like an earlier one go unmentioned, and so do any past this many kinds.
@@ -21,16 +21,30 @@ struct Intake<'a> {
     options: &'a PartitionOptions,
     /// From the first file on, with that file's shape and name.
     graph: Option<(Gatherer, Shape, PathBuf)>,
+    /// The descriptions that were told, without what may differ between the parts of one table.
     summaries: BTreeSet<String>,
+    sums_repeats: bool,
+    reading: Option<Remembered>,
 }
 
-/// Writes the ids, and returns the edges between ordinals. `options` gain the direction that the files declare.
+impl PartitionOptions {
+    /// The options for reading, with what the others mean for it.
+    pub(crate) fn reading(&self) -> InputOptions {
+        let sums_repeats = self.duplicates == Some(Duplicates::Sum);
+        InputOptions { undirected: self.undirected, sums_repeats, ..self.input.clone() }
+    }
+}
+
+/// Writes the ids, and returns the edges between ordinals. `options` gain the direction and the rule for
+/// repeats that the files declare.
 pub fn read(draft: &mut Draft, name: &str, feed: &mut Feed, options: &mut PartitionOptions) -> Result<EdgeList> {
     let context = draft.context;
-    let mut intake = Intake { context, options, graph: None, summaries: BTreeSet::new() };
+    let mut intake = Intake { context, options, graph: None, summaries: BTreeSet::new(), sums_repeats: false, reading: None };
     feed(context, &mut intake)?;
     let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass --vertices"));
     let (gatherer, shape, _) = intake.graph.ok_or_else(empty)?;
+    draft.manifest.rules.reading = intake.reading;
+    options.duplicates = if intake.sums_repeats { Some(Duplicates::Sum) } else { options.duplicates };
     options.undirected = shape.undirected;
     draft.manifest.directed = !shape.undirected;
     draft.manifest.weighted = shape.weighted || options.duplicates() == Duplicates::Sum;
@@ -45,27 +59,29 @@ impl Intake<'_> {
     fn gatherer(&mut self) -> Result<&mut Gatherer> {
         self.graph.as_mut().map(|graph| &mut graph.0).ok_or_else(|| Error::system("rows came before their file"))
     }
+}
 
-    fn summary(&self, file: &Understood, shape: Shape) -> String {
+    fn summary(file: &Understood, shape: Shape) -> String {
         let (description, ids) = (file.description, if file.text { "text" } else { "integer" });
         if !file.has_edges {
             return format!("vertices in {description}; {ids} ids");
         }
         let un = |holds: bool| if holds { "" } else { "un" };
         let sides = if shape.bipartite { "bipartite, " } else { "" };
-        let kind = format!("{sides}{}directed, {}weighted", un(!shape.undirected), un(shape.weighted));
-        let duplicates = match Duplicates::resolve(self.options.duplicates, shape.undirected) {
-            Duplicates::Keep => "kept",
-            Duplicates::Sum => "summed",
-            _ if !shape.weighted => "merged",
-            Duplicates::Min => "merged to the lightest",
-            Duplicates::Max => "merged to the heaviest",
-        };
-        format!("{description}; {ids} ids; {kind}; duplicates {duplicates}, self-loops kept")
+        format!("{description}; {ids} ids; {sides}{}directed, {}weighted", un(!shape.undirected), un(shape.weighted))
     }
-}
+
 
 impl Sink for Intake<'_> {
+    fn sum_repeats(&mut self) -> bool {
+        self.sums_repeats = self.options.duplicates.is_none();
+        self.sums_repeats
+    }
+
+    fn remember(&mut self, reading: Remembered) {
+        self.reading = Some(reading).filter(|reading| *reading != Remembered::default());
+    }
+
     fn begin(&mut self, file: &Understood) -> Result<()> {
         let (undirected, weighted) = (file.shape.undirected || self.options.undirected, file.shape.weighted);
         let shape = Shape { undirected, weighted: weighted && file.has_edges, ..file.shape };
@@ -77,10 +93,9 @@ impl Sink for Intake<'_> {
             }
             Some(_) => (),
         }
-        let summary = self.summary(file, shape);
-        if self.summaries.len() < MOST_SUMMARIES && !self.summaries.contains(&summary) {
-            self.context.observer.notice(&format!("{}: {summary}", file.name.display()));
-            self.summaries.insert(summary);
+        let columns = file.description.split("; ignoring").next().unwrap_or_default();
+        if self.summaries.len() < MOST_SUMMARIES && self.summaries.insert(columns.to_owned()) {
+            self.context.observer.notice(&format!("{}: {}", file.name.display(), summary(file, shape)));
         }
         Ok(())
     }

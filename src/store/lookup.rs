@@ -4,7 +4,10 @@ use super::{Store, TableName};
 use crate::disk::TextSorter;
 use crate::error::Result;
 use crate::ids::{IdKind, Ordinal};
-use crate::input::{Id, Side};
+use crate::input::{GraphIds, Id, Side};
+
+/// Enough to show the shape of a store's ids.
+const SAMPLED_IDS: u64 = 16;
 
 const NUMBER: u8 = 0;
 const TEXT: u8 = 1;
@@ -34,6 +37,21 @@ impl Store {
     /// The vertex with this original id, if the graph has it. In a bipartite graph, a source wins over a target.
     pub fn find(&self, id: &str) -> Result<Option<Ordinal>> {
         self.find_on(Side::Source, id)?.map_or_else(|| self.find_on(Side::Target, id), |found| Ok(Some(found)))
+    }
+
+    /// As evidence only: a store that cannot be read fails later, with its own error.
+    pub(crate) fn has(&self, id: &str) -> bool {
+        matches!(self.find(id), Ok(Some(_)))
+    }
+
+    /// What a file that goes with this graph is compared with. `has` calls [`has`](Self::has).
+    pub(crate) fn graph_ids<'a>(&self, has: &'a (dyn Fn(&str) -> bool + Sync)) -> Result<GraphIds<'a>> {
+        let (mut cursor, vertices) = (self.id_cursor()?, self.manifest.vertices);
+        let mut graph = GraphIds { lookup: Some(has), ..GraphIds::default() };
+        for ordinal in (0..vertices).step_by(vertices.div_ceil(SAMPLED_IDS).max(1) as usize) {
+            graph.sample.insert(cursor.get(ordinal)?.spell(<[u8]>::to_vec));
+        }
+        Ok(graph)
     }
 
     /// The vertex with this original id on one side of a bipartite graph.

@@ -13,6 +13,7 @@ use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
 use crate::error::{During, Error, Result};
 use crate::ids::IdKind;
+use crate::input::Remembered;
 
 pub const FORMAT_VERSION: u32 = 1;
 pub const FILE_NAME: &str = "MANIFEST";
@@ -122,7 +123,7 @@ pub struct PartitionSize {
 }
 
 /// What the import was asked for, which later changes follow.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Rules {
     pub duplicates: Duplicates,
     /// The weights are counts of edges that had none.
@@ -134,6 +135,9 @@ pub struct Rules {
     /// The size of the graph that the partitioner saw.
     pub placed_vertices: u64,
     pub placed_edges: u64,
+    /// How its files were read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reading: Option<Remembered>,
 }
 
 /// Consecutive updates that are not folded in yet: a table of changes, in a data directory of its own.

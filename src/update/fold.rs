@@ -40,7 +40,7 @@ fn revise(
     if !is_due(&manifest) {
         return Ok(());
     }
-    (draft.manifest.partitioner, draft.manifest.rules) = (manifest.partitioner, manifest.rules);
+    (draft.manifest.partitioner, draft.manifest.rules) = (manifest.partitioner, manifest.rules.clone());
     let store = Store::as_stored(context, dir, manifest)?;
     space::check_rewrite(&store)?;
     write(&store, &mut draft)?;
@@ -48,7 +48,7 @@ fn revise(
 }
 
 fn partition_anew(store: &Store, draft: &mut Draft) -> Result<()> {
-    let (manifest, rules) = (&store.manifest, store.manifest.rules);
+    let (manifest, rules) = (&store.manifest, &store.manifest.rules);
     (draft.manifest.directed, draft.manifest.weighted) = (manifest.directed, manifest.weighted);
     let (mut cursor, mut ids) = (store.id_cursor()?, IdWriter::new(draft, manifest.ids)?);
     (0..manifest.vertices).try_for_each(|ordinal| ids.push(store.side_of(ordinal), cursor.get(ordinal)?))?;

@@ -8,7 +8,7 @@ use crate::budget::MIB;
 use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::ids::IdKind;
-use crate::input::{Ids, InputOptions, OnText, Reader, Side, Signs, Sink, Understood};
+use crate::input::{GraphIds, Ids, InputOptions, OnText, Reader, Side, Signs, Sink, Understood};
 use crate::store::changes::{self, Action, Changes};
 use crate::store::{Draft, Duplicates, Layout, Manifest, Segment, Store, TableName, TableWriter};
 
@@ -46,15 +46,24 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
     changes::read(&store.log[kept..], &context.budget, &mut |earlier| writer.write(earlier, false))?;
     let earlier = writer.segment.changes;
 
-    let input =
-        InputOptions { bipartite: options.input.bipartite || manifest.sources.is_some(), ..options.input.clone() };
+    let bipartite = options.input.bipartite || manifest.sources.is_some();
+    let input = InputOptions { bipartite, undirected: !manifest.directed, ..options.input.clone() };
+    // With --text-ids, words among integers are meant.
+    let input = InputOptions { literal_ids: input.literal_ids || options.text_ids, ..input };
+    let import = manifest.rules.reading.clone().unwrap_or_default();
+    let has = |id: &str| store.has(id);
+    let graph = match options.vertices {
+        Some(_) => store.graph_ids(&has)?,
+        None => GraphIds::default(),
+    };
     if !options.remove.is_empty() {
-        let input = InputOptions { weight: None, min_weight: None, ..input.clone() };
+        let input = InputOptions { weight: None, min_weight: None, ..import.without_weights().behind(&input) };
         Reader::new(context, &input).graph(&options.remove, None, &mut writer)?;
     }
     (writer.removing, writer.file) = (false, None);
     if !options.add.is_empty() || options.vertices.is_some() {
-        Reader::new(context, &input).graph(&options.add, options.vertices.as_deref(), &mut writer)?;
+        let input = import.behind(&input);
+        Reader::new(context, &input).beside(graph).graph(&options.add, options.vertices.as_deref(), &mut writer)?;
     }
 
     let Writer { table, segment, updated, .. } = writer;
@@ -118,7 +127,7 @@ impl Sink for Writer<'_> {
         let problem = if shape.bipartite && manifest.sources.is_none() {
             "its sources and targets are separate id spaces, and the store's are not; save it as a list of edges"
         } else if file.has_edges && shape.undirected && manifest.directed {
-            "it is undirected and the store is not; save it as a list of edges, with both directions"
+            "it is undirected and the store is not; save it with both directions, or pass --directed for a table"
         } else if adds && shape.weighted && !manifest.weighted {
             "it has weights and the store has none; leave them out, or partition the graph again with weights"
         } else {

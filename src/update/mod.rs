@@ -33,7 +33,8 @@ pub struct UpdateOptions {
     pub add: Vec<PathBuf>,
     /// A file of ids that become vertices even if no edge has them.
     pub vertices: Option<PathBuf>,
-    /// How the files are read. What concerns weights applies only to those that add.
+    /// How the files are read. What is left unsaid is as in the store's import, where a file allows. What concerns
+    /// weights applies only to those that add.
     pub input: InputOptions,
     /// Make all ids text, for good. Without this, a store whose ids are integers refuses to add any other.
     pub text_ids: bool,

@@ -150,8 +150,8 @@ pub fn check_signature(name: &Path, head: &[u8]) -> Result<()> {
 
 /// Checks the first bytes of decoded text. With `guessed`, no format was given.
 pub fn check_text(name: &Path, head: &[u8], guessed: bool) -> Result<()> {
-    // Hive parts its cells with the byte 1.
-    if head.iter().any(|&byte| byte == 0 || (guessed && byte < b'\t')) {
+    // Hive parts its cells with the byte 1, and the elements of lists and maps with 2 and 3.
+    if head.iter().any(|&byte| byte == 0 || (guessed && (4..b'\t').contains(&byte))) {
         let remedy = match extension(name).as_str() {
             "graph" => "if it is WebGraph, put its .properties file beside it",
             _ => "if it is binary edges, pass --format bin32, bin32w or bin64",

@@ -2,11 +2,11 @@
 
 use super::mtx;
 use crate::error::Result;
-use crate::input::columns::Columns;
 use crate::input::feed::{Feed, Shape};
-use crate::input::grammar::Grammar;
 use crate::input::lines::words;
 use crate::input::source::Source;
+use crate::input::table::Columns;
+use crate::input::table::text::grammar::Grammar;
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
 

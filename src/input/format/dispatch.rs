@@ -2,14 +2,14 @@
 
 use super::network::{gml, graphml, pajek};
 use super::properties::Properties;
-use super::{Format, adjacency, binary, detect, dimacs, edge_list, jsonl, metis, mtx, npy};
+use super::{Format, adjacency, binary, detect, dimacs, jsonl, metis, mtx, npy};
 use crate::context::Context;
 use crate::error::Result;
 use crate::input::feed::{Feed, Shape};
 use crate::input::files::Listed;
 use crate::input::names::extension;
 use crate::input::source::Source;
-use crate::input::table::Table;
+use crate::input::table::{self, Table};
 use crate::input::workspace::Workspace;
 use crate::input::{compression, encoding};
 
@@ -18,9 +18,10 @@ fn suits(format: Format, feed: &Feed) -> bool {
     feed.table == Table::Edges || format.has_columns()
 }
 
-/// The format that the options or the file's name give.
+/// The format that the options, the import that an update follows, or the file's name give.
 fn named(file: &Listed, feed: &Feed) -> Option<Format> {
-    feed.options.format.or_else(|| detect::format_by_name(file).filter(|&format| suits(format, feed)))
+    let remembered = feed.options.remembered.as_ref().and_then(|import| import.format(&file.path));
+    feed.options.format.or_else(|| remembered.or_else(|| detect::format_by_name(file)).filter(|&format| suits(format, feed)))
 }
 
 /// Such a file may start with any bytes.
@@ -43,8 +44,10 @@ fn settle(source: &mut Source, file: &Listed, context: &Context, feed: &Feed) ->
     if let Some(format) = options.format.or(signed).or(named).filter(|format| !format.is_text()) {
         return Ok(format);
     }
-    let label = options.encoding.clone().or(detect::declared_encoding(source.head()?));
-    encoding::undo(source, label.as_deref(), &context.budget)?;
+    let head = source.head()?;
+    let label = options.encoding.clone().or(detect::declared_encoding(head));
+    let remembered = options.remembered.as_ref().and_then(|import| import.encoding(head));
+    encoding::undo(source, label.as_deref().or(remembered), &context.budget)?;
     let is_guessed = options.format.is_none() && options.separator.is_none();
     detect::check_text(&name, source.head()?, is_guessed)?;
     match detect::format_by_text(source.sample()?, &name) {
@@ -57,7 +60,8 @@ fn settle(source: &mut Source, file: &Listed, context: &Context, feed: &Feed) ->
         _ if is_guessed => detect::check_opening(&name, source.head()?)?,
         _ => {}
     }
-    Ok(named.unwrap_or(Format::Edges))
+    // Many a file called `.mtx` is an edge list, with no banner.
+    Ok(named.filter(|&format| format != Format::Mtx).unwrap_or(Format::Edges))
 }
 
 pub fn read(
@@ -71,7 +75,7 @@ pub fn read(
     feed.options.check_for(format, &source.name)?;
     match format {
         _ if source.head()?.is_empty() && format != Format::Webgraph => Ok(()),
-        Format::Edges => edge_list::read(source, declared_shape(file, context, feed.table)?, workspace, feed),
+        Format::Edges => table::text::read(source, declared_shape(file, context, feed.table)?, workspace, feed),
         Format::Adjacency => adjacency::read(source, workspace, feed),
         Format::Mtx => mtx::read(source, budget, workspace, feed),
         Format::Metis => metis::read(source, workspace, feed),

@@ -9,7 +9,6 @@ pub mod binary;
 pub mod detect;
 pub mod dimacs;
 mod dispatch;
-pub mod edge_list;
 pub mod jsonl;
 pub mod metis;
 pub mod mtx;
@@ -28,8 +27,9 @@ pub mod webgraph;
 pub use self::dispatch::{open, read};
 
 /// How a file spells its edges.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Format {
     /// Text with one edge in each row: edge lists, CSV, TSV

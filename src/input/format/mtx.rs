@@ -2,15 +2,15 @@
 
 use super::detect;
 use crate::budget::Budget;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::input::cells::{Dialect, Separator, show};
-use crate::input::columns::Columns;
 use crate::input::feed::{Feed, Shape};
-use crate::input::grammar::Grammar;
 use crate::input::id::{Id, Side};
 use crate::input::lines::words;
 use crate::input::rows::Rows;
 use crate::input::source::Source;
+use crate::input::table::text::grammar::Grammar;
+use crate::input::table::{Columns, RowReader};
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
 
@@ -21,7 +21,7 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
     }
     let kind: Vec<_> = words(&banner).skip_while(|&word| word != b"matrix").take(4).collect();
     let (field, symmetry) = match kind[..] {
-        [_, b"coordinate", field @ (b"pattern" | b"integer" | b"real" | b"double"), symmetry]
+        [_, b"coordinate", field @ (b"pattern" | b"integer" | b"unsigned-integer" | b"real" | b"double"), symmetry]
             if matches!(symmetry, b"general" | b"symmetric" | b"skew-symmetric") =>
         {
             (field, symmetry)
@@ -32,11 +32,7 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
             return Err(feed.refuse(0, format!("cannot read {}; save it as {known}", show(&kind.join(&b' ')))));
         }
     };
-    let sizes = text::first_line(&mut source, feed, b'%')?;
-    let [Some(rows), Some(columns), Some(entries)] = words(&sizes).take(4).map(number::count).collect::<Vec<_>>()[..]
-    else {
-        return Err(feed.refuse(0, "expected the counts of rows, columns and entries; fix the line"));
-    };
+    let [rows, columns, entries] = read_sizes(&mut source, feed)?;
     let (weighted, skew) = (field != b"pattern", symmetry == b"skew-symmetric");
     if (symmetry != b"general" && rows != columns) || (skew && !weighted) {
         return Err(feed.refuse(0, "a symmetric matrix must be square, and a skew one have values; fix the header"));
@@ -45,6 +41,9 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
     // Only one triangle is stored. An undirected graph needs no more; otherwise the other is its mirror image.
     let undirected = symmetry == b"symmetric" && !bipartite;
     let mirror = (symmetry != b"general" && !undirected).then_some(if skew { -1. } else { 1. });
+    if undirected && weighted {
+        feed.sum_repeats();
+    }
     feed.check_declared(if bipartite { rows.saturating_add(columns) } else { rows })?;
     let kind = String::from_utf8_lossy(&kind[2..].join(&b' ')).into_owned();
     feed.begin(
@@ -60,10 +59,33 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
     feed.declare(Side::Target, 1..if bipartite { columns + 1 } else { 1 })
 }
 
+/// Passes the comments and the line of sizes, which some collections have turned into the last comment.
+fn read_sizes(source: &mut Source, feed: &mut Feed) -> Result<[u64; 3]> {
+    let counts = |text: &[u8]| words(text).take(4).map(number::count).collect::<Option<Vec<_>>>()?.try_into().ok();
+    let (mut commented, mut own): (Option<[u64; 3]>, Option<[u64; 3]>) = (None, None);
+    text::skip_lines(source, feed, |_, line| {
+        let line = line.trim_ascii();
+        match line.iter().take_while(|&&byte| byte == b'%').count() {
+            0 => own = counts(line),
+            marks => commented = counts(&line[marks..]).or(commented),
+        }
+        Ok::<_, Error>(line.is_empty() || line[0] == b'%')
+    })?;
+    // An entry with a whole value has three counts too.
+    let is_entry = |[row, column, _]: [u64; 3]| {
+        commented.is_some_and(|[rows, columns, _]| rows == columns && row != column && row.max(column) <= rows)
+    };
+    match (own.filter(|&own| !is_entry(own)), commented) {
+        (Some(sizes), _) => text::first_line(source, feed, b'%').map(|_| sizes),
+        (None, Some(sizes)) => Ok(sizes),
+        (None, None) => Err(feed.refuse(1, "expected the counts of rows, columns and entries; fix the line")),
+    }
+}
+
 /// Rows of blank-separated numbers whose ends count from 1 to `bounds`.
 pub fn numbered(columns: Columns, bounds: [u64; 2], feed: &Feed) -> Grammar {
     let dialect = Dialect { separator: Separator::Blanks, quotes: false, comments: true };
-    Grammar { bounds: Some(bounds), ..Grammar::new(dialect, columns, feed.options) }
+    Grammar { bounds: Some(bounds), ..Grammar::new(dialect, RowReader::fixed(&columns), feed.options) }
 }
 
 /// Fails unless there are `expected` entries. With `mirror`, each is also delivered reversed and scaled.
@@ -76,13 +98,24 @@ pub fn read_entries(
     feed: &mut Feed,
 ) -> Result<()> {
     let (mut found, mut skipped) = (0, 0);
+    let mut triangles = [false; 2];
     text::read(source, grammar, workspace, feed, |feed, rows| {
         (found, skipped) = (found + rows.id_count as u64 / 2, skipped + rows.findings.skipped);
+        if feed.sums_repeats() && rows.findings.failure.is_none() {
+            for &[row, column] in rows.ids[..rows.id_count].as_chunks().0 {
+                triangles = [triangles[0] | (row < column), triangles[1] | (row > column)];
+            }
+        }
         match &mut mirror {
             Some((scale, both)) => deliver_mirrored(rows, *scale, both, feed),
             None => feed.deliver(rows),
         }
     })?;
+    if triangles == [true; 2] {
+        let problem = "is symmetric and has entries in both triangles, so those that mirror each other are added up";
+        let remedy = "if they are one edge, pass --duplicates min, or else --duplicates sum";
+        feed.warn_once("triangles", format!("{}: {problem}; {remedy}", feed.name().display()))?;
+    }
     if (found..=found + skipped).contains(&expected) {
         return Ok(());
     }

@@ -1,11 +1,43 @@
 //! Decides what the rows and columns of a table mean, once, for every format that has them.
-#![allow(dead_code, unused_imports)]
+//!
+//! A format describes its [`Column`]s, and `decision` chooses among them by their names (`heading`, `pairs`) and their
+//! first values (`profile`). `record` then turns each row's cells into ids and numbers, and `watch` looks for what only
+//! the whole input shows. Formats with typed cells come in through [`TypedTable`], and text through [`text::read`].
+//!
+//! Each guess ends in one of three ways. Evidence that settles it is only described. Evidence that favours one reading
+//! draws a warning, which names the option for the other. Where it favours none, the reading stops.
 
 mod column;
+mod decision;
+mod ends;
+mod hazards;
+mod heading;
+mod pairs;
+mod parts;
+mod profile;
+mod record;
+mod remembered;
+mod roles;
+mod side;
+pub mod text;
 mod typed;
 mod value;
+mod watch;
 
-pub use super::columns::Table;
 pub use column::{Column, Declared, SAMPLE_ROWS};
+pub use parts::{Parts, is_about_vertices, put_header_first};
+pub use record::RowReader;
+pub use remembered::Remembered;
+pub use roles::Columns;
+pub use side::GraphIds;
 pub use typed::TypedTable;
 pub use value::Value;
+pub use watch::{MarkVerdict, Watch};
+
+/// What the rows of a file are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Table {
+    Edges,
+    Vertices,
+    Values,
+}

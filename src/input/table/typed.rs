@@ -1,42 +1,54 @@
 //! The way in for formats whose cells have types.
 
-use super::{Column, Declared, Table, Value};
+use super::decision::decide;
+use super::record::RowReader;
+use super::roles::label;
+use super::{Column, Declared, Value};
 use crate::error::Result;
-use crate::input::cells::show;
-use crate::input::columns::Columns;
 use crate::input::feed::{Feed, Shape};
-use crate::input::id::Side;
-use crate::input::rows::{Checked, Rows};
+use crate::input::rows::Rows;
 
 /// One file's columns, once it is decided what they mean. Threads may share it.
 pub struct TypedTable {
-    columns: Columns,
-    names: Vec<String>,
-    wanted: Vec<usize>,
+    reader: RowReader,
     list: Option<usize>,
+    is_plain: bool,
     skip_bad_lines: bool,
 }
 
 impl TypedTable {
     /// Chooses among `columns`, and begins the file. `layers` are those of its source.
     pub fn begin(feed: &mut Feed, layers: &[&str], format: &str, columns: Vec<Column>) -> Result<Self> {
-        let names: Vec<_> = columns.iter().map(|column| column.name.clone()).collect();
-        let chosen = Columns::choose(feed.table, &names, feed.options, false).map_err(|why| feed.refuse_file(why))?;
-        if chosen.needed() > names.len() {
-            let problem = format!("needs {} columns and has {}", chosen.needed(), names.len());
-            return Err(feed.refuse_file(format!("{problem}; check the file, and --source, --target and --weight")));
+        let (options, place) = (feed.options, feed.name().display().to_string());
+        let decision = decide(feed, options, columns, Shape::default(), &place)?;
+        let (columns, roles) = (&decision.columns, &decision.roles);
+        for (role, parts) in roles.roles() {
+            for &at in parts {
+                let what = match columns[at].declared {
+                    _ if columns[at].is_list && (role != "target" || parts.len() > 1) => "lists",
+                    Declared::Time => "times",
+                    Declared::Boolean if role != "direction" => "booleans",
+                    Declared::Other(what) => what,
+                    _ => continue,
+                };
+                let problem = format!("column {} holds {what}, which cannot be the {role}", label(columns, at).trim_start_matches("column "));
+                return Err(feed.refuse_file(format!("{problem}; convert it, or choose with {}", feed.table.column_options())));
+            }
         }
-        feed.count_in("row", chosen.weight.is_some_and(|index| columns[index].declared == Declared::Single));
-        let shape = Shape { weighted: chosen.weight.is_some(), ..Shape::default() };
-        feed.begin_under(layers, format!("{format}; {}", chosen.describe(&names)), shape)?;
-        let wanted = chosen.roles().map(|(_, index)| index).collect();
-        let list = chosen.target.filter(|&index| columns[index].is_list).map(|_| 1);
-        Ok(Self { columns: chosen, names, wanted, list, skip_bad_lines: feed.options.skip_bad_lines })
+        feed.count_in("row", roles.weight.is_some_and(|at| columns[at].declared == Declared::Single));
+        feed.begin_under(layers, format!("{format}; {}", decision.description), decision.shape)?;
+
+        let reader = RowReader::new(feed.table, &decision, options, true);
+        let list = reader.wanted.iter().position(|&at| columns[at].is_list);
+        let are_integers = reader.wanted.iter().take(2).all(|&at| columns[at].declared == Declared::Integer);
+        let meets_no_mark = reader.nulls().iter().all(Vec::is_empty) || (are_integers && !reader.has_numeric_nulls());
+        let is_plain = reader.is_simple() && list.is_none() && meets_no_mark;
+        Ok(Self { reader, list, is_plain, skip_bad_lines: options.skip_bad_lines })
     }
 
     /// The columns to decode. A row's cells come in this order.
     pub fn wanted(&self) -> &[usize] {
-        &self.wanted
+        &self.reader.wanted
     }
 
     /// The place in [`wanted`](Self::wanted) of the targets, if they are lists.
@@ -47,7 +59,7 @@ impl TypedTable {
     /// Whether the cells are just a source, a target and perhaps a weight. A format may then put a row that has no
     /// null and a finite weight into [`Rows`] itself: integers as they are, and text by [`Rows::push_checked`].
     pub fn is_plain(&self) -> bool {
-        self.columns.table == Table::Edges && self.list.is_none()
+        self.is_plain
     }
 
     /// Counts a row and adds it to `rows`, which must not be full. Returns whether to go on. If not, the findings hold
@@ -60,12 +72,11 @@ impl TypedTable {
     /// The same for each element of a row's list after the first.
     pub fn put_element(&self, cells: &[Value], rows: &mut Rows) -> bool {
         let line = rows.findings.lines;
-        let Err((place, why)) = self.try_put(cells, line, rows) else { return true };
-        let fault = format!("column {} {why}", show(self.names[self.wanted[place]].as_bytes()));
+        let Err(fault) = self.reader.put(cells, line, rows) else { return true };
         if self.skip_bad_lines {
-            rows.findings.skip(line, || fault);
+            rows.findings.skip(line, || fault.problem);
         } else {
-            rows.findings.failure = Some((line, format!("{fault}; fix the row or pass --skip-bad-lines")));
+            rows.findings.failure = Some((line, fault.message("row")));
         }
         self.skip_bad_lines
     }
@@ -79,29 +90,5 @@ impl TypedTable {
     pub fn push_element(&self, cells: &[Value], rows: &mut Rows, feed: &mut Feed) -> Result<()> {
         feed.make_room(rows)?;
         if self.put_element(cells, rows) { Ok(()) } else { feed.flush(rows) }
-    }
-
-    fn try_put(&self, cells: &[Value], line: u64, rows: &mut Rows) -> Result<(), (usize, &'static str)> {
-        let source = cells[0].id().map_err(|why| (0, why))?;
-        let target = match self.columns.target.map(|_| cells[1]) {
-            None => None,
-            Some(Value::NoElements) => return Ok(()),
-            Some(target) if self.columns.table == Table::Edges => Some(target.id()),
-            Some(Value::Text(text)) if let Some(side) = Side::named(text) => Some(Ok(Checked::Number(side as i128))),
-            Some(_) => Some(Err("is neither source nor target")),
-        };
-        let target = target.transpose().map_err(|why| (1, why))?;
-        let last = cells.len() - 1;
-        match self.columns.weight.map(|_| cells[last]) {
-            None => (),
-            Some(Value::Null) if self.columns.table == Table::Values => {
-                rows.findings.valueless += 1;
-                return Ok(());
-            }
-            Some(weight) => rows.push_weight(weight.weight().map_err(|why| (last, why))?),
-        }
-        rows.push_checked(&source, line);
-        target.inspect(|target| rows.push_checked(target, line));
-        Ok(())
     }
 }

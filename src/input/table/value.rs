@@ -1,5 +1,6 @@
 //! One cell of a table, whatever its format, as an id or a number.
 
+use crate::input::cells::Cell;
 use crate::input::number;
 use crate::input::rows::Checked;
 
@@ -15,6 +16,8 @@ pub enum Value<'a> {
     Float(f64, f64),
     Boolean(bool),
     Text(&'a [u8]),
+    /// Text from between quotes, in which two quotes stand for one.
+    Escaped(&'a [u8]),
     /// As an id, it is spelled in hexadecimal.
     Binary(&'a [u8]),
     Uuid(&'a [u8]),
@@ -51,6 +54,7 @@ impl<'a> Value<'a> {
             Self::Float(..) => Err("is a float too large to be an exact id"),
             Self::Boolean(_) => Err("is a boolean"),
             Self::Text(text) => Checked::new(text.into(), false),
+            Self::Escaped(text) => Checked::new(Cell { text, quoted: true }.unescaped(), false),
             Self::Binary(bytes) => Checked::new(hexadecimal(bytes, &[]).into(), false),
             Self::Uuid(bytes) => Ok(Checked::Ascii(hexadecimal(bytes, &UUID_HYPHENS).into())),
             Self::Unfit(why) => Err(why),
@@ -66,7 +70,7 @@ impl<'a> Value<'a> {
             Self::Decimal(digits, scale) => number::finite(format!("{digits}e{}", -i64::from(scale)).as_bytes()),
             Self::Float(number, _) => Some(number).filter(|number| number.is_finite()),
             Self::Text(text) => number::finite(text.trim_ascii()),
-            Self::Boolean(_) | Self::Binary(_) | Self::Uuid(_) | Self::Unfit(_) => None,
+            Self::Boolean(_) | Self::Escaped(_) | Self::Binary(_) | Self::Uuid(_) | Self::Unfit(_) => None,
         };
         weight.ok_or("is not a finite number")
     }
@@ -80,6 +84,7 @@ impl<'a> Value<'a> {
             Self::Decimal(..) | Self::Float(..) => self.weight().unwrap_or(f64::INFINITY).to_string().into(),
             Self::Boolean(truth) => truth.to_string().into(),
             Self::Text(text) => text.to_owned(),
+            Self::Escaped(text) => Cell { text, quoted: true }.unescaped().into_owned(),
             Self::Binary(bytes) => hexadecimal(bytes, &[]),
             Self::Uuid(bytes) => hexadecimal(bytes, &UUID_HYPHENS),
         }

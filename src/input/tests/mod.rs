@@ -4,9 +4,11 @@ mod archives;
 #[cfg(feature = "arrow")]
 mod arrow;
 mod compression;
+mod exports;
 mod files;
 mod formats;
 mod jsonl;
+mod meanings;
 mod networks;
 mod npy;
 #[cfg(feature = "parquet")]

@@ -137,17 +137,17 @@ fn the_summary_says_whether_there_is_a_header() {
 
 #[test]
 fn the_id_that_makes_all_text_is_named() {
-    let late = read("g", "1,2\n".repeat(500) + "3,NA\n4,x\n", "");
-    assert_eq!(late.notices, ["g:501: \"NA\" is no integer, so all ids are text"]);
+    let late = read("g", "1,2\n".repeat(500) + "3,Q7\n4,x\n", "literal");
+    assert_eq!(late.notices, ["g:501: \"Q7\" is no integer, so all ids are text"]);
 }
 
 #[test]
-fn extra_columns_and_skipped_lines_get_one_notice_each() {
+fn ignored_columns_are_named_and_skipped_lines_get_one_notice() {
     let text = format!("a b c\n{}", "1 2 77\n1 2 77\n-1\n".repeat(100));
     let read = read_all(&[("f", text.as_bytes()), ("g", text.as_bytes())], "skip").unwrap();
-    assert_eq!((read.edges, read.notices.len()), (vec!["1>2".to_owned(); 400], 2));
-    assert_eq!(read.notices[0], "f:2: ignoring column 3; if it is the weight, pass --weight 3");
-    assert!(read.notices[1].starts_with("skipped 200 bad lines; the first is f:4: "));
+    assert_eq!((read.edges, read.notices.len()), (vec!["1>2".to_owned(); 400], 1));
+    assert!(read.summaries[0].ends_with("; ignoring \"c\" (for weights, pass --weight c)"), "{:?}", read.summaries);
+    assert!(read.notices[0].starts_with("skipped 200 bad lines; the first is f:4: "));
 }
 
 #[test]

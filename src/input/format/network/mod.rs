@@ -84,7 +84,7 @@ impl<'a> Network<'a> {
                 return Err(feed.refuse_file("has attributes, not columns; give --weight the name of one"));
             }
         };
-        let label_name = match &None {
+        let label_name = match &feed.options.id {
             Some(ColumnChoice::Name(name)) => Some(name.clone()).filter(|name| name != OWN_IDS),
             _ => usual_label.map(str::to_owned),
         };

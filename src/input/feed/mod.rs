@@ -1,21 +1,20 @@
-//! Takes rows from every format to the sink. It keeps what must hold across pieces and files, and gives each notice
-//! once however many files there are.
+//! Takes rows from every format to the sink, and keeps what must hold across pieces and files.
+
+mod messages;
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use super::columns::Table;
+pub use self::messages::{Reading, Sizes};
 use super::id::{Id, Side};
 use super::rows::{Findings, Rows};
 use super::source::Source;
+use super::table::{GraphIds, Parts, Table, Watch};
 use super::{InputOptions, OnText, Sink, Understood};
 use crate::error::{Error, Result};
 use crate::progress::{self, Observer};
-
-/// The parts of one table all have the same.
-const MOST_HEADERS: usize = 2;
 
 /// What kind of graph a file holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,8 +32,6 @@ pub struct Feed<'a> {
     pub most_vertices: u64,
     /// The lines of the file that are behind.
     pub lines: u64,
-    /// The first few different headers of any files.
-    pub headers: Vec<Vec<u8>>,
     /// Whether the file may be read again after the others; and then, whether it is to be.
     pub may_wait: bool,
     pub waits: bool,
@@ -42,13 +39,15 @@ pub struct Feed<'a> {
     pub folders: Vec<(String, String)>,
     /// Whether a warning is an error.
     pub strict: bool,
+    pub parts: Parts,
+    pub watch: Watch,
+    /// The graph that a file of vertices or values goes with.
+    pub graph: GraphIds<'a>,
     sink: &'a mut dyn Sink,
     spare: Rows,
     file: File,
     /// The shape of the first file that had one, and its name.
-    first: Option<(Shape, String)>,
-    /// A first row of words that was taken for data, and its file.
-    first_words: Option<(Vec<u8>, String)>,
+    first: Option<(Shape, PathBuf)>,
     told: BTreeSet<&'static str>,
     counts: Counts,
 }
@@ -62,6 +61,11 @@ struct File {
     description: Option<String>,
     shape: Shape,
     min_weight: Option<f64>,
+    rows: u64,
+    sizes: Option<Sizes>,
+    sums_repeats: bool,
+    /// Whether the sink was told that its ids are text; and whether any is.
+    announced_text: bool,
     text: bool,
     utf8_line: Option<u64>,
     legacy_line: Option<u64>,
@@ -74,6 +78,7 @@ struct Counts {
     dropped: u64,
     repeated_headers: u64,
     valueless: u64,
+    missing: u64,
     skipped: u64,
     first_skipped: String,
 }
@@ -86,36 +91,41 @@ impl<'a> Feed<'a> {
         sink: &'a mut dyn Sink,
         spare: Rows,
     ) -> Self {
-        let (file, counts, told, headers) = Default::default();
-        let (most_vertices, lines, may_wait, waits, first, first_words) = (0, 0, false, false, None, None);
         Self {
             observer,
             options,
             table,
-            most_vertices,
-            lines,
-            headers,
-            may_wait,
-            waits,
+            most_vertices: 0,
+            lines: 0,
+            may_wait: false,
+            waits: false,
             folders: Vec::new(),
             strict: false,
+            parts: Parts::default(),
+            watch: Watch::default(),
+            graph: GraphIds::default(),
             sink,
             spare,
-            file,
-            first,
-            first_words,
-            told,
-            counts,
+            file: File::default(),
+            first: None,
+            told: BTreeSet::new(),
+            counts: Counts::default(),
         }
+    }
+
+    /// The file that is being read.
+    pub fn name(&self) -> &Path {
+        &self.file.name
     }
 
     pub fn open(&mut self, name: &Path) {
         (self.file, self.lines, self.waits) = (File { name: name.to_owned(), ..File::default() }, 0, false);
+        self.watch.begin_file();
     }
 
     /// For a file that has no lines, and whose weights may have single precision: an `f32` 0.9 is below the `f64` one.
     pub fn count_in(&mut self, unit: &'static str, single_precision: bool) {
-        let rounded = self.options.min_weight.filter(|_| single_precision).map(|weight| f64::from(weight as f32));
+        let rounded = self.options.least_weight().filter(|_| single_precision).map(|weight| f64::from(weight as f32));
         (self.file.unit, self.file.min_weight) = (Some(unit), rounded);
     }
 
@@ -161,29 +171,20 @@ impl<'a> Feed<'a> {
         if self.told.insert(subject) { progress::warn(self.observer, self.strict, &warning) } else { Ok(()) }
     }
 
-    /// A header above text looks like data, until another part starts with it too. `words` is a first row without
-    /// numbers. Returns whether the file should wait: if that row is all it has, the other files will tell.
-    pub fn note_first_row(&mut self, header: Option<&[u8]>, words: Option<&[u8]>, alone: bool) -> Result<bool> {
-        match (&self.first_words, header.or(words)) {
-            (Some((earlier, name)), Some(row)) if earlier == row => Err(self.refuse(
-                1,
-                format!("{name} starts with this row too; if it is a header pass --header yes, else --header no"),
-            )),
-            (_, Some(row)) if header.is_some() => {
-                let is_new = self.headers.len() < MOST_HEADERS && !self.headers.iter().any(|known| known == row);
-                self.headers.extend(is_new.then(|| row.to_owned()));
-                Ok(false)
-            }
-            (_, Some(_)) if alone && self.may_wait => {
-                self.waits = true;
-                Ok(true)
-            }
-            (_, row) => {
-                let row = row.map(|row| (row.to_owned(), self.file.name.display().to_string()));
-                self.first_words = self.first_words.take().or(row);
-                Ok(false)
-            }
-        }
+    /// Says that the file's first row may be a line of sizes, which it is if `edges` rows follow. The outcome is told
+    /// when the file ends.
+    pub fn expect_sizes(&mut self, sizes: Sizes) {
+        self.file.sizes = Some(sizes);
+    }
+
+    /// The format adds up repeated edges, unless the caller has a rule of its own.
+    pub fn sum_repeats(&mut self) {
+        self.file.sums_repeats = self.sink.sum_repeats();
+    }
+
+    /// Whether repeats are added up because of the format.
+    pub fn sums_repeats(&self) -> bool {
+        self.file.sums_repeats
     }
 
     /// Must come before the file's rows and vertices.
@@ -195,13 +196,14 @@ impl<'a> Feed<'a> {
     pub fn begin_under(&mut self, layers: &[&str], description: impl Display, mut shape: Shape) -> Result<()> {
         shape.bipartite |= self.options.bipartite;
         self.file.shape = shape;
-        self.file.min_weight = self.file.min_weight.or(self.options.min_weight);
+        self.file.min_weight = self.file.min_weight.or(self.options.least_weight()).filter(|_| shape.weighted);
         self.file.description =
             Some(layers.iter().map(|layer| format!("{layer}, ")).collect::<String>() + &description.to_string());
         if self.options.min_weight.is_some() && !shape.weighted {
             return Err(self.refuse_file("has no weights for --min-weight; name their column with --weight"));
         }
-        let (first, name) = self.first.get_or_insert_with(|| (shape, self.file.name.display().to_string()));
+        let (first, name) = self.first.get_or_insert_with(|| (shape, self.file.name.clone()));
+        let name = name.display();
         let problem = if first.weighted != shape.weighted {
             let (this, that) = if shape.weighted { ("has", "has none") } else { ("has no", "has") };
             format!("{this} weights, but {name} {that}; give every file weights (see --weight), or none")
@@ -216,6 +218,7 @@ impl<'a> Feed<'a> {
     /// The sink hears of a file with its first rows, which show the kind of ids.
     fn announce(&mut self, text: bool) -> Result<()> {
         let Some(description) = self.file.description.take() else { return Ok(()) };
+        self.file.announced_text = text;
         self.sink.begin(&Understood {
             name: &self.file.name,
             description: &description,
@@ -240,6 +243,7 @@ impl<'a> Feed<'a> {
         if let Some(line) = file.doubtful_line.filter(|_| file.text) {
             return Err(self.doubt_comment(line));
         }
+        self.check_marks(found, lines_before)?;
         if let Some((line, failure)) = &found.failure {
             return Err(Error::invalid(format!("{}: {failure}", self.place_of(at(*line)))));
         }
@@ -249,41 +253,13 @@ impl<'a> Feed<'a> {
             let place = self.place_of(at(*line));
             return Err(Error::invalid(format!("{place}: {id} is no integer, unlike the store's ids; {remedy}")));
         }
-        let edges = self.table == Table::Edges;
-        let notices = [
-            found
-                .text
-                .as_ref()
-                .map(|(line, id)| (*line, "text", format!("{id} is no integer, so all ids are text")))
-                .filter(|_| self.table != Table::Values && self.sink.on_text() == OnText::Tell),
-            found
-                .doubtful_line
-                .map(|line| (line, "comment", "skipped as a comment; if it is a row, pass --comments no".to_owned())),
-            found.legacy_line.map(|line| {
-                (line, "legacy", "not UTF-8, so read as Windows-1252; pass --encoding if it is another".to_owned())
-            }),
-            found.spanning_line.map(|line| {
-                (line, "spanning", "a quoted cell spans lines; if quotes are plain text, pass --no-quotes".to_owned())
-            }),
-            found.extra.filter(|_| edges).map(|(line, column)| {
-                let hint = format!("; if it is the weight, pass --weight {column}");
-                (
-                    line,
-                    "extra",
-                    format!("ignoring column {column}{}", if self.file.shape.weighted { "" } else { &hint }),
-                )
-            }),
-        ];
-        let mut notices: Vec<_> = notices.into_iter().flatten().collect();
-        notices.sort_by_key(|notice| notice.0);
-        for (line, subject, notice) in notices {
-            self.tell_once(subject, format!("{}: {notice}", self.place_of(at(line))));
-        }
+        self.tell_of(found, lines_before)?;
         if let Some((line, fault)) = found.first_skipped.as_ref().filter(|_| self.counts.skipped == 0) {
             self.counts.first_skipped = format!("{}: {fault}", self.place_of(at(*line)));
         }
         self.counts.skipped += found.skipped;
         self.counts.valueless += found.valueless;
+        self.counts.missing += found.missing;
         self.counts.repeated_headers += found.repeated_headers;
         Ok(())
     }
@@ -299,18 +275,28 @@ impl<'a> Feed<'a> {
         self.lines += rows.findings.lines;
         let weight = |row: usize| weights.get(row).copied();
         let (pairs, end) = (0..ids.len() / 2, |row: usize, end: usize| ids.get(2 * row + end));
-        match (self.table, self.file.min_weight) {
+        let least = self.file.min_weight;
+        let is_light = |row: usize| least.is_some_and(|least| weights[row] < least);
+        match self.table {
+            Table::Edges => self.watch.note_edges(ids),
+            Table::Vertices => self.watch.note_vertices(ids, &self.graph.sample),
+            Table::Values => (),
+        }
+        self.file.rows += ids.len() as u64 / 2;
+        match self.table {
             _ if ids.len() == 0 => Ok(()),
-            (Table::Edges, Some(least)) if weights.iter().any(|&weight| weight < least) => {
-                let kept = pairs.clone().filter(|&row| weights[row] >= least);
-                self.copy(None, kept.map(|row| (end(row, 0), Some(end(row, 1)), weight(row))))?;
-                let dropped = pairs.filter(|&row| weights[row] < least);
-                self.counts.dropped += dropped.clone().count() as u64;
-                Side::BOTH
-                    .into_iter()
-                    .try_for_each(|side| self.vertices(side, dropped.clone().map(|row| end(row, side as usize))))
+            Table::Edges if rows.has_gaps() || (least.is_some() && pairs.clone().any(is_light)) => {
+                let is_whole = |row: usize| !rows.is_gap(2 * row) && !rows.is_gap(2 * row + 1);
+                let is_kept = |row: &usize| is_whole(*row) && !is_light(*row);
+                self.copy(None, pairs.clone().filter(is_kept).map(|row| (end(row, 0), Some(end(row, 1)), weight(row))))?;
+                let others = pairs.filter(|row| !is_kept(row));
+                self.counts.dropped += others.clone().filter(|&row| is_whole(row)).count() as u64;
+                Side::BOTH.into_iter().try_for_each(|side| {
+                    let present = others.clone().filter(|row| !rows.is_gap(2 * row + side as usize));
+                    self.vertices(side, present.map(|row| end(row, side as usize)))
+                })
             }
-            (Table::Edges, _) => {
+            Table::Edges => {
                 self.counts.loops += ids.equal_pairs() as u64;
                 self.sink.edges(ids, weights)
             }
@@ -385,22 +371,7 @@ impl<'a> Feed<'a> {
     }
 
     pub fn close(&mut self) -> Result<()> {
-        self.announce(false)
-    }
-
-    /// Gives the notices that carry a count, and returns the shape of the first file.
-    pub fn finish(self) -> Shape {
-        let (counts, shape) = (self.counts, self.first.map(|(shape, _)| shape).unwrap_or_default());
-        let tell = |count: u64, before: &str, thing: &str, after: &str| {
-            if count > 0 {
-                self.observer.notice(&format!("{before} {count} {thing}{}{after}", if count == 1 { "" } else { "s" }));
-            }
-        };
-        tell(counts.skipped, "skipped", "bad line", &format!("; the first is {}", counts.first_skipped));
-        tell(counts.repeated_headers, "skipped", "repeat", " of the header");
-        tell(counts.valueless, "left out", "row", " with an empty value");
-        tell(counts.dropped, "dropped", "edge", " below --min-weight, keeping the vertices");
-        tell(if shape.bipartite || !self.sink.keeps_loops() { 0 } else { counts.loops }, "kept", "self-loop", "");
-        shape
+        self.announce(false)?;
+        self.tell_of_file()
     }
 }

@@ -4,7 +4,7 @@
 
 use memchr::memchr3;
 
-use super::lines::LONGEST_LINE_BYTES;
+use crate::input::lines::LONGEST_LINE_BYTES;
 
 const EACH_BYTE: u64 = 0x0101_0101_0101_0101;
 const POWERS_OF_TEN: [u64; 9] = [1, 10, 100, 1_000, 10_000, 100_000, 1_000_000, 10_000_000, 100_000_000];

@@ -1,22 +1,28 @@
-//! The first rows of a text file, and what they show: the separator, and any title and header.
+//! The first rows of a text file, and what they show: the separator, and the cells of each column.
 
-use super::cells::{Dialect, Separator};
-use super::columns::{self, MOST_COLUMNS, Table};
-use super::encoding::from_windows_1252;
 use super::grammar::split_attributes;
-use super::lines::lines;
-use super::number::{is_missing, is_numeric};
-use super::{ColumnChoice, InputOptions};
+use super::header::are_known;
+use crate::input::InputOptions;
+use crate::input::cells::{Cell, Dialect, Separator};
+use crate::input::encoding::from_windows_1252;
+use crate::input::lines::{lines, words};
+use crate::input::number::{count, is_missing, is_numeric};
+use crate::input::table::roles::MOST_COLUMNS;
+use crate::input::table::{Column, SAMPLE_ROWS, Table, Value};
 
-/// Enough that titles and a few bad lines are outvoted.
-const MOST_ROWS: usize = 100;
+pub const MOST_TITLE_ROWS: usize = 20;
 
-const MOST_TITLE_ROWS: usize = 20;
+/// Columns further right are judged by their names.
+const MOST_SAMPLED_COLUMNS: usize = 128;
+
+/// Hive's separator, and ASCII's own. No cell holds either.
+const CONTROLS: [u8; 2] = [0x01, 0x1f];
 
 /// In order of preference.
 const MARKS: [Separator; 5] =
     [Separator::Mark(b'\t'), Separator::Mark(b';'), Separator::Mark(b','), Separator::Mark(b'|'), Separator::Colons];
 
+#[derive(Clone)]
 pub struct Row<'a> {
     pub text: &'a [u8],
     /// The bytes and the lines of the sample that are before the row, and those up to its end.
@@ -31,14 +37,10 @@ pub struct Row<'a> {
 pub struct Sample<'a> {
     pub dialect: Dialect,
     pub rows: Vec<Row<'a>>,
-}
-
-/// What is above the data.
-#[derive(Default)]
-pub struct Top {
-    pub titles: usize,
-    /// Whether the row after the titles is a header.
-    pub header: bool,
+    /// A line is drawn under the first row, so other lines and a footer are no rows.
+    pub is_ruled: bool,
+    /// The rows are all that the text has.
+    pub is_whole: bool,
 }
 
 impl<'a> Sample<'a> {
@@ -51,7 +53,9 @@ impl<'a> Sample<'a> {
     ) -> Result<Self, String> {
         let (quotes, comments) = (!options.no_quotes, options.comments != Some(false));
         let split = |separator| Self::split(text, Dialect { separator, quotes, comments });
-        if let Some(separator) = given {
+        let first_line = lines(text).next().unwrap_or_default();
+        let control = CONTROLS.into_iter().find(|mark| first_line.contains(mark)).map(Separator::Mark);
+        if let Some(separator) = given.or(control) {
             return Ok(split(separator));
         }
         let (blanks, mut marked) = (split(Separator::Blanks), Vec::from(MARKS.map(split)));
@@ -74,7 +78,7 @@ impl<'a> Sample<'a> {
         }
         marked.retain(Self::fits);
         let is_known = |sample: &Self| {
-            let known = |row| columns::are_known(table, &sample.names(row), options);
+            let known = |row| are_known(table, &sample.names(row), options);
             sample.rows.iter().take(MOST_TITLE_ROWS).any(|row| row.cells > 1 && known(row))
         };
         let best = marked.iter().position(is_known).or_else(|| marked.iter().position(mostly_numeric));
@@ -104,24 +108,27 @@ impl<'a> Sample<'a> {
                 Err(format!("the rows read as {one} and also as {other}; choose with --separator"))
             }
             [_, ..] => Ok(marked.swap_remove(0)),
-            [] if table == Table::Vertices && !blanks.is_numbered() => Ok(split(Separator::None)),
+            [] if blanks.is_list(table, options) => Ok(split(Separator::None)),
             [] => Ok(blanks),
         }
     }
 
     fn split(text: &'a [u8], dialect: Dialect) -> Self {
-        let (mut sample, mut end) = (Self { dialect, rows: Vec::new() }, (0, 0));
-        while end.0 < text.len() && sample.rows.len() < MOST_ROWS {
+        let (mut sample, mut end) = (Self { dialect, rows: Vec::new(), is_ruled: false, is_whole: false }, (0, 0));
+        while end.0 < text.len() && sample.rows.len() < SAMPLE_ROWS {
             // A quoted cell may run past the sample.
             let (row, rest) = dialect.split_row(&text[end.0..]).unwrap_or((&text[end.0..], &[]));
             let start = end;
             end = (text.len() - rest.len(), end.1 + lines(row).count().max(1) as u64);
             let cells = || dialect.split(split_attributes(dialect, row).0);
             let filled = cells().filter(|cell| !cell.as_ref().is_ok_and(|cell| cell.text.is_empty())).count();
-            if filled > 0 && !dialect.is_comment(row) {
+            sample.is_ruled |= sample.rows.len() == 1 && is_rule(row);
+            let is_drawn = is_footer(row) || (sample.is_ruled && is_rule(row));
+            if filled > 0 && !dialect.is_comment(row) && !is_drawn {
                 sample.rows.push(Row { text: row, start, end, cells: cells().count(), filled });
             }
         }
+        sample.is_whole = sample.rows.len() < SAMPLE_ROWS;
         sample
     }
 
@@ -137,19 +144,42 @@ impl<'a> Sample<'a> {
         names(self.dialect, row.text)
     }
 
+    /// The first `width` columns of these rows, without names.
+    pub fn columns(&self, rows: &[Row<'a>], width: usize) -> Vec<Column> {
+        let mut columns = vec![Column::default(); width];
+        for row in rows {
+            let mut cells = self.dialect.split(split_attributes(self.dialect, row.text).0).map_while(Result::ok);
+            for column in columns.iter_mut().take(MOST_SAMPLED_COLUMNS) {
+                column.observe(cells.next().map_or(Value::Null, |cell| value_of(&cell)));
+            }
+        }
+        columns
+    }
+
     /// The cells of a usual row.
     pub fn width(&self) -> usize {
         let rows_with = |cells: &usize| self.rows.iter().filter(|row| row.cells == *cells).count();
         self.rows.iter().map(|row| row.cells).max_by_key(rows_with).unwrap_or(0)
     }
 
-    fn opens_with_numbers(&self, row: &Row<'a>) -> bool {
+    pub fn opens_with_numbers(&self, row: &Row<'a>) -> bool {
         let is_plain = |cell: &&[u8]| is_numeric(cell) && !cell.starts_with(b",") && !cell.ends_with(b",");
         self.cells(row).take(2).filter(is_plain).count() == 2
     }
 
-    fn is_numbered(&self) -> bool {
-        self.rows.last().is_some_and(|row| self.cells(row).next().is_some_and(is_numeric))
+    /// Whether each line is one id, which may hold spaces.
+    fn is_list(&self, table: Table, options: &InputOptions) -> bool {
+        let (Some(first), Some(last)) = (self.rows.first(), self.rows.last()) else { return false };
+        let is_even = first.cells > 1 && self.rows.iter().all(|row| row.cells == first.cells);
+        let has_columns = is_even && (options.id.is_some() || are_known(table, &self.names(first), options));
+        let is_numbered = self.cells(last).next().is_some_and(is_numeric);
+        let has_values = self.cells(last).skip(1).any(|cell| is_numeric(cell) || is_missing(cell));
+        let may_be_list = match table {
+            Table::Edges => false,
+            Table::Vertices => true,
+            Table::Values => options.default_value.is_some() && options.value.is_none() && !has_values,
+        };
+        may_be_list && !is_numbered && !has_columns
     }
 
     /// Whether the separator shows before any `{` in most rows.
@@ -167,75 +197,30 @@ impl<'a> Sample<'a> {
     fn is_regular(&self) -> bool {
         self.rows.iter().filter(|row| row.cells > 1).all(|row| row.cells == self.rows[self.rows.len() - 1].cells)
     }
+}
 
-    /// `expected` are the headers of other files.
-    pub fn top(&self, table: Table, options: &InputOptions, expected: &[Vec<u8>]) -> Top {
-        if options.header == Some(false) {
-            return Top::default();
-        }
-        let (least_cells, width) = (if table == Table::Vertices { 1 } else { 2 }, self.width());
-        let blanks = self.dialect.separator == Separator::Blanks;
-        for (at, row) in self.rows.iter().enumerate().take(MOST_TITLE_ROWS) {
-            // The words of "Links from A to B" are no names of columns.
-            let known = expected.iter().any(|header| header == row.text)
-                || ((!blanks || row.cells <= width) && columns::are_known(table, &self.names(row), options));
-            let above_numbers = self.is_above_numbers(at, table, options);
-            let is_title = |(title, next): (&Row<'a>, &Row)| {
-                let stands_apart =
-                    title.filled < least_cells || title.end != next.start || (blanks && title.cells != width);
-                !self.opens_with_numbers(title) && (stands_apart || (known && above_numbers))
-            };
-            if (known || above_numbers) && self.rows[..at].iter().zip(&self.rows[1..]).all(is_title) {
-                let header = row.filled >= least_cells;
-                return Top { titles: at + usize::from(!header), header };
-            }
-        }
-        let choices = [&options.source, &options.target, &options.weight];
-        let named = choices.iter().any(|choice| matches!(choice, Some(ColumnChoice::Name(_))));
-        let header = options.header == Some(true) || named;
-        let first = self.rows.iter().position(|row| row.filled >= least_cells);
-        first.filter(|_| header).map_or_else(Top::default, |titles| Top { titles, header })
-    }
+/// A line that is drawn above or below a table, as `----+----` is.
+pub fn is_rule(row: &[u8]) -> bool {
+    row.iter().all(|byte| b"-+|:, \t".contains(byte)) && row.windows(2).any(|pair| pair == b"--")
+}
 
-    /// Whether the row has no number where ids are, and a word at the top of a column of numbers.
-    fn is_above_numbers(&self, at: usize, table: Table, options: &InputOptions) -> bool {
-        let row = &self.rows[at];
-        let cells: Vec<_> = self.cells(row).take(MOST_COLUMNS).collect();
-        let Some(next) = self.rows.get(at + 1) else { return false };
-        // What pandas writes for columns that it has only numbered.
-        if cells.starts_with(&[b"", b"0"]) && self.cells(next).next().is_some_and(is_numeric) {
-            return true;
-        }
-        let column = |choice: &Option<_>, default| match choice {
-            Some(ColumnChoice::Number(number)) => number.saturating_sub(1),
-            _ => default,
-        };
-        let ids = [column(&options.source, 0), column(&options.target, usize::from(table == Table::Edges))];
-        if ids.iter().any(|&column| cells.get(column).is_some_and(|cell| is_numeric(cell))) {
-            return false;
-        }
-        let (mut numbers, mut words) = (vec![0; cells.len()], vec![0; cells.len()]);
-        for (index, below) in self.rows[at + 1..].iter().filter(|below| below.text != row.text).enumerate() {
-            for (column, cell) in self.cells(below).take(cells.len()).enumerate().filter(|(_, cell)| !is_missing(cell))
-            {
-                match index {
-                    _ if is_numeric(cell) => numbers[column] += 1,
-                    0 => words[column] += MOST_ROWS,
-                    _ => words[column] += 1,
-                }
-            }
-        }
-        // A few words further down are bad lines.
-        let is_headed = |(column, cell): (usize, &&[u8])| {
-            let is_name = !is_numeric(cell) && (!is_missing(cell) || (column == 0 && cell.is_empty()));
-            is_name && numbers[column] > 9 * words[column]
-        };
-        cells.iter().enumerate().any(is_headed)
+/// What a database's shell writes below a table: `(2 rows)`, `(2 rows affected)`, `2 rows in set (0.01 sec)`.
+pub fn is_footer(row: &[u8]) -> bool {
+    let words: Vec<_> = words(row).take(4).collect();
+    match words[..] {
+        [[b'(', rows @ ..], b"row)" | b"rows)"] | [[b'(', rows @ ..], b"row" | b"rows", b"affected)"] => count(rows).is_some(),
+        [rows, b"row" | b"rows", b"in", b"set"] => count(rows).is_some(),
+        _ => false,
     }
 }
 
+#[inline]
+pub fn value_of<'a>(cell: &Cell<'a>) -> Value<'a> {
+    if cell.quoted && cell.text.contains(&b'"') { Value::Escaped(cell.text) } else { Value::Text(cell.text) }
+}
+
 pub fn names(dialect: Dialect, row: &[u8]) -> Vec<String> {
-    let name = |cell: super::cells::Cell| {
+    let name = |cell: Cell| {
         let decoded = |error: std::string::FromUtf8Error| String::from_utf8(from_windows_1252(error.as_bytes()));
         String::from_utf8(cell.unescaped().into_owned()).or_else(decoded).unwrap_or_default()
     };
