@@ -145,11 +145,6 @@ impl Context {
         Self { observer: Arc::new(ProgressOnly(self.observer.clone())), ..self.clone() }
     }
 
-    /// Gives a warning, or fails with it if the job is strict.
-    pub fn warn(&self, text: &str) -> Result<()> {
-        crate::progress::warn(&*self.observer, self.strict, text)
-    }
-
     /// Runs `job` with this context's threads behind every parallel loop in it.
     pub fn run<T: Send>(&self, job: impl FnOnce() -> T + Send) -> T {
         self.workers.install(job)

@@ -119,3 +119,69 @@ fn text_ids_stay_inside_the_least_budget() {
     expected.sort();
     assert!(place.text("out.tsv").lines().skip(1).eq(expected));
 }
+
+#[test]
+fn warnings_come_last_survive_quiet_and_fail_a_strict_run() {
+    let place = Place::with(&[("g.csv", "from,to\nAnn,NULL\nBob,NULL\n"), ("clean.csv", "from,to,day\nAnn,Bob,3\n")]);
+    let notices = place.notices("exec wcc --input g.csv");
+    assert!(notices.lines().last().unwrap().starts_with("warning: g.csv:2: NULL is read as a vertex"), "{notices}");
+    assert_eq!(place.notices("exec wcc --input g.csv --quiet").lines().count(), 1);
+    place.fails("partition g.csv --strict", 2, "--null NULL");
+    assert_eq!(place.names("."), ["clean.csv", "g.csv"]);
+    assert_eq!(place.run("exec wcc --input g.csv --strict --null NULL"), "vertex\tcomponent\nAnn\tAnn\nBob\tBob\n");
+    let notices = place.notices("partition clean.csv --strict");
+    assert!(notices.lines().count() == 2 && notices.contains("; ignoring \"day\";"), "{notices}");
+    assert_eq!(place.run("exec wcc --top 1").lines().count(), 2);
+    assert!(place.notices("exec wcc --top 1 --quiet").starts_with("warning: --top orders"));
+}
+
+#[test]
+fn an_update_reads_its_files_as_the_import_did() {
+    let place = Place::with(&[
+        ("g.csv", "lot,whom,who,p\nx,b,a,0.9\ny,NA,e,NA\n"),
+        ("named.csv", "p,who,whom\n0.1,a,c\n0.8,c,d\nNA,f,NA\n"),
+        ("bare.csv", "z,e,d,0.7\n"),
+        ("plain.csv", "source,target,weight\ne,f,0.2\n"),
+        ("gone.txt", "a b\n"),
+    ]);
+    place.run("partition g.csv --source who --target whom --weight p --min-weight 0.5 --null NA");
+    place.run("update --strict --add named.csv");
+    place.run("update --strict --add bare.csv --remove gone.txt");
+    place.run("compact");
+    place.run("update --strict --add plain.csv");
+    assert_eq!(place.run("export"), "source\ttarget\tweight\nc\td\t0.8\nd\te\t0.7\n");
+    place.run("update --add plain.csv --min-weight 0");
+    assert!(place.run("export").ends_with("e\tf\t0.2\n"));
+}
+
+#[test]
+fn files_of_numbers_may_be_lists_tables_or_results() {
+    let place = Place::with(&[
+        ("g.csv", "from,to\n=a,b\nb,c\nc,=a\nc,b\n"),
+        ("seeds.txt", "b\nc\n"),
+        ("seeds.csv", "note,who,mass,charge\nx,b,2,0\ny,c,2,1\n"),
+    ]);
+    place.run("partition g.csv");
+    let listed = place.run("exec pagerank --strict --personalize seeds.txt");
+    assert_eq!(place.run("exec pagerank --strict --personalize seeds.csv --value mass"), listed);
+    assert_ne!(place.run("exec pagerank"), listed);
+    place.fails("exec spmv --vector seeds.txt", 2, "no numbers");
+    place.fails("exec spmv --vector seeds.csv --id note --value mass", 2, "x is not in the graph");
+    place.run("exec pagerank -o ranks.csv");
+    place.run("exec pagerank -o ranks.tsv");
+    assert_eq!(place.run("exec spmv --strict --vector ranks.csv"), place.run("exec spmv --vector ranks.tsv"));
+}
+
+#[test]
+fn sums_are_made_where_the_format_or_the_user_asks() {
+    let matrix = "%%MatrixMarket matrix coordinate integer symmetric\n3 3 2\n3 1 4\n";
+    let place = Place::with(&[
+        ("m.mtx", &format!("{matrix}3 1 5\n")),
+        ("full.mtx", &format!("{matrix}1 3 4\n")),
+        ("g.wel", "1 2 3\n1 2 3\n"),
+    ]);
+    assert_eq!(place.run("exec spmv --strict --input m.mtx"), "vertex\tvalue\n1\t9.0\n2\t0.0\n3\t9.0\n");
+    assert!(place.run("exec spmv --input m.mtx --duplicates min").ends_with("3\t4.0\n"));
+    place.fails("exec spmv --strict --input full.mtx", 2, "both triangles");
+    place.fails("exec wcc --strict --input g.wel --duplicates sum --min-weight 5", 2, "before --duplicates sum");
+}

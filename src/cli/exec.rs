@@ -41,7 +41,8 @@ impl ExecFlags {
     /// Refuses to write over anything that these flags name for reading.
     fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
         let guard = self.delivery.guard(call, self.checkpoints.checkpoint.as_deref())?;
-        let (mut read, earlier) = (self.question.files(), self.question.run_options(crate::InputOptions::default()).earlier);
+        let (mut read, earlier) =
+            (self.question.files(), self.question.run_options(crate::InputOptions::default()).earlier);
         if let Some(position) = read.iter().position(|file| Some(file) == earlier.as_ref()) {
             read.remove(position);
         }
@@ -95,7 +96,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     delivery.title += &format!(" on {}", graph.file_name().unwrap_or(graph.as_os_str()).display());
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
-    let options = RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options(numbers) };
+    let options =
+        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options(numbers) };
     answer(&store, question, &options, role, delivery)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {

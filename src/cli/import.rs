@@ -5,7 +5,9 @@ use std::path::PathBuf;
 use clap::{Args, ValueEnum};
 
 use crate::budget::parse_size;
-use crate::{ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing};
+use crate::{
+    ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing,
+};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Answer {
@@ -50,7 +52,7 @@ pub struct InputFlags {
 /// The flags that also hold for files of vertices and of numbers.
 #[derive(Args, Clone, Default, PartialEq)]
 struct TableFlags {
-    /// The column of ids in --vertices and in files of numbers [default: detected]
+    /// The column of ids in --vertices and in files of numbers; in GraphML or GML, the attribute [default: detected]
     #[arg(long, value_name = "COL")]
     id: Option<ColumnChoice>,
     /// The column of numbers in a file of numbers [default: detected]
@@ -145,8 +147,8 @@ impl TableFlags {
     fn check(&self, has_vertices: bool, has_numbers: bool) -> Result<()> {
         let problem = match () {
             () if self.value.is_some() && !has_numbers => "--value is for a file of numbers; for edges, pass --weight",
-            () if (self.id.is_some() || self.id_header.is_some()) && !has_vertices && !has_numbers => {
-                "--id and --id-header are for --vertices and files of numbers; for edges, pass --source or --header"
+            () if self.id_header.is_some() && !has_vertices && !has_numbers => {
+                "--id-header is for --vertices and files of numbers; for edges, pass --header"
             }
             () => return Ok(()),
         };
@@ -163,7 +165,18 @@ impl InputFlags {
     pub fn options(self) -> InputOptions {
         let Self { format, source, target, weight, min_weight, bipartite, header, separator, directed, tables } = self;
         let header = is_yes(header);
-        InputOptions { format, source, target, weight, min_weight, bipartite, header, separator, directed, ..tables.options() }
+        InputOptions {
+            format,
+            source,
+            target,
+            weight,
+            min_weight,
+            bipartite,
+            header,
+            separator,
+            directed,
+            ..tables.options()
+        }
     }
 }
 
@@ -178,7 +191,9 @@ impl ImportFlags {
         let tables = &self.input.tables;
         tables.check(self.vertices.is_some(), has_numbers)?;
         if !imports && !has_numbers && *tables != TableFlags::default() {
-            return Err(Error::invalid("an option says how files are read, and none is; leave it out, or pass --input"));
+            return Err(Error::invalid(
+                "an option says how files are read, and none is; leave it out, or pass --input",
+            ));
         }
         let options = tables.clone().options();
         Ok(if imports { InputOptions { encoding: None, decimal_comma: None, ..options } } else { options })

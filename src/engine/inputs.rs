@@ -89,7 +89,10 @@ pub fn read(
 
     let Some(spread) = spread else {
         let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
-        return Err(Error::invalid(format!("{}: {problem}; give an id and a number on each line, or check --id", path.display())));
+        return Err(Error::invalid(format!(
+            "{}: {problem}; give an id and a number on each line, or check --id",
+            path.display()
+        )));
     };
     if let Some(id) = first_skipped {
         let path = path.display();

@@ -122,11 +122,15 @@ fn prepare<A: Algorithm>(
     numbering: Numbering,
 ) -> Result<Facts> {
     let read = |path: &Option<PathBuf>, input, strangers| {
-        path.as_deref().map(|path| inputs::read(store, path, input, numbering, strangers)).transpose().map(Option::unzip)
+        path.as_deref()
+            .map(|path| inputs::read(store, path, input, numbering, strangers))
+            .transpose()
+            .map(Option::unzip)
     };
     let usual = crate::InputOptions::default();
     let inputs = read(&options.values, &options.input, Strangers::Refuse)?;
-    let earlier = read(&options.earlier, if options.values.is_some() { &usual } else { &options.input }, Strangers::Skip)?;
+    let earlier =
+        read(&options.earlier, if options.values.is_some() { &usual } else { &options.input }, Strangers::Skip)?;
     let manifest = &store.manifest;
     algorithm.prepare(&Graph {
         vertices: manifest.vertices,

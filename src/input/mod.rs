@@ -137,7 +137,8 @@ impl<'a> Reader<'a> {
     /// in the `.v` beside any `.e`. Input with no edges is not an error here.
     pub fn graph(&self, inputs: &[PathBuf], vertices: Option<&Path>, sink: &mut dyn Sink) -> Result<()> {
         let named = vertices.map(|path| files::list_as_named(&[path.into()])).transpose()?;
-        let (Reading { shape, mut graph }, beside) = self.read(files::list(inputs)?, Table::Edges, self.options, GraphIds::default(), sink)?;
+        let (Reading { shape, mut graph }, beside) =
+            self.read(files::list(inputs)?, Table::Edges, self.options, GraphIds::default(), sink)?;
         let vertices = named.unwrap_or(beside);
         if !vertices.is_empty() {
             let bipartite = shape.bipartite || self.options.bipartite;

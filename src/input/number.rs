@@ -144,5 +144,6 @@ pub fn null_mark(cell: &[u8]) -> Option<&'static str> {
 
 /// Whether it says nothing of its column: it is empty, a mark, or no finite number.
 pub fn is_missing(cell: &[u8]) -> bool {
-    null_mark(cell).is_some() || ["", "nat", "inf", "-inf", "infinity"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
+    null_mark(cell).is_some()
+        || ["", "nat", "inf", "-inf", "infinity"].iter().any(|word| cell.eq_ignore_ascii_case(word.as_bytes()))
 }

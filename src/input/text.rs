@@ -57,7 +57,8 @@ pub fn read(
     let parse = |piece: &[u8], rows: &mut Rows| grammar.parse(piece, rows);
     let usual_bytes = workspace.piece_bytes;
     workspace.piece_bytes = grammar.piece_bytes(usual_bytes);
-    let outcome = read_pieces(source, Unit::Row(grammar.dialect), workspace, feed, parse, |feed, rows, ()| deliver(feed, rows));
+    let outcome =
+        read_pieces(source, Unit::Row(grammar.dialect), workspace, feed, parse, |feed, rows, ()| deliver(feed, rows));
     workspace.piece_bytes = usual_bytes;
     outcome
 }

@@ -39,7 +39,8 @@ impl PartitionOptions {
 /// repeats that the files declare.
 pub fn read(draft: &mut Draft, name: &str, feed: &mut Feed, options: &mut PartitionOptions) -> Result<EdgeList> {
     let context = draft.context;
-    let mut intake = Intake { context, options, graph: None, summaries: BTreeSet::new(), sums_repeats: false, reading: None };
+    let mut intake =
+        Intake { context, options, graph: None, summaries: BTreeSet::new(), sums_repeats: false, reading: None };
     feed(context, &mut intake)?;
     let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass --vertices"));
     let (gatherer, shape, _) = intake.graph.ok_or_else(empty)?;
@@ -61,16 +62,15 @@ impl Intake<'_> {
     }
 }
 
-    fn summary(file: &Understood, shape: Shape) -> String {
-        let (description, ids) = (file.description, if file.text { "text" } else { "integer" });
-        if !file.has_edges {
-            return format!("vertices in {description}; {ids} ids");
-        }
-        let un = |holds: bool| if holds { "" } else { "un" };
-        let sides = if shape.bipartite { "bipartite, " } else { "" };
-        format!("{description}; {ids} ids; {sides}{}directed, {}weighted", un(!shape.undirected), un(shape.weighted))
+fn summary(file: &Understood, shape: Shape) -> String {
+    let (description, ids) = (file.description, if file.text { "text" } else { "integer" });
+    if !file.has_edges {
+        return format!("vertices in {description}; {ids} ids");
     }
-
+    let un = |holds: bool| if holds { "" } else { "un" };
+    let sides = if shape.bipartite { "bipartite, " } else { "" };
+    format!("{description}; {ids} ids; {sides}{}directed, {}weighted", un(!shape.undirected), un(shape.weighted))
+}
 
 impl Sink for Intake<'_> {
     fn sum_repeats(&mut self) -> bool {

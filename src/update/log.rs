@@ -48,8 +48,6 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
 
     let bipartite = options.input.bipartite || manifest.sources.is_some();
     let input = InputOptions { bipartite, undirected: !manifest.directed, ..options.input.clone() };
-    // With --text-ids, words among integers are meant.
-    let input = InputOptions { literal_ids: input.literal_ids || options.text_ids, ..input };
     let import = manifest.rules.reading.clone().unwrap_or_default();
     let has = |id: &str| store.has(id);
     let graph = match options.vertices {

@@ -49,10 +49,18 @@ impl Feed<'_> {
             text.map(|(line, id)| (*line, "text", format!("{id} is no integer, so all ids are text"))),
             fixed(found.doubtful_line, "comment", "skipped as a comment; if it is a row, pass --comments no"),
             fixed(found.legacy_line, "legacy", "not UTF-8, so read as Windows-1252; pass --encoding if it is another"),
-            fixed(found.spanning_line, "spanning", "a quoted cell spans lines; if quotes are plain text, pass --no-quotes"),
+            fixed(
+                found.spanning_line,
+                "spanning",
+                "a quoted cell spans lines; if quotes are plain text, pass --no-quotes",
+            ),
             fixed(found.apostrophe_line, "apostrophe", "took the apostrophe off a formula; --literal-ids keeps it"),
             found.extra.filter(|_| self.table == Table::Edges).map(|(line, column)| {
-                let hint = if self.file.shape.weighted { String::new() } else { format!(" (for weights, pass --weight {column})") };
+                let hint = if self.file.shape.weighted {
+                    String::new()
+                } else {
+                    format!(" (for weights, pass --weight {column})")
+                };
                 (line, "extra", format!("ignoring column {column}{hint}"))
             }),
         ];
@@ -64,7 +72,10 @@ impl Feed<'_> {
         if let Some((line, id)) = found.grouped.as_ref().filter(|_| self.options.decimal_comma.is_none()) {
             let remedy = "if it is text, pass --literal-ids, or else --decimal-comma no";
             let place = self.place_of(lines_before + line);
-            self.warn_once("grouped", format!("{place}: {id} is read as an integer with its thousands grouped; {remedy}"))?;
+            self.warn_once(
+                "grouped",
+                format!("{place}: {id} is read as an integer with its thousands grouped; {remedy}"),
+            )?;
         }
         if let Some(line) = found.shifted_line {
             let remedy = "if a comma is inside an id, quote that id, or else pass --target 2";
@@ -126,7 +137,8 @@ impl Feed<'_> {
                            to judge the sums, partition without it, export the graph, and import that with it";
             self.warn_once("sums", warning.to_owned())?;
         }
-        let doubts_ids = !self.options.literal_ids && self.table != Table::Values && self.sink.on_text() == OnText::Tell;
+        let doubts_ids =
+            !self.options.literal_ids && self.table != Table::Values && self.sink.on_text() == OnText::Tell;
         if let Some(warning) = self.watch.strays().filter(|_| doubts_ids) {
             self.warn_once("strays", warning)?;
         }
@@ -135,7 +147,8 @@ impl Feed<'_> {
             && let Some(example) = self.graph.sample.first()
         {
             let (name, example) = (name.display(), crate::input::cells::show(example));
-            let problem = format!("has none of the first ids of the edges, such as {example}, so it only adds lone vertices");
+            let problem =
+                format!("has none of the first ids of the edges, such as {example}, so it only adds lone vertices");
             self.warn_once("apart", format!("{name}: {problem}; name its column of ids with --id"))?;
         }
         if edges {

@@ -288,7 +288,10 @@ impl<'a> Feed<'a> {
             Table::Edges if rows.has_gaps() || (least.is_some() && pairs.clone().any(is_light)) => {
                 let is_whole = |row: usize| !rows.is_gap(2 * row) && !rows.is_gap(2 * row + 1);
                 let is_kept = |row: &usize| is_whole(*row) && !is_light(*row);
-                self.copy(None, pairs.clone().filter(is_kept).map(|row| (end(row, 0), Some(end(row, 1)), weight(row))))?;
+                self.copy(
+                    None,
+                    pairs.clone().filter(is_kept).map(|row| (end(row, 0), Some(end(row, 1)), weight(row))),
+                )?;
                 let others = pairs.filter(|row| !is_kept(row));
                 self.counts.dropped += others.clone().filter(|&row| is_whole(row)).count() as u64;
                 Side::BOTH.into_iter().try_for_each(|side| {

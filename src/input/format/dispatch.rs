@@ -21,7 +21,9 @@ fn suits(format: Format, feed: &Feed) -> bool {
 /// The format that the options, the import that an update follows, or the file's name give.
 fn named(file: &Listed, feed: &Feed) -> Option<Format> {
     let remembered = feed.options.remembered.as_ref().and_then(|import| import.format(&file.path));
-    feed.options.format.or_else(|| remembered.or_else(|| detect::format_by_name(file)).filter(|&format| suits(format, feed)))
+    feed.options
+        .format
+        .or_else(|| remembered.or_else(|| detect::format_by_name(file)).filter(|&format| suits(format, feed)))
 }
 
 /// Such a file may start with any bytes.

@@ -207,7 +207,8 @@ fn ignored(columns: &[Column], own: &[Profile], roles: &Columns, table: Table, s
     }
     let may_weigh = |at: &usize| {
         let Profile { heading, kind, .. } = &own[*at];
-        let is_amount = *kind == Kind::Integer && !heading.is_time() && !heading.is_id() && !own[*at].looks_like_times();
+        let is_amount =
+            *kind == Kind::Integer && !heading.is_time() && !heading.is_id() && !own[*at].looks_like_times();
         *kind == Kind::Fraction || is_amount
     };
     if let Some(weight) = ignored.iter().copied().find(may_weigh).filter(|_| table == Table::Edges && !shape.weighted) {

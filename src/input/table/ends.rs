@@ -36,7 +36,9 @@ impl Candidates<'_> {
         let pairs: Vec<_> = self.pairs.iter().filter(|pair| self.is_usable(pair, &free)).collect();
         let Some(best) = pairs.iter().map(|pair| pair.standing()).max() else { return self.by_values(&free) };
         let first = pairs.iter().find(|pair| pair.standing() == best).filter(|_| best < Standing::Ends);
-        if let Some((leading, first)) = pairs.iter().find(|pair| self.leads(pair, &free) && pair.standing() < best).zip(first) {
+        if let Some((leading, first)) =
+            pairs.iter().find(|pair| self.leads(pair, &free) && pair.standing() < best).zip(first)
+        {
             return Ok(match self.changes_graph(leading, first) {
                 false => Ends { columns: leading.columns, pair: Some((*leading).clone()), doubt: None },
                 true if best < Standing::Ids => self.doubted(leading.columns, first.columns),
@@ -80,7 +82,8 @@ impl Candidates<'_> {
         let is_skipped = |profile: &Profile| !profile.is_named() && (has_names || profile.column.is_index);
         let mut order: Vec<_> = (0..self.own).filter(|&at| Some(at) != self.taken).collect();
         order.sort_by_key(|&at| !self.columns[at].is_index);
-        let leading = order.iter().map(|&at| &self.profiles[at]).take_while(|it| is_skipped(it) || is_blank(it)).count();
+        let leading =
+            order.iter().map(|&at| &self.profiles[at]).take_while(|it| is_skipped(it) || is_blank(it)).count();
         let rest = &order[leading..];
         // An index with no name holds ids if nothing else does, as after a frame is stacked.
         let may_be_ids = |at: &&usize| self.profiles[**at].may_be_ids();
@@ -111,7 +114,8 @@ impl Candidates<'_> {
 
     /// Whether the pair is in the first two columns that may hold ids, and says more than the ends' kinds.
     fn leads(&self, pair: &Pair, free: &[usize]) -> bool {
-        let is_attribute = pair.stem.is_scope() || pair.columns.iter().all(|&column| self.profiles[column].is_category());
+        let is_attribute =
+            pair.stem.is_scope() || pair.columns.iter().all(|&column| self.profiles[column].is_category());
         pair.contrast != Contrast::Side && !is_attribute && free.iter().take(2).all(|it| pair.columns.contains(it))
     }
 
@@ -127,7 +131,7 @@ impl Candidates<'_> {
         let is_renaming = [&own, &other].iter().all(|cells| count(&mut cells.iter().map(|it| (*it, *it))) == together);
         // Ports and sizes come with addresses.
         let [own, other] = [pair, rival].map(|pair| &self.profiles[pair.columns[0]]);
-        let is_measure = own.kind == Kind::Text && own.outline.is_coded() && other.is_numeric() && !rival.stem.is_id();
+        let is_measure = own.kind == Kind::Text && own.outline.is_coded() && other.is_numeric();
         !is_renaming && !is_measure && !rival.columns.iter().all(|&column| self.profiles[column].is_category())
     }
 
@@ -181,7 +185,9 @@ impl Candidates<'_> {
             [one, other, ..] if [one, other] != free[..2] && !source.is_named() && !source.resembles(target) => {
                 self.doubted(ends.columns, [one, other])
             }
-            [one, other, ..] if ends.columns.iter().any(|&at| at >= self.own) => self.doubted(ends.columns, [one, other]),
+            [one, other, ..] if ends.columns.iter().any(|&at| at >= self.own) => {
+                self.doubted(ends.columns, [one, other])
+            }
             _ => self.beside_lone_name(ends),
         })
     }
@@ -198,7 +204,8 @@ impl Candidates<'_> {
             let odd = if first.may_be_ids() { other } else { one };
             let what = if self.profiles[odd].kind == Kind::Time { "dates" } else { "measurements" };
             let (odd, options) = (label(self.columns, odd), as_options(self.columns, ends.columns));
-            ends.doubt = Some(format!("{odd} is read as ids, but seems to hold {what}; if it is right, pass {options}"));
+            ends.doubt =
+                Some(format!("{odd} is read as ids, but seems to hold {what}; if it is right, pass {options}"));
         }
         Ok(ends)
     }
@@ -291,7 +298,8 @@ impl Candidates<'_> {
         let counts = first.counts_rows()
             && !second.numbers.windows(2).all(|pair| pair[1] == pair[0] + 1)
             && (rows >= LONG_COUNT_ROWS || (rows > 2 && first.shared_with(second) == 0));
-        let is_above = first.numbers.is_sorted() && first.numbers.first() > Some(&second.largest().max(third.largest()));
+        let is_above =
+            first.numbers.is_sorted() && first.numbers.first() > Some(&second.largest().max(third.largest()));
         let is_clock = is_above && shared > 0 && second.has_range_of(third);
         ((counts && are_alike) || is_clock).then(|| self.doubted([a, b], [b, c]))
     }

@@ -62,7 +62,9 @@ pub fn scoped_ids(table: &Candidates, ends: &Pair) -> Option<String> {
         format!("{}+{}", spelling(table.columns, scope.columns[end]), spelling(table.columns, ends.columns[end]))
     });
     let name = label(table.columns, scope.columns[0]);
-    Some(format!("equal ids are one vertex, whatever {name} says; to keep them apart, pass --source {source} --target {target}"))
+    Some(format!(
+        "equal ids are one vertex, whatever {name} says; to keep them apart, pass --source {source} --target {target}"
+    ))
 }
 
 /// A log of changes, in which some rows take an edge away.
@@ -106,13 +108,23 @@ pub fn joined_targets(table: &Candidates, [source, target]: [usize; 2]) -> Optio
         })
     };
     let is_text = targets.kind == Kind::Text && !targets.column.is_list;
-    let cell = targets.cells.iter().filter(|cell| !crate::input::number::is_amount(cell)).find(is_joined).filter(|_| is_text)?;
-    Some(format!("{} is read as one id; if it lists several, write it in [brackets], or else pass --literal-ids", show(cell)))
+    let cell = targets
+        .cells
+        .iter()
+        .filter(|cell| !crate::input::number::is_amount(cell))
+        .find(is_joined)
+        .filter(|_| is_text)?;
+    Some(format!(
+        "{} is read as one id; if it lists several, write it in [brackets], or else pass --literal-ids",
+        show(cell)
+    ))
 }
 
 /// -1 among ids that are otherwise not negative, as tables of parents have for a root.
 pub fn sentinel(table: &Candidates, ends: [usize; 2]) -> Option<String> {
     let numbers = || ends.iter().flat_map(|&column| &table.profiles[column].numbers);
-    let is_sentinel = numbers().filter(|&&number| number == -1).count() > 1 && numbers().all(|&number| number >= -1);
+    let rows = table.columns[ends[0]].sample.iter().zip(&table.columns[ends[1]].sample);
+    let marked = rows.filter(|(one, other)| !one.is_empty() && !other.is_empty() && (*one == b"-1" || *other == b"-1"));
+    let is_sentinel = marked.count() > 1 && numbers().all(|&number| number >= -1);
     is_sentinel.then(|| "-1 is read as a vertex; if it means none, pass --null=-1, or else --literal-ids".to_owned())
 }

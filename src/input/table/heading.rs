@@ -156,7 +156,8 @@ impl Heading {
             nouns.next().filter(|_| nouns.next().is_none()).cloned()
         };
         let Some((one, other)) = noun(self).zip(noun(other)) else { return false };
-        let [people, things] = [PEOPLE, THINGS].map(|list| [&one, &other].iter().filter(|it| is_among(it, list)).count());
+        let [people, things] =
+            [PEOPLE, THINGS].map(|list| [&one, &other].iter().filter(|it| is_among(it, list)).count());
         one != other && things > 0 && people + things == 2
     }
 }
@@ -169,7 +170,8 @@ fn split(name: &str) -> Vec<String> {
         let before = at.checked_sub(1).map(|at| letters[at]).filter(|before| before.is_alphanumeric());
         let opens_word = letters.get(at + 1).is_some_and(|next| next.is_lowercase() && *next != 's');
         let goes_on = before.is_some_and(|before| {
-            before.is_numeric() == letter.is_numeric() && !(letter.is_uppercase() && (before.is_lowercase() || opens_word))
+            before.is_numeric() == letter.is_numeric()
+                && !(letter.is_uppercase() && (before.is_lowercase() || opens_word))
         });
         match words.last_mut().filter(|_| goes_on) {
             Some(word) => word.extend(letter.to_lowercase()),

@@ -146,7 +146,8 @@ fn file_words(file: &Path) -> Vec<String> {
 /// Like `node_labels.txt`.
 pub fn is_about_vertices(file: &Path) -> bool {
     let words = file_words(file);
-    words.iter().any(|word| is_among(word, VERTEX_FILES)) && !words.iter().any(|word| is_among(word, "edge edges links"))
+    words.iter().any(|word| is_among(word, VERTEX_FILES))
+        && !words.iter().any(|word| is_among(word, "edge edges links"))
 }
 
 /// A header in a file of its own goes before the parts that it heads. Of several, each is where its user put it.
@@ -160,7 +161,8 @@ pub fn put_header_first<T>(files: &mut [T], path: impl Fn(&T) -> &Path) {
 /// Like `edges-header.csv`.
 pub fn is_header_file(file: &Path) -> bool {
     let name = file.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
-    name.contains("header") && !file_words(file).iter().any(|word| is_among(word, "with without no noheader headerless"))
+    name.contains("header")
+        && !file_words(file).iter().any(|word| is_among(word, "with without no noheader headerless"))
 }
 
 /// Whether a program would have given these names to the parts of one table: `xaa` and `xab`, `part-9` and `part-10`.

@@ -122,7 +122,8 @@ pub struct Profile<'a> {
 
 impl<'a> Profile<'a> {
     pub fn new(column: &'a Column) -> Self {
-        let cells: Vec<&[u8]> = column.sample.iter().map(|cell| &cell[..]).filter(|it| !number::is_missing(it)).collect();
+        let cells: Vec<&[u8]> =
+            column.sample.iter().map(|cell| &cell[..]).filter(|it| !number::is_missing(it)).collect();
         let kind = match (column.declared, kind_of(&cells)) {
             (Declared::Time, _) => Kind::Time,
             (Declared::Boolean, _) => Kind::Boolean,
@@ -187,7 +188,8 @@ impl<'a> Profile<'a> {
 
     /// Whether its integers could be moments: seconds or finer since 1970, or days like 20240131.
     pub fn looks_like_times(&self) -> bool {
-        let is_epoch = |number: &i128| [1, 1_000, 1_000_000].iter().any(|unit| EPOCH_SECONDS.contains(&(number / unit)));
+        let is_epoch =
+            |number: &i128| [1, 1_000, 1_000_000].iter().any(|unit| EPOCH_SECONDS.contains(&(number / unit)));
         let is_day = |number: &i128| {
             (1970..2040).contains(&(number / 10_000))
                 && (1..=12).contains(&(number / 100 % 100))
@@ -267,6 +269,7 @@ pub fn is_moment(cell: &[u8]) -> bool {
         Some([(1 | 2, 1..=31), (1 | 2, 1..=31), (2, _)]) => mark == b'/',
         _ => false,
     };
-    let is_clock = || matches!(fields(b':').as_deref(), Some([(2, ..24), (2, ..60)] | [(1 | 2, ..24), (2, ..60), (2, ..=60)]));
+    let is_clock =
+        || matches!(fields(b':').as_deref(), Some([(2, ..24), (2, ..60)] | [(1 | 2, ..24), (2, ..60), (2, ..=60)]));
     first.first().is_some_and(u8::is_ascii_digit) && (b"-/.".iter().copied().any(is_date) || is_clock())
 }

@@ -178,12 +178,16 @@ impl RowReader {
         };
         let side = |slot: usize| {
             let name = self.cell(slot, cells).spelled();
-            Side::named(&name).ok_or_else(|| Fault::new(format!("the side {} is neither source nor target", show(&name)), ""))
+            Side::named(&name)
+                .ok_or_else(|| Fault::new(format!("the side {} is neither source nor target", show(&name)), ""))
         };
         let side = self.slots.side.map(side).transpose()?;
         match self.slots.weight {
             // Results leave the cell of an unreached vertex empty.
-            Some(slot) if matches!(self.cell(slot, cells), Value::Null | Value::Text([])) || self.is_null(self.cell(slot, cells)) => {
+            Some(slot)
+                if matches!(self.cell(slot, cells), Value::Null | Value::Text([]))
+                    || self.is_null(self.cell(slot, cells)) =>
+            {
                 rows.findings.valueless += 1;
                 return Ok(());
             }
@@ -215,7 +219,13 @@ impl RowReader {
 
     /// `None` if it is missing.
     #[inline]
-    fn id<'a>(&'a self, slots: &[usize], cells: &[Value<'a>], line: u64, rows: &mut Rows) -> Result<Option<Checked<'a>>, Fault> {
+    fn id<'a>(
+        &'a self,
+        slots: &[usize],
+        cells: &[Value<'a>],
+        line: u64,
+        rows: &mut Rows,
+    ) -> Result<Option<Checked<'a>>, Fault> {
         let &[slot] = slots else { return self.joined_id(slots, cells) };
         let value = self.cell(slot, cells);
         if self.is_null(value) {
@@ -276,7 +286,9 @@ impl RowReader {
     fn number(&self, slot: usize, cells: &[Value]) -> Result<f64, Fault> {
         let label = &self.labels[slot];
         match self.cell(slot, cells) {
-            value if self.is_null(value) => Err(Fault::new(format!("{label} is missing, and an edge needs its weight"), "")),
+            value if self.is_null(value) => {
+                Err(Fault::new(format!("{label} is missing, and an edge needs its weight"), ""))
+            }
             Value::Text(text) | Value::Escaped(text) => {
                 self.spelling.number(text.trim_ascii()).ok_or_else(|| self.unfit_number(label, text))
             }
@@ -294,9 +306,10 @@ impl RowReader {
                 let remedy = format!("pass --decimal-comma {other} for a decimal mark or {own} for thousands, ");
                 Fault::new(format!("the mark in {shown} in {label} may be decimal or group thousands"), remedy)
             }
-            Some(mark) if self.table == Table::Values => {
-                Fault::new(format!("{shown} in {label} is not a finite number"), format!("pass --null '{mark}' to leave such rows out, "))
-            }
+            Some(mark) if self.table == Table::Values => Fault::new(
+                format!("{shown} in {label} is not a finite number"),
+                format!("pass --null '{mark}' to leave such rows out, "),
+            ),
             _ => Fault::new(format!("{shown} in {label} is not a finite number"), ""),
         }
     }

@@ -111,7 +111,8 @@ impl Remembered {
 
     /// Whether a row with these cells has the headings of the import's ends.
     pub fn is_header(&self, names: &[String]) -> bool {
-        let is_there = |place: &Place| !place.name.is_empty() && names.iter().any(|it| it.eq_ignore_ascii_case(&place.name));
+        let is_there =
+            |place: &Place| !place.name.is_empty() && names.iter().any(|it| it.eq_ignore_ascii_case(&place.name));
         !self.source.is_empty() && self.source.iter().chain(&self.target).all(is_there)
     }
 
@@ -128,7 +129,8 @@ impl Remembered {
             Some(place.position).filter(|&position| applies && position < own.len())
         };
         let ends = |find: &dyn Fn(&Place) -> Option<usize>| {
-            let all = |places: &[Place]| places.iter().map(find).collect::<Option<Vec<_>>>().filter(|it| !it.is_empty());
+            let all =
+                |places: &[Place]| places.iter().map(find).collect::<Option<Vec<_>>>().filter(|it| !it.is_empty());
             all(&self.source).zip(all(&self.target))
         };
         if let Some((source, target)) = ends(&by_name).or_else(|| ends(&by_position)) {
@@ -138,7 +140,10 @@ impl Remembered {
             given.target = given.target.take().or(target);
         }
         let is_free = |column: &usize| !given.source.iter().chain(&given.target).flatten().any(|end| end == column);
-        let weight = self.weight.as_ref().and_then(|place| by_name(place).or_else(|| roles::position(all, "weight")).or_else(|| by_position(place)));
+        let weight = self
+            .weight
+            .as_ref()
+            .and_then(|place| by_name(place).or_else(|| roles::position(all, "weight")).or_else(|| by_position(place)));
         given.weight = given.weight.or(weight.filter(is_free));
     }
 }

@@ -38,8 +38,8 @@ impl GraphIds<'_> {
 
     /// Whether the column's cells are shaped like the graph's ids.
     pub fn fits(&self, profile: &Profile) -> bool {
-        let are_integers = profile.cells.iter().filter(|cell| number::integral(cell).is_some()).count() * 2
-            > profile.cells.len();
+        let are_integers =
+            profile.cells.iter().filter(|cell| number::integral(cell).is_some()).count() * 2 > profile.cells.len();
         match () {
             () if self.sample.is_empty() || profile.cells.is_empty() => true,
             () if !self.has_text() => are_integers,
@@ -109,7 +109,8 @@ pub fn choose(
     if table == Table::Values && value.is_none() {
         free.retain(|&at| !chosen.has(at));
         let is_result = profiles[chosen.source[0]].column.name == "vertex";
-        chosen.weight = choose_value(columns, profiles, &free, is_result, options.default_value.is_some(), &mut doubts)?;
+        chosen.weight =
+            choose_value(columns, profiles, &free, is_result, options.default_value.is_some(), &mut doubts)?;
     }
     if chosen.weight.is_some_and(|value| chosen.source.contains(&value)) {
         return Err("one column would be both the id and the value; choose with --id and --value".into());
@@ -128,7 +129,8 @@ fn is_shared(profile: &Profile, graph: &GraphIds) -> bool {
 fn merit(profile: &Profile, at: usize, graph: &GraphIds) -> [bool; 7] {
     let heading = &profile.heading;
     let is_shared = at < MOST_COMPARED && profile.is_readable() && is_shared(profile, graph);
-    let is_namesake = !graph.stem.is_empty() && (heading.words == graph.stem || heading.words == [&graph.stem[..], &["id".to_owned()]].concat());
+    let is_namesake = !graph.stem.is_empty()
+        && (heading.words == graph.stem || heading.words == [&graph.stem[..], &["id".to_owned()]].concat());
     let may_be_ids = is_shared || heading.is_vertex() || profile.may_be_ids();
     [
         is_shared,
@@ -151,9 +153,11 @@ fn choose_value(
     doubts: &mut Vec<String>,
 ) -> Result<Option<usize>, String> {
     let has_names = profiles.iter().any(Profile::is_named);
-    let is_number = |profile: &Profile| profile.is_numeric() || profile.kind == Kind::Unknown || profile.heading.is_value();
+    let is_number =
+        |profile: &Profile| profile.is_numeric() || profile.kind == Kind::Unknown || profile.heading.is_value();
     let numeric: Vec<_> = free.iter().copied().filter(|&at| is_number(&profiles[at])).collect();
-    let is_amount = |profile: &Profile| !profile.heading.is_time() && !profile.heading.is_id() && !profile.looks_like_times();
+    let is_amount =
+        |profile: &Profile| !profile.heading.is_time() && !profile.heading.is_id() && !profile.looks_like_times();
     let amounts: Vec<_> = numeric.iter().copied().filter(|&at| is_amount(&profiles[at])).collect();
     let named: Vec<_> = amounts.iter().copied().filter(|&at| profiles[at].heading.is_value()).collect();
     let mut doubt = |value: usize, other: usize| {

@@ -31,8 +31,13 @@ impl TypedTable {
                     Declared::Other(what) => what,
                     _ => continue,
                 };
-                let problem = format!("column {} holds {what}, which cannot be the {role}", label(columns, at).trim_start_matches("column "));
-                return Err(feed.refuse_file(format!("{problem}; convert it, or choose with {}", feed.table.column_options())));
+                let problem = format!(
+                    "column {} holds {what}, which cannot be the {role}",
+                    label(columns, at).trim_start_matches("column ")
+                );
+                return Err(
+                    feed.refuse_file(format!("{problem}; convert it, or choose with {}", feed.table.column_options()))
+                );
             }
         }
         feed.count_in("row", roles.weight.is_some_and(|at| columns[at].declared == Declared::Single));
@@ -79,16 +84,5 @@ impl TypedTable {
             rows.findings.failure = Some((line, fault.message("row")));
         }
         self.skip_bad_lines
-    }
-
-    /// As [`put`](Self::put), for a reader on one thread: it makes room first, and reports a failure.
-    pub fn push(&self, cells: &[Value], rows: &mut Rows, feed: &mut Feed) -> Result<()> {
-        feed.make_room(rows)?;
-        if self.put(cells, rows) { Ok(()) } else { feed.flush(rows) }
-    }
-
-    pub fn push_element(&self, cells: &[Value], rows: &mut Rows, feed: &mut Feed) -> Result<()> {
-        feed.make_room(rows)?;
-        if self.put_element(cells, rows) { Ok(()) } else { feed.flush(rows) }
     }
 }

@@ -53,8 +53,11 @@ impl Watch {
         let is_word = |cell: &&[u8]| number::integral(cell).is_none() && number::grouped_integer(cell, b',').is_none();
         self.has_words |= has_text || cells.iter().any(is_word);
         let looks_like = |mark: &&str| {
-            let case = |text: &[u8]| text.iter().map(|it| (it.is_ascii_uppercase(), it.is_ascii_lowercase())).collect::<Vec<_>>();
-            let alike = cells.iter().filter(|cell| cell.len() == mark.len() && case(cell) == case(mark.as_bytes())).count();
+            let case = |text: &[u8]| {
+                text.iter().map(|it| (it.is_ascii_uppercase(), it.is_ascii_lowercase())).collect::<Vec<_>>()
+            };
+            let alike =
+                cells.iter().filter(|cell| cell.len() == mark.len() && case(cell) == case(mark.as_bytes())).count();
             // Codes for countries and airports have capitals and one length, which words have only by chance.
             let least = if mark.bytes().all(|byte| byte.is_ascii_uppercase()) { 2 } else { TELLING_ROWS };
             mark.bytes().all(|byte| byte.is_ascii_alphabetic()) && alike >= least && 2 * alike > cells.len()
@@ -110,18 +113,25 @@ impl Watch {
         let (place, shown) = self.first_word.as_ref().filter(|_| self.words < self.ids)?;
         let word = shown.trim_matches('"').as_bytes();
         let problem = match () {
-            () if b". '_".iter().any(|&mark| number::grouped_integer(word, mark).is_some()) || shown.contains("\\u{a0}") || shown.contains("\\u{202f}") => {
+            () if b". '_".iter().any(|&mark| number::grouped_integer(word, mark).is_some())
+                || shown.contains("\\u{a0}")
+                || shown.contains("\\u{202f}") =>
+            {
                 let remedy = if word.contains(&b'.') { "pass --decimal-comma yes" } else { "remove them" };
                 let is_digits = word.first().is_some_and(u8::is_ascii_digit);
                 is_digits.then(|| format!("is text, so all ids are; if its marks group thousands, {remedy}"))?
             }
             () if number::is_amount(word) && word.windows(2).any(|pair| pair == b"E+") => {
-                "has lost digits, as in a spreadsheet, so several ids may now be one; export them again as text".to_owned()
+                "has lost digits, as in a spreadsheet, so several ids may now be one; export them again as text"
+                    .to_owned()
             }
             // Postcodes, ISBNs and hexadecimal ids are often all digits.
-            () if word.first().is_some_and(u8::is_ascii_digit) && word.iter().all(u8::is_ascii_alphanumeric) => return None,
+            () if word.first().is_some_and(u8::is_ascii_digit) && word.iter().all(u8::is_ascii_alphanumeric) => {
+                return None;
+            }
             () if IDS_PER_STRAY * self.words <= self.ids => {
-                "is a vertex, though most ids are integers; if it is none, remove its line or pass it to --null".to_owned()
+                "is a vertex, though most ids are integers; if it is none, remove its line or pass it to --null"
+                    .to_owned()
             }
             () => return None,
         };

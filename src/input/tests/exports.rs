@@ -78,7 +78,9 @@ const EXPORTS: &[(&str, &str, &str, End)] = &[
 
 fn gather(root: &Path, name: String, files: &mut Vec<(String, Vec<u8>)>) {
     match std::fs::read_dir(root.join(&name)) {
-        Ok(entries) => entries.for_each(|it| gather(root, format!("{name}/{}", it.unwrap().file_name().display()), files)),
+        Ok(entries) => {
+            entries.for_each(|it| gather(root, format!("{name}/{}", it.unwrap().file_name().display()), files))
+        }
         Err(_) => files.push((name.clone(), std::fs::read(root.join(name)).unwrap())),
     }
 }

@@ -77,14 +77,15 @@ pub struct Network<'a> {
 impl<'a> Network<'a> {
     /// Vertices are named by the attribute `usual_label`, unless the options say otherwise.
     pub fn new(source: &Source, usual_label: Option<&str>, context: &'a Context, feed: &Feed) -> Result<Self> {
+        let remembered = feed.options.remembered.as_ref();
         let weight_name = match &feed.options.weight {
-            None => "weight".to_owned(),
+            None => remembered.and_then(|import| import.weight_name.clone()).unwrap_or_else(|| "weight".to_owned()),
             Some(ColumnChoice::Name(name)) => name.clone(),
             Some(ColumnChoice::Number(_)) => {
                 return Err(feed.refuse_file("has attributes, not columns; give --weight the name of one"));
             }
         };
-        let label_name = match &feed.options.id {
+        let label_name = match &feed.options.id.clone().or_else(|| remembered?.id()) {
             Some(ColumnChoice::Name(name)) => Some(name.clone()).filter(|name| name != OWN_IDS),
             _ => usual_label.map(str::to_owned),
         };

@@ -181,7 +181,8 @@ impl Grammar {
         while !text.is_empty() {
             let is_fast = fast.is_some() && rows.are_bits();
             if let Some(fast) = fast.filter(|_| is_fast) {
-                let skip_extra = !self.notes_extra() || rows.findings.extra.or(rows.findings.shifted_line.map(|line| (line, 0))).is_some();
+                let skip_extra = !self.notes_extra()
+                    || rows.findings.extra.or(rows.findings.shifted_line.map(|line| (line, 0))).is_some();
                 let (ends, weights) = (&mut rows.ids[rows.id_count..], &mut rows.weights[rows.weight_count..]);
                 let (lines, bytes) = fast.run(text, skip_extra, ends.as_chunks_mut().0, weights);
                 rows.id_count += 2 * lines;
@@ -263,7 +264,9 @@ impl Grammar {
             if let Some(&Some(slot)) = self.slots.get(found) {
                 cells[slot] = value_of(&cell);
             } else if let Some(tag) = self.tag.filter(|&tag| found == 0 && cell.text != [tag]) {
-                return Err(Fault::new(format!("the line starts with neither `{}` nor `c`", char::from(tag)), "").into());
+                return Err(
+                    Fault::new(format!("the line starts with neither `{}` nor `c`", char::from(tag)), "").into()
+                );
             }
             found += 1;
             filled = if cell.text.is_empty() { filled } else { found };
@@ -321,7 +324,10 @@ impl Grammar {
         if found < self.slots.len() {
             let roles = self.reader.slots.roles().map(|(role, _)| role).collect::<Vec<_>>().join(", ");
             let plural = if found == 1 { "" } else { "s" };
-            return Err(Fault::new(format!("found {found} column{plural}, expected {} ({roles})", self.slots.len()), ""));
+            return Err(Fault::new(
+                format!("found {found} column{plural}, expected {} ({roles})", self.slots.len()),
+                "",
+            ));
         }
         if filled <= self.width.max(self.slots.len()) {
             return Ok(());

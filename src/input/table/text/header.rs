@@ -82,7 +82,8 @@ pub fn are_known(table: Table, names: &[String], options: &InputOptions) -> bool
 pub fn are_in_comment(names: &[String], options: &InputOptions) -> bool {
     let headings: Vec<_> = names.iter().map(|name| Heading::new(name)).collect();
     let is_telling = |pair: &Pair| {
-        let is_sure = pair.standing() > Standing::Possible || pair.stem.words.len() > 1 || pair.contrast == Contrast::Arrow;
+        let is_sure =
+            pair.standing() > Standing::Possible || pair.stem.words.len() > 1 || pair.contrast == Contrast::Arrow;
         is_sure && pair.columns.iter().all(|&at| is_name(names[at].as_bytes()))
     };
     are_known(Table::Edges, names, options) || pairs::find(&headings).iter().any(is_telling)
@@ -90,8 +91,12 @@ pub fn are_in_comment(names: &[String], options: &InputOptions) -> bool {
 
 /// Whether a cell could be a heading: words, and not a number, an address or a code.
 fn is_name(cell: &[u8]) -> bool {
-    let opens_well = cell.first().is_some_and(|first| first.is_ascii_alphabetic() || b"_:~(".contains(first) || *first >= 0x80);
-    opens_well && cell.len() <= LONGEST_NAME_BYTES && !cell.contains(&b'@') && !cell.windows(2).any(|pair| pair == b"//")
+    let opens_well =
+        cell.first().is_some_and(|first| first.is_ascii_alphabetic() || b"_:~(".contains(first) || *first >= 0x80);
+    opens_well
+        && cell.len() <= LONGEST_NAME_BYTES
+        && !cell.contains(&b'@')
+        && !cell.windows(2).any(|pair| pair == b"//")
 }
 
 pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
@@ -113,7 +118,9 @@ pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
         return top;
     }
     let verdict = match () {
-        () if sample.rows.len() == 1 && is_header_file(feed.name()) && !sample.cells(row).any(is_numeric) => Verdict::Header,
+        () if sample.rows.len() == 1 && is_header_file(feed.name()) && !sample.cells(row).any(is_numeric) => {
+            Verdict::Header
+        }
         () if feed.parts.headless.as_ref().is_some_and(|(file, _)| are_parts(file, feed.name())) => Verdict::Data,
         () if goes_on.is_some() => Verdict::Data,
         () => judge(sample, first, feed),
@@ -173,7 +180,8 @@ fn by_names_or_numbers(sample: &Sample, feed: &Feed, options: &InputOptions, lea
         let header = row.filled >= least_cells;
         if !known && at == 0 && header && options.header.is_none() && has_ids_of_its_columns(sample, feed) {
             let option = if table == Table::Edges { "--header" } else { "--id-header" };
-            let doubt = format!("took {} for data; if it is a header, pass {option} yes, or else {option} no", show(row.text));
+            let doubt =
+                format!("took {} for data; if it is a header, pass {option} yes, or else {option} no", show(row.text));
             return Some(Top { doubt: Some(doubt), ..Top::default() });
         }
         return Some(Top { titles: at + usize::from(!header), header, doubt: None });
@@ -202,7 +210,9 @@ fn is_above_numbers(sample: &Sample, at: usize, table: Table, options: &InputOpt
     let cells: Vec<_> = sample.cells(row).take(MOST_COLUMNS).collect();
     let Some(next) = sample.rows.get(at + 1) else { return false };
     // What pandas writes for columns that it has only numbered.
-    if (cells.starts_with(&[b"", b"0"]) || cells == [&b""[..], b"", b"0"]) && sample.cells(next).next().is_some_and(|it| !it.is_empty()) {
+    if (cells.starts_with(&[b"", b"0"]) || cells == [&b""[..], b"", b"0"])
+        && sample.cells(next).next().is_some_and(|it| !it.is_empty())
+    {
         return true;
     }
     let column = |choice: &Option<_>, default| match choice {
@@ -266,7 +276,9 @@ fn judge(sample: &Sample, at: usize, feed: &Feed) -> Verdict {
     let ids = pair.as_ref().map_or([0, 1], |pair| pair.columns);
     let recurs_in = |cell: &[u8], column: usize| profiles.get(column).is_some_and(|it| it.distinct.contains(cell));
     let recurs = cells().enumerate().any(|(at, (cell, _))| {
-        recurs_in(cell, at) || (ids.contains(&at) && ids.iter().any(|&column| recurs_in(cell, column))) || feed.graph.has(cell)
+        recurs_in(cell, at)
+            || (ids.contains(&at) && ids.iter().any(|&column| recurs_in(cell, column)))
+            || feed.graph.has(cell)
     });
     let unless_few = if rows >= TELLING_ROWS { Verdict::Header } else { Verdict::LikelyHeader };
     if let Some(pair) = pair.filter(|pair| !has_kin(pair, &profiles)) {
@@ -289,7 +301,8 @@ fn judge(sample: &Sample, at: usize, feed: &Feed) -> Verdict {
     if recurs || rows == 0 {
         return Verdict::Data;
     }
-    let is_role = |heading: &Heading| heading.is_vertex() || pairs::lone_end(heading).is_some() && heading.words != ["to"];
+    let is_role =
+        |heading: &Heading| heading.is_vertex() || pairs::lone_end(heading).is_some() && heading.words != ["to"];
     let is_numbered = |heading: &Heading| heading.words.iter().any(|word| is_numeric(word.as_bytes()));
     let familiar = headings.iter().filter(|it| (it.is_familiar() || is_role(it)) && !is_numbered(it)).count();
     let has_role = headings.iter().any(is_role);

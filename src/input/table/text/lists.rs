@@ -15,7 +15,10 @@ fn inner(cell: &[u8]) -> Option<&[u8]> {
 pub fn are_lists(sources: &Column, targets: &Column) -> bool {
     let cells = || targets.sample.iter().filter(|cell| !number::is_missing(cell));
     let is_telling = |inner: &[u8]| {
-        inner.is_empty() || inner.contains(&b',') || b"'\"".contains(&inner[0]) || elements_of(inner).all(number::is_numeric)
+        inner.is_empty()
+            || inner.contains(&b',')
+            || b"'\"".contains(&inner[0])
+            || elements_of(inner).all(number::is_numeric)
     };
     // The sample has only the start of a long cell.
     let opens = |cell: &Vec<u8>| b"[{".contains(&cell[0]);
@@ -35,7 +38,8 @@ fn elements_of(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         rest = &rest[rest.iter().position(|byte| *byte != b',' && !byte.is_ascii_whitespace())?..];
         let quote = Some(rest[0]).filter(|first| b"'\"".contains(first));
-        let closes = |at: &usize| Some(rest[*at]) == quote && rest.get(at + 1).is_none_or(|next| b", \n".contains(next));
+        let closes =
+            |at: &usize| Some(rest[*at]) == quote && rest.get(at + 1).is_none_or(|next| b", \n".contains(next));
         let (element, len) = match quote.and_then(|_| (1..rest.len()).find(closes)) {
             Some(end) => (&rest[1..end], end + 1),
             None => {

@@ -124,7 +124,8 @@ pub fn read(mut source: Source, mut shape: Shape, workspace: &mut Workspace, fee
     if let Some((_, line)) = preamble.doubtful.filter(is_doubtful) {
         feed.note(&Findings { doubtful_line: Some(line), ..Findings::default() }, 0)?;
     }
-    let (bytes, lines) = (top.titles + usize::from(top.header)).checked_sub(1).map_or((0, 0), |last| sample.rows[last].end);
+    let (bytes, lines) =
+        (top.titles + usize::from(top.header)).checked_sub(1).map_or((0, 0), |last| sample.rows[last].end);
     source.skip(bytes);
     feed.lines += lines;
     if grammar.has_lists {
@@ -181,7 +182,8 @@ fn open<'s, 'a>(
     let header = top.header.then(|| &sample.rows[top.titles]);
     let body = &sample.rows[top.titles + usize::from(top.header)..];
     let width = if body.len() > 2 { sample.width() } else { body.first().map_or(0, |row| row.cells) };
-    let inherited = feed.parts.header.as_ref().filter(|header| header.names.len() == width && options.header != Some(false));
+    let inherited =
+        feed.parts.header.as_ref().filter(|header| header.names.len() == width && options.header != Some(false));
     let (naming, names) = match (header, inherited) {
         (Some(header), _) => (Naming::Header, header_names(sample, header, body.first(), width, options, table)),
         (None, _) if use_comment => (Naming::Comment, commented),
@@ -205,8 +207,14 @@ fn header_names(
     let Some(next) = next else { return names };
     // R leaves the column of its row names out of the header. They are quoted, or else they count the rows.
     let has_row_names = (header.text.starts_with(b"\"") && next.text.starts_with(b"\""))
-        || (sample.rows.len() > 2 && (1..).zip(&sample.rows[1..]).all(|(at, row)| sample.cells(row).next().and_then(number::count) == Some(at)));
-    if header.cells + 1 == next.cells && has_row_names && header.cells >= 2 - usize::from(header.text.starts_with(b"\"")) {
+        || (sample.rows.len() > 2
+            && (1..)
+                .zip(&sample.rows[1..])
+                .all(|(at, row)| sample.cells(row).next().and_then(number::count) == Some(at)));
+    if header.cells + 1 == next.cells
+        && has_row_names
+        && header.cells >= 2 - usize::from(header.text.starts_with(b"\""))
+    {
         names.insert(0, String::new());
     } else if sample.dialect.separator == Separator::Blanks && header.cells > width {
         names.truncate(if header::are_known(table, &names[..width], options) { width } else { 0 });
@@ -228,14 +236,17 @@ fn note_part(opening: &Opening, words: Option<&[u8]>, feed: &mut Feed) -> Result
     match opening.naming {
         Naming::Header | Naming::Comment => {
             let is_alone = opening.body.is_empty();
-            if let Some((earlier, _)) = feed.parts.headless.as_ref().filter(|_| is_alone && feed.parts.header.is_none()) {
+            if let Some((earlier, _)) = feed.parts.headless.as_ref().filter(|_| is_alone && feed.parts.header.is_none())
+            {
                 let problem = format!("has only a header, which came too late for {}", earlier.display());
                 feed.warn_once("parts", format!("{}: {problem}; name it first, or leave it out", file.display()))?;
             }
             let header = Header { file, names: opening.names.clone(), is_alone };
             feed.parts.note_header(header, opening.header.map(|row| row.text));
         }
-        Naming::Nowhere if feed.parts.headless.is_none() => feed.parts.headless = Some((file, words.map(<[u8]>::to_vec))),
+        Naming::Nowhere if feed.parts.headless.is_none() => {
+            feed.parts.headless = Some((file, words.map(<[u8]>::to_vec)))
+        }
         Naming::Nowhere | Naming::Inherited => (),
     }
     Ok(())

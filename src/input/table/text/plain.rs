@@ -108,7 +108,8 @@ impl PlainPath<'_> {
         if is_quoted {
             return (text[end] == b'"' && end + 1 < text.len()).then_some(((cell, is_ascii), end + 1));
         }
-        let is_odd = if self.blanks { cell.is_empty() } else { cell.first() == Some(&b' ') || cell.last() == Some(&b' ') };
+        let is_odd =
+            if self.blanks { cell.is_empty() } else { cell.first() == Some(&b' ') || cell.last() == Some(&b' ') };
         (!is_odd).then_some(((cell, is_ascii), end))
     }
 

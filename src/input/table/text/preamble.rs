@@ -51,7 +51,8 @@ pub fn read(source: &mut Source, shape: &mut Shape, feed: &mut Feed) -> Result<P
         if detect::is_matrix_market(line) {
             return Err(feed.refuse(1, "this is Matrix Market, whose size line is no edge; pass --format mtx"));
         }
-        if feed.lines == 0 && line.starts_with(b"%") && feed.table == Table::Edges && read_konect(remark, shape, feed)? {
+        if feed.lines == 0 && line.starts_with(b"%") && feed.table == Table::Edges && read_konect(remark, shape, feed)?
+        {
             return Ok(true);
         }
         if may_start_with_id(line) && preamble.doubtful.is_none() {
@@ -74,7 +75,8 @@ fn read_konect(remark: &[u8], shape: &mut Shape, feed: &Feed) -> Result<bool> {
         return Ok(false);
     }
     if rest.first() == Some(&&b"dynamic"[..]) && feed.options.weight.is_none() {
-        let remedy = "keep the edges that remain, or pass --weight 3 --duplicates sum to weigh each edge by its balance";
+        let remedy =
+            "keep the edges that remain, or pass --weight 3 --duplicates sum to weigh each edge by its balance";
         return Err(feed.refuse(1, format!("a dynamic network's rows with -1 remove edges; {remedy}")));
     }
     // Its bipartite networks have no direction either.
@@ -89,7 +91,8 @@ impl Preamble {
         let text = String::from_utf8_lossy(remark).to_lowercase();
         // The name of a file says nothing certain.
         let words = text.split(|letter: char| letter.is_whitespace() || ":=,;()".contains(letter));
-        let words: Vec<_> = words.map(|word| word.trim_matches(['.', '"', '\'', '#', '%'])).filter(|it| !it.is_empty()).collect();
+        let words: Vec<_> =
+            words.map(|word| word.trim_matches(['.', '"', '\'', '#', '%'])).filter(|it| !it.is_empty()).collect();
         let has = |list: &str| words.iter().any(|word| is_among(word, list));
         let undirected = match words[..] {
             ["directed", "false" | "no" | "0"] => Some(Some(true)),
@@ -109,7 +112,8 @@ impl Preamble {
         match self.direction.filter(|_| options.heeds_direction() && !shape.undirected) {
             Some((_, Some(undirected))) => shape.undirected = undirected,
             Some((line, None)) => {
-                let doubt = "read as directed, though this speaks of an undirected graph; pass --undirected or --directed";
+                let doubt =
+                    "read as directed, though this speaks of an undirected graph; pass --undirected or --directed";
                 feed.warn_once("direction", format!("{name}:{line}: {doubt}"))?;
             }
             None => (),

@@ -208,7 +208,9 @@ pub fn is_rule(row: &[u8]) -> bool {
 pub fn is_footer(row: &[u8]) -> bool {
     let words: Vec<_> = words(row).take(4).collect();
     match words[..] {
-        [[b'(', rows @ ..], b"row)" | b"rows)"] | [[b'(', rows @ ..], b"row" | b"rows", b"affected)"] => count(rows).is_some(),
+        [[b'(', rows @ ..], b"row)" | b"rows)"] | [[b'(', rows @ ..], b"row" | b"rows", b"affected)"] => {
+            count(rows).is_some()
+        }
         [rows, b"row" | b"rows", b"in", b"set"] => count(rows).is_some(),
         _ => false,
     }
