@@ -55,6 +55,8 @@ pub(crate) struct Grain {
     pub parallel_items: usize,
     /// The least that a thread's own buffer for a file may be; with less, threads share one.
     pub lane_bytes: usize,
+    /// A bucket of edges, which one thread sorts in its part of the last-level cache.
+    pub bucket_bytes: usize,
     /// Overrides the choice between sparse and dense rounds: bit `round % 64` set means dense.
     pub dense_rounds: Option<u64>,
 }
@@ -74,6 +76,7 @@ impl Default for Grain {
             column_frame_values: 1024,
             parallel_items: 1 << 14,
             lane_bytes: 128 << 10,
+            bucket_bytes: 4 << 20,
             dense_rounds: None,
         }
     }
@@ -145,31 +148,19 @@ impl Context {
         Self { observer: Arc::new(ProgressOnly(self.observer.clone())), ..self.clone() }
     }
 
+    /// The same for a step within a step, which would count its work twice.
+    pub fn without_progress(&self) -> Self {
+        Self { observer: Arc::new(Unobserved), ..self.clone() }
+    }
+
     /// Runs `job` with this context's threads behind every parallel loop in it.
     pub fn run<T: Send>(&self, job: impl FnOnce() -> T + Send) -> T {
         self.workers.install(job)
-    }
-
-    /// Leaves `job` to whichever of the threads is free first.
-    pub fn spawn<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Task<T> {
-        let (sender, result) = crossbeam_channel::bounded(1);
-        self.workers.spawn_fifo(move || drop(sender.send(job())));
-        Task(result)
     }
 
     /// Starts a stage of work, with the heap clear of the last one.
     pub fn stage(&self, name: &str, total: u64, unit: &str) {
         system::trim_heap();
         self.observer.stage(name, Some(total), unit);
-    }
-}
-
-pub(crate) struct Task<T>(crossbeam_channel::Receiver<T>);
-
-impl<T> Task<T> {
-    /// A worker does other jobs meanwhile, or this one; it sleeps only once another thread has taken it.
-    pub fn wait(self) -> Result<T> {
-        while self.0.is_empty() && rayon::yield_now() == Some(rayon::Yield::Executed) {}
-        self.0.recv().map_err(|_| Error::system("a worker thread stopped"))
     }
 }

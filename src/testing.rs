@@ -45,6 +45,7 @@ pub fn resources(rng: &mut Rng) -> Resources {
         column_frame_values: pick(rng, [1, 13, 1024]),
         parallel_items: pick(rng, [1, 16, 1 << 14]),
         lane_bytes: pick(rng, [1, 128 << 10]),
+        bucket_bytes: pick(rng, [200, 3000, 4 << 20]),
         dense_rounds: pick(rng, [None, Some(0), Some(u64::MAX), Some(0x6b3d_92c5_1ea7_48f5)]),
     };
     let (threads, io) = (Some(pick(rng, [1, 2, 3, 5])), pick(rng, [IoMode::Auto, IoMode::Direct, IoMode::Buffered]));

@@ -10,11 +10,12 @@ use super::guard::Guard;
 use super::import::ImportFlags;
 use super::question::{Algorithm, Question};
 use super::role::{Role, RoleFlags};
-use super::{Call, info, locate};
+use super::{Call, components, info, locate};
 use crate::algorithms::*;
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
-use crate::{Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
+use crate::partition::Forms;
+use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
 
 /// The most numbers that a vertex of `als` takes.
 const ALS_ROOM: usize = 128;
@@ -70,12 +71,22 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let role = flags.role.role(question)?;
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
     let (mut delivery, mut _temporary) = (Delivery::new(call, &flags.delivery, question, has_results)?, None);
+    if let Some(graph) = flags.input.first() {
+        delivery.title += &title_of(graph);
+        if question.algorithm == Algorithm::Wcc && role.local_processes().is_none() {
+            resources.durability = Durability::Temporary;
+            return components::exec(call, &flags.input, &flags.import.options(), &resources, delivery);
+        }
+    }
     let store = if flags.input.is_empty() || role.given_store.is_some() {
         Store::open(role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
     } else {
         resources.durability = Durability::Temporary;
         let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
         let (dir, mut options) = (Unfinished::directory_in(&tmp)?, flags.import.clone().options());
+        if role.local_processes().is_none() {
+            options.forms = forms_read_by(question);
+        }
         if let Some(count) = role.local_processes().filter(|_| options.sizing == Sizing::default()) {
             options.sizing = Sizing::Partitions(count);
         }
@@ -91,9 +102,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     };
     if flags.input.is_empty() {
         guard.check_store(&store)?;
+        delivery.title += &title_of(&store.dir);
     }
-    let graph = flags.input.first().unwrap_or(&store.dir);
-    delivery.title += &format!(" on {}", graph.file_name().unwrap_or(graph.as_os_str()).display());
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
     let options =
@@ -104,6 +114,24 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         call.terminal.say("done; process 0 has the results");
     }
     Ok(())
+}
+
+fn title_of(graph: &Path) -> String {
+    format!(" on {}", graph.file_name().unwrap_or(graph.as_os_str()).display())
+}
+
+/// A temporary store holds only these forms of the edges.
+fn forms_read_by(question: &Question) -> Forms {
+    use Algorithm::*;
+    // Another direction is a derived graph, which is made from the lists. Until the input is read, it is not known
+    // whether the graph is undirected and needs none.
+    let is_forward = question.direction.unwrap_or_default() == Direction::Out;
+    match question.algorithm {
+        Pagerank if question.asynchronous => Forms::Lists,
+        Pagerank | Spmv if is_forward && !question.weighted && !question.delta => Forms::Tiles,
+        Cdlp | Lcc | Triangles | Kcore | Als | Bp => Forms::Lists,
+        _ => Forms::Both,
+    }
 }
 
 fn answer(store: &Store, question: &Question, options: &RunOptions, role: Role, mut delivery: Delivery) -> Result<()> {

@@ -3,6 +3,7 @@
 mod bench;
 mod checkpoints;
 mod commands;
+mod components;
 mod delivery;
 mod exec;
 mod export;

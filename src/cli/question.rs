@@ -63,7 +63,7 @@ pub struct Question {
     pub to_side: Option<Side>,
     /// bfs, sssp, pagerank, spmv: which way edges are followed [default: out]
     #[arg(long, value_enum)]
-    direction: Option<Direction>,
+    pub direction: Option<Direction>,
     /// pagerank: run exactly this many iterations; cdlp, als, bp: at most this many [defaults: 10, 10, 100]
     #[arg(long, value_name = "N")]
     pub iterations: Option<u64>,

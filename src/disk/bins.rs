@@ -34,13 +34,6 @@ struct List {
     filled: usize,
 }
 
-/// A place in one list.
-pub struct BinCursor {
-    bin: usize,
-    offset: u64,
-    read_blocks: u64,
-}
-
 impl<T: Pod> Bins<T> {
     pub fn new(disk: &Disk, count: usize, memory_bytes: usize) -> Result<Self> {
         let page = disk.page_bytes();
@@ -56,10 +49,6 @@ impl<T: Pod> Bins<T> {
             reserved_bytes: 0,
             item: PhantomData,
         })
-    }
-
-    pub fn block_bytes(&self) -> usize {
-        self.block_bytes
     }
 
     #[inline]
@@ -93,33 +82,18 @@ impl<T: Pod> Bins<T> {
         file.write_at(block, offset)
     }
 
-    /// The start of a list that will get no more items. Others may still grow while it is read.
-    pub fn cursor(&self, bin: usize) -> BinCursor {
-        BinCursor { bin, offset: self.lists[bin].first, read_blocks: 0 }
-    }
-
-    /// The next items in the order they were pushed; none only at the end.
-    pub fn read(&mut self, cursor: &mut BinCursor) -> Result<&[T]> {
-        let list = self.lists[cursor.bin];
-        cursor.read_blocks += 1;
-        let (slot, count) = match &self.file {
-            Some(file) if cursor.read_blocks <= list.written_blocks => {
-                let block = &mut self.blocks[self.lists.len() * self.block_bytes..];
-                file.read_at(block, cursor.offset)?;
-                cursor.offset = bytemuck::pod_read_unaligned(&block[self.block_bytes - LINK_BYTES..]);
-                (self.lists.len(), self.block_items)
-            }
-            _ => (cursor.bin, if cursor.read_blocks == list.written_blocks + 1 { list.filled } else { 0 }),
-        };
-        Ok(bytemuck::cast_slice(&self.blocks[slot * self.block_bytes..][..count * size_of::<T>()]))
-    }
-
-    /// Calls `each` with consecutive slices that cover one list.
+    /// Calls `each` with consecutive slices that cover one list, in the order in which they were pushed.
     pub fn for_each(&mut self, bin: usize, mut each: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
-        let mut cursor = self.cursor(bin);
-        while let items @ [_, ..] = self.read(&mut cursor)? {
-            each(items)?;
+        let list = self.lists[bin];
+        let (unfinished, block) = self.blocks.split_at_mut(self.lists.len() * self.block_bytes);
+        if let Some(file) = &self.file {
+            let mut offset = list.first;
+            for _ in 0..list.written_blocks {
+                file.read_at(block, offset)?;
+                offset = bytemuck::pod_read_unaligned(&block[self.block_bytes - LINK_BYTES..]);
+                each(bytemuck::cast_slice(&block[..self.block_items * size_of::<T>()]))?;
+            }
         }
-        Ok(())
+        each(bytemuck::cast_slice(&unfinished[bin * self.block_bytes..][..list.filled * size_of::<T>()]))
     }
 }

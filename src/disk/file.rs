@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::{Durability, Meter, Operation};
 use crate::budget::PAGE_BYTES;
@@ -20,6 +20,8 @@ pub struct File {
     parts: Vec<(std::fs::File, PathBuf)>,
     direct: AtomicBool,
     durability: Durability,
+    /// A write past this offset turns the file direct.
+    most_cached_bytes: AtomicU64,
     pub(super) meter: Arc<Meter>,
 }
 
@@ -37,7 +39,8 @@ impl File {
         durability: Durability,
         meter: Arc<Meter>,
     ) -> Self {
-        let file = Self { parts, direct: AtomicBool::new(false), durability, meter };
+        let file =
+            Self { parts, direct: AtomicBool::new(false), most_cached_bytes: u64::MAX.into(), durability, meter };
         file.set_direct(direct);
         file
     }
@@ -47,6 +50,10 @@ impl File {
         if self.direct.swap(direct, Relaxed) != direct {
             self.parts.iter().for_each(|(file, _)| _ = set_direct(file, direct));
         }
+    }
+
+    pub(super) fn turn_direct_past(&self, bytes: u64) {
+        self.most_cached_bytes.store(bytes, Relaxed);
     }
 
     /// The part that holds the byte at `offset`.
@@ -98,6 +105,9 @@ impl File {
 
     pub fn write_at(&self, buffer: &[u8], offset: u64) -> Result<()> {
         self.meter.bytes_written.fetch_add(buffer.len() as u64, Relaxed);
+        if offset > self.most_cached_bytes.load(Relaxed) {
+            self.set_direct(true);
+        }
         self.stretches(offset, buffer.len()).try_for_each(|s| {
             self.transfer(s.part, true, |file| file.write_all_at(&buffer[s.within.clone()], s.offset))
         })

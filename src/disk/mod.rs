@@ -3,9 +3,13 @@
 mod append;
 mod behind;
 mod bins;
+mod bucket;
+mod bucket_sort;
+mod buckets;
 mod chains;
 pub mod commit;
 pub mod descriptor;
+mod extents;
 mod file;
 mod lanes;
 pub mod leftovers;
@@ -15,12 +19,14 @@ mod paged;
 mod plan;
 mod probe;
 mod queue;
-mod radix;
+pub mod radix;
 pub mod remover;
 mod replacement;
+mod scatter;
 mod scratch;
 mod snapshot;
 mod sort;
+mod splitters;
 mod spool;
 mod text_runs;
 mod text_sort;
@@ -30,12 +36,15 @@ mod writeback;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 pub use append::Appender;
 pub use behind::WriteBehind;
 pub use bins::Bins;
+pub use bucket::{Bucket, Loader};
+pub use bucket_sort::{BucketSizes, BucketSorter, Dealt, groups};
+pub use buckets::{BucketWriter, Buckets};
 pub use chains::{Chain, ChainReader, ChainWriter, Chains};
 pub use file::File;
 pub use lanes::Lanes;
@@ -43,12 +52,13 @@ pub use paged::PagedArray;
 pub use plan::ReadPlan;
 pub use probe::{Operation, Probe};
 pub use queue::Queue;
+pub use scatter::{Route, Run, Scatter};
 pub use scratch::free_bytes;
 pub use snapshot::Snapshot;
 pub use sort::{Sorted, Sorter};
+pub use splitters::{Directory, splitters};
 pub use spool::{Spool, SpoolReader, Spooled};
-pub use text_runs::{TextMerge, TextRuns};
-pub use text_sort::{TextEntry, TextSorter};
+pub use text_sort::TextSorter;
 
 use crate::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
 use crate::error::{During, Error, Result};
@@ -145,6 +155,7 @@ struct Shared {
     page_cache_bytes: u64,
     meter: Arc<Meter>,
     io_threads: OnceLock<Result<rayon::ThreadPool, String>>,
+    extents: Mutex<Weak<extents::Extents>>,
 }
 
 pub struct DiskSettings {
@@ -170,6 +181,7 @@ impl Disk {
             settings,
             page_cache_bytes: system::available_bytes() / 4,
             io_threads: OnceLock::new(),
+            extents: Mutex::default(),
         });
         Self(shared, Durability::Synced)
     }
@@ -239,12 +251,29 @@ impl Disk {
         Ok(file)
     }
 
-    /// A file with no name, so that it vanishes however the process ends.
+    /// A file with no name, so that it vanishes however the process ends. Left to itself, it goes through the page
+    /// cache until it outgrows its part of that; one that is dropped before then may never reach the drive.
     pub fn temporary(&self) -> Result<Arc<File>> {
-        let (dir, name) = (self.tmp(), self.tmp().join("(temporary file)"));
+        // A job may have several large ones at once.
+        const FILES_IN_CACHE: u64 = 2;
+        let file = self.striped_temporary(1, self.0.settings.mode == IoMode::Direct)?;
+        if self.0.settings.mode == IoMode::Auto && self.page_bytes() == PAGE_BYTES {
+            file.turn_direct_past(self.0.page_cache_bytes / FILES_IN_CACHE);
+        }
+        Ok(file)
+    }
+
+    fn striped_temporary(&self, stripes: usize, direct: bool) -> Result<Arc<File>> {
+        let dir = self.tmp();
+        let name = dir.join("(temporary file)");
         self.allow(Operation::Create(&name))?;
-        let file = tempfile::tempfile_in(dir).during("create a temporary file (--tmp chooses where)", dir)?;
-        Ok(self.file(vec![(file, name)]))
+        let part = |_| {
+            let file = tempfile::tempfile_in(dir).during("create a temporary file (--tmp chooses where)", dir)?;
+            Ok((file, name.clone()))
+        };
+        let parts = (0..stripes).map(part).collect::<Result<_>>()?;
+        let direct = direct && self.0.settings.mode != IoMode::Buffered && self.page_bytes() == PAGE_BYTES;
+        Ok(Arc::new(File::new(parts, direct, Durability::Temporary, self.0.meter.clone())))
     }
 
     fn file(&self, parts: Vec<(std::fs::File, PathBuf)>) -> Arc<File> {
@@ -265,6 +294,17 @@ impl Disk {
 
     /// Runs blocking I/O off the workers.
     fn in_background<T: Send + 'static>(&self, job: impl FnOnce() -> Result<T> + Send + 'static) -> Result<Pending<T>> {
+        let (sender, result) = crossbeam_channel::bounded(1);
+        self.io_threads()?.spawn(move || drop(sender.send(job())));
+        Ok(Pending { result, meter: self.0.meter.clone() })
+    }
+
+    /// Waits for `job`, whose parallel loops keep many transfers under way.
+    fn on_io_threads<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
+        self.io_threads()?.install(job)
+    }
+
+    fn io_threads(&self) -> Result<&rayon::ThreadPool> {
         let pool = self.0.io_threads.get_or_init(|| {
             let builder = rayon::ThreadPoolBuilder::new().num_threads(IO_THREADS).stack_size(256 * KIB);
             builder
@@ -273,10 +313,7 @@ impl Disk {
                 .build()
                 .map_err(|cause| cause.to_string())
         });
-        let pool = pool.as_ref().map_err(|cause| Error::system(format!("cannot start I/O threads: {cause}")))?;
-        let (sender, result) = crossbeam_channel::bounded(1);
-        pool.spawn(move || drop(sender.send(job())));
-        Ok(Pending { result, meter: self.0.meter.clone() })
+        pool.as_ref().map_err(|cause| Error::system(format!("cannot start I/O threads: {cause}")))
     }
 }
 

@@ -19,7 +19,6 @@ pub struct Sorter<const N: usize> {
     filled: usize,
     /// The sort's scratch; between sorts it is the last run on its way to the drive.
     other: Option<Other<N>>,
-    distinct: bool,
     file: Option<Arc<File>>,
     /// A few bytes for each buffer-full, so never more than a millionth of the data.
     runs: Vec<Run>,
@@ -38,12 +37,7 @@ impl<const N: usize> Sorter<N> {
         let useful = if expected <= most { expected } else { (expected / FEW_RUNS).max(in_records(LONG_RUN_BYTES)) };
         let capacity = useful.min(most).max(4) as usize;
         let (records, other) = (disk.budget().buffer(capacity)?, Some(Other::Idle(disk.budget().buffer(capacity)?)));
-        Ok(Self { disk: disk.clone(), records, filled: 0, other, distinct: false, file: None, runs: Vec::new() })
-    }
-
-    /// Drops repeats within each run. Those between runs still come out.
-    pub fn thinning_repeats(self) -> Self {
-        Self { distinct: true, ..self }
+        Ok(Self { disk: disk.clone(), records, filled: 0, other, file: None, runs: Vec::new() })
     }
 
     /// Has the records of all lanes, in half of the memory that is free once they are finished.
@@ -104,14 +98,6 @@ impl<const N: usize> Sorter<N> {
     fn sort(&mut self) -> Result<Buffer<[u64; N]>> {
         let mut scratch = self.take_other()?;
         radix::sort(&mut self.records, &mut scratch, self.filled);
-        if self.distinct && self.filled > 0 {
-            let (records, mut last) = (&mut self.records[..self.filled], 0);
-            for index in 1..records.len() {
-                last += usize::from(records[index] != records[last]);
-                records[last] = records[index];
-            }
-            self.filled = last + 1;
-        }
         Ok(scratch)
     }
 

@@ -104,6 +104,5 @@ fn sort<const N: usize>(context: &Context, edges: EdgeList, packing: Packing, wh
         }
         Ok(())
     })?;
-    drop(edges);
     sorter.finish(1, 3)
 }

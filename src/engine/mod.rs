@@ -26,13 +26,15 @@ use std::path::PathBuf;
 
 pub use algorithm::{Algorithm, Cell, Graph, Spread, Vertex};
 pub use checkpoint::{Checkpoints, State};
+#[cfg(feature = "cli")]
+pub(crate) use components::{labels::ComponentLabels, spanning::SpanningFilter};
 pub use outcome::Outcome;
 pub(crate) use outcome::{Lookup, Numbering};
 #[cfg(feature = "cluster")]
 pub(crate) use peers::{Mark, Peers, Topic};
 pub use program::{Edges, Flow, Program, Schedule};
-pub(crate) use stats::Recorder;
 pub use stats::{Cost, Mode, Round, Stats};
+pub(crate) use stats::{Phase, Recorder};
 
 use crate::error::{Error, Result};
 use crate::partition::{View, view};
@@ -40,7 +42,6 @@ use crate::store::Store;
 use checkpoint::Keeper;
 use inputs::{Facts, Strangers};
 use peers::Company;
-use stats::Phase;
 
 /// Which way edges are followed. An undirected graph is the same every way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -2,18 +2,20 @@
 
 use std::convert::Infallible;
 use std::ops::Range;
+use std::sync::Arc;
 
-use rayon::prelude::*;
-
-use crate::budget::MIB;
+use super::bitmap::Ranks;
+use super::sample::Sample;
 use crate::context::Context;
-use crate::cpu;
-use crate::disk::{Spool, Spooled};
+use crate::disk::{Bucket, BucketWriter, Loader, Run, Scatter};
 use crate::error::Result;
+use crate::{cpu, parallel};
 
-/// Consecutive edges between numbers, at least one.
+type Narrow = [u32; 2];
+type Wide = [u64; 2];
+
+/// Consecutive edges between numbers.
 pub struct Batch<'a> {
-    /// Source and target as raw 64 bits: two's complement when negative.
     pub ends: &'a [[u64; 2]],
     /// Empty, or one for each edge.
     pub weights: &'a [f64],
@@ -21,122 +23,114 @@ pub struct Batch<'a> {
 
 pub struct EdgeWriter {
     context: Context,
-    narrow: Spool<[u32; 2]>,
+    open: fn(&crate::disk::Disk) -> Result<BucketWriter>,
+    narrow: BucketWriter,
     /// Every edge from the first batch that needed it, which keeps the order.
-    wide: Option<Spool<[u64; 2]>>,
-    weights: Option<Spool<f64>>,
+    wide: Option<BucketWriter>,
+    weights: Option<BucketWriter>,
     sample: Sample,
 }
 
-/// Every `1 << shift`th edge, thinned whenever there are too many.
-#[derive(Default)]
-struct Sample {
-    ends: Vec<[u64; 2]>,
-    shift: u32,
-    seen: u64,
-}
-
-impl Sample {
-    const MOST_EDGES: usize = 4096;
-
-    fn add(&mut self, ends: &[[u64; 2]]) {
-        while let Some(&due) = ends.get((((self.ends.len() as u64) << self.shift) - self.seen) as usize) {
-            self.ends.push(due);
-            if self.ends.len() == Self::MOST_EDGES {
-                (self.ends, self.shift) = (self.ends.iter().copied().step_by(2).collect(), self.shift + 1);
-            }
-        }
-        self.seen += ends.len() as u64;
-    }
-}
-
+/// A pass consumes the list, and frees its space as it goes. Pass over a clone to keep it.
+#[derive(Clone)]
 pub struct EdgeList {
     context: Context,
     block_edges: usize,
-    /// A few thousand edges, evenly spaced.
-    pub sample: Vec<[u64; 2]>,
-    narrow: Spooled<[u32; 2]>,
-    wide: Option<Spooled<[u64; 2]>>,
-    weights: Option<Spooled<f64>>,
-}
-
-/// A small budget is better spent on the tables that save whole passes.
-fn spool<T: bytemuck::Pod>(context: &Context) -> Result<Spool<T>> {
-    match context.budget.share(1, 4).checked_sub(64 * MIB) {
-        Some(bytes) => Spool::new(&context.disk, bytes),
-        None => Spool::small(&context.disk),
-    }
+    sample: Arc<Sample>,
+    narrow: Bucket,
+    wide: Bucket,
+    weights: Option<Bucket>,
+    /// Turns the narrow ends into ordinals as they are read, which saves writing them again.
+    ranks: Option<Arc<Ranks>>,
 }
 
 impl EdgeWriter {
     pub fn new(context: &Context) -> Result<Self> {
-        Ok(Self {
-            context: context.clone(),
-            narrow: spool(context)?,
-            wide: None,
-            weights: None,
-            sample: Sample::default(),
-        })
+        Self::with(context, BucketWriter::on_all_threads)
+    }
+
+    /// One that starts no parallel work, and so may be used while a lock is held.
+    pub fn on_one_thread(context: &Context) -> Result<Self> {
+        Self::with(context, BucketWriter::new)
+    }
+
+    fn with(context: &Context, open: fn(&crate::disk::Disk) -> Result<BucketWriter>) -> Result<Self> {
+        let narrow = open(&context.disk)?;
+        Ok(Self { context: context.clone(), open, narrow, wide: None, weights: None, sample: Sample::new(context)? })
     }
 
     pub fn extend(&mut self, batch: Batch) -> Result<()> {
+        let disk = &self.context.disk;
+        let forced = u64::from(self.context.grain.wide && self.sample.seen() > 0);
         self.sample.add(batch.ends);
-        let mut narrowed = [[0; 2]; 2048];
+        let mut narrowed = [[0; 2]; Block::PIECE_EDGES];
         for ends in batch.ends.chunks(narrowed.len()) {
             let ids = narrowed.as_flattened_mut().iter_mut().zip(ends.as_flattened());
             let narrow = |high_bits, (narrow, &id): (&mut u32, &u64)| {
                 *narrow = id as u32;
                 high_bits | id >> 32
             };
-            let forced = u64::from(self.context.grain.wide && self.narrow.len() > 0);
             let high_bits = cpu::vectorised(
                 #[inline(always)]
                 || ids.fold(forced, narrow),
             );
             match &mut self.wide {
                 None if high_bits == 0 => self.narrow.extend(&narrowed[..ends.len()])?,
-                None => self.wide.insert(spool(&self.context)?).extend(ends)?,
+                None => self.wide.insert((self.open)(disk)?).extend(ends)?,
                 Some(wide) => wide.extend(ends)?,
             }
         }
         match &mut self.weights {
             _ if batch.weights.is_empty() => Ok(()),
-            None => self.weights.insert(spool(&self.context)?).extend(batch.weights),
+            None => self.weights.insert((self.open)(disk)?).extend(batch.weights),
             Some(weights) => weights.extend(batch.weights),
         }
     }
 
     pub fn finish(self) -> Result<EdgeList> {
-        // A pass may keep copies of two blocks.
-        let bytes = self.context.budget.share(1, 32);
+        let narrow = self.narrow.finish()?;
+        let wide = self.wide.map(BucketWriter::finish).transpose()?.unwrap_or_default();
+        let weights = self.weights.map(BucketWriter::finish).transpose()?;
+        // A pass may keep copies of two blocks, beside the two that it reads.
+        let bytes = self.context.budget.share(1, 48);
         Ok(EdgeList {
-            block_edges: (bytes / size_of::<[u64; 2]>()).clamp(1, self.context.threads << 17),
+            block_edges: (bytes / size_of::<Wide>()).clamp(1, self.context.threads << 17),
             context: self.context,
-            sample: self.sample.ends,
-            narrow: self.narrow.finish()?,
-            wide: self.wide.map(Spool::finish).transpose()?,
-            weights: self.weights.map(Spool::finish).transpose()?,
+            sample: self.sample.into(),
+            narrow,
+            wide,
+            weights,
+            ranks: None,
         })
     }
 }
 
 impl EdgeList {
     pub fn len(&self) -> u64 {
-        self.narrow.len() + self.wide.as_ref().map_or(0, Spooled::len)
+        self.narrow.len() / size_of::<Narrow>() as u64 + self.wide.len() / size_of::<Wide>() as u64
     }
 
     pub fn weighted(&self) -> bool {
         self.weights.is_some()
     }
 
-    /// One pass in order, reported as progress. `each` gets ends that it may overwrite, and the weights if any.
-    pub fn for_each(&self, mut each: impl FnMut(&mut [[u64; 2]], &[f64]) -> Result<()>) -> Result<()> {
-        self.for_each_block(true, &mut |block| block.try_pieces(0..block.len(), &mut each))
+    /// Some thousands of edges, drawn evenly.
+    pub fn sample(&self) -> impl ExactSizeIterator<Item = [u64; 2]> {
+        self.sample.edges().iter().copied().map(|mut ends| {
+            self.ranks.iter().for_each(|ranks| ranks.look_up([0, 1], &mut ends));
+            ends
+        })
     }
 
-    /// The same without reading weights.
-    pub fn for_each_ends(&self, mut each: impl FnMut(&mut [[u64; 2]]) -> Result<()>) -> Result<()> {
-        self.for_each_block(false, &mut |block| block.try_pieces(0..block.len(), |ends, _| each(ends)))
+    /// The edges between their small integer ids, and the ids' ranks, if a table by id would fit `memory_bytes` and
+    /// is not much longer than one by ordinal. A pass through such a table saves one look-up for each end.
+    pub fn by_id(self, vertices: u64, entry_bytes: usize, memory_bytes: usize) -> (Self, Option<Arc<Ranks>>) {
+        const MOST_IDS_PER_VERTEX: u64 = 4;
+        let suits = |ids: usize| ids as u64 <= MOST_IDS_PER_VERTEX * vertices && ids * entry_bytes <= memory_bytes;
+        match self.ranks.as_ref().and_then(|ranks| ranks.id_range()).is_some_and(suits) {
+            true => (Self { ranks: None, ..self.clone() }, self.ranks),
+            false => (self, None),
+        }
     }
 
     /// The most edges in a block.
@@ -144,52 +138,133 @@ impl EdgeList {
         self.block_edges
     }
 
-    /// One pass in order, in blocks that are worth sharing among threads.
-    pub fn for_each_block(&self, with_weights: bool, each: &mut dyn FnMut(Block) -> Result<()>) -> Result<()> {
-        let mut weights = self.weights.as_ref().filter(|_| with_weights).map(Spooled::reader).transpose()?;
-        let mut narrow = self.narrow.reader()?;
-        let mut wide = self.wide.as_ref().map(Spooled::reader).transpose()?;
-        loop {
-            let most = weights.as_mut().map_or(Ok(usize::MAX), |weights| weights.peek().map(<[_]>::len))?;
-            let ends = match (narrow.take(most.min(self.block_edges))?, &mut wide) {
-                ([], Some(wide)) => Ends::Wide(wide.take(most.min(self.block_edges))?),
-                (narrow, _) => Ends::Narrow(narrow),
-            };
-            let mut block = Block { ends, weights: &[] };
-            if block.len() == 0 {
-                return Ok(());
-            }
-            block.weights = weights.as_mut().map_or(Ok(&[][..]), |weights| weights.take(block.len()))?;
-            self.context.disk.check_cancel()?;
-            self.context.observer.advance(block.len() as u64);
-            each(block)?;
-        }
+    pub fn without_weights(self) -> Self {
+        Self { weights: None, ..self }
     }
 
-    /// The same edges with `translate` applied to every id, in parallel.
-    pub fn translate(&self, translate: impl Fn(u64) -> u64 + Sync) -> Result<Self> {
-        let (mut writer, stretch) = (EdgeWriter::new(&self.context)?, self.context.grain.parallel_items);
-        let buffer = || self.context.budget.buffer::<[u64; 2]>(self.block_edges);
-        let (mut earlier, mut later, mut waiting) = (buffer()?, buffer()?, 0);
-        let translate_stretch = |block: Block, number: usize, ends: &mut [[u64; 2]]| {
-            block.copy(number * stretch, ends);
-            let ids = ends.as_flattened_mut();
-            cpu::vectorised(
-                #[inline(always)]
-                || ids.iter_mut().for_each(|id| *id = translate(*id)),
-            );
-        };
-        self.for_each_block(true, &mut |block| {
-            let stretches = later[..block.len()].par_chunks_mut(stretch).enumerate();
+    pub fn without_progress(self) -> Self {
+        Self { context: self.context.without_progress(), ..self }
+    }
+
+    /// Splits off the first `count` edges, or all that there are.
+    pub fn take(&mut self, count: u64) -> Self {
+        let narrow = self.narrow.take(count * size_of::<Narrow>() as u64);
+        let wide = self.wide.take((count - narrow.len() / size_of::<Narrow>() as u64) * size_of::<Wide>() as u64);
+        let weights = self.weights.as_mut().map(|weights| weights.take(count * size_of::<f64>() as u64));
+        self.of_parts(narrow, wide, weights)
+    }
+
+    /// One pass in order, reported as progress. `each` gets ends that it may overwrite, and the weights if any.
+    pub fn for_each(self, mut each: impl FnMut(&mut [[u64; 2]], &[f64]) -> Result<()>) -> Result<()> {
+        self.for_each_block(&mut |block| block.try_pieces(0..block.len(), &mut each))
+    }
+
+    /// The same in blocks that are worth sharing among threads.
+    pub fn for_each_block(mut self, each: &mut dyn FnMut(Block) -> Result<()>) -> Result<()> {
+        let context = self.context.clone();
+        let ranks = self.ranks.clone();
+        let edges = self.block_edges.min(self.len() as usize);
+        let ends_bytes = if self.wide.is_empty() { size_of::<Narrow>() } else { size_of::<Wide>() };
+        let bytes = edges * (ends_bytes + usize::from(self.weighted()) * size_of::<f64>());
+        let mut loader =
+            Loader::new(&context.disk, bytes, 3, [&self.narrow, &self.wide].into_iter().chain(&self.weights))?;
+        let blocks = std::iter::from_fn(|| {
+            // A block is all narrow or all wide.
+            let narrow = self.narrow.len() / size_of::<Narrow>() as u64;
+            let block = self.take(if narrow > 0 { narrow.min(edges as u64) } else { edges as u64 });
+            (block.len() > 0).then(|| vec![block.narrow, block.wide, block.weights.unwrap_or_default()])
+        });
+        loader.for_each(blocks, |loaded| {
+            let ends = match &*loaded[0] {
+                [] => Ends::Wide(bytemuck::cast_slice(loaded[1])),
+                narrow => Ends::Narrow(bytemuck::cast_slice(narrow)),
+            };
+            let block = Block { ends, weights: bytemuck::cast_slice(loaded[2]), ranks: ranks.as_deref() };
+            context.observer.advance(block.len() as u64);
+            each(block)
+        })
+    }
+
+    /// The same edges between the ordinals of their ids.
+    pub(super) fn ranked(self, ranks: Option<Ranks>) -> Result<Self> {
+        let context = self.context.clone();
+        // Later passes have better uses for more memory than this.
+        let is_small = ranks.as_ref().is_none_or(|ranks| context.budget.fits(ranks.bytes() as u64, 1, 1, 8));
+        let ranked = Self { ranks: ranks.map(Arc::new), ..self };
+        if is_small {
+            return Ok(ranked);
+        }
+        context.stage("numbering edges", ranked.len(), "edges");
+        let mut writer = EdgeWriter::new(&context)?;
+        ranked.translate(&mut writer, |_| ())?;
+        writer.finish()
+    }
+
+    /// Appends the edges to `writer`, once all threads have applied `translate` to pairs of their ids.
+    pub fn translate(self, writer: &mut EdgeWriter, translate: impl Fn(&mut [u64]) + Sync) -> Result<()> {
+        let task_edges = self.context.grain.parallel_items;
+        let buffer = || self.context.budget.buffer::<Wide>(self.block_edges.min(self.len() as usize));
+        let mut earlier = buffer()?;
+        let mut later = buffer()?;
+        let mut waiting = 0;
+        self.for_each_block(&mut |block| {
+            let translate_all = || {
+                parallel::for_each(later[..block.len()].chunks_mut(task_edges).enumerate(), |(task, ends)| {
+                    block.copy(task * task_edges, ends);
+                    translate(ends.as_flattened_mut());
+                });
+            };
             // Ends and weights are kept apart, so the ends may lag by a block.
-            let write = || writer.extend(Batch { ends: &earlier[..waiting], weights: block.weights });
-            rayon::join(write, || stretches.for_each(|(number, ends)| translate_stretch(block, number, ends))).0?;
+            rayon::join(|| writer.extend(Batch { ends: &earlier[..waiting], weights: block.weights }), translate_all)
+                .0?;
             std::mem::swap(&mut earlier, &mut later);
             waiting = block.len();
             Ok(())
         })?;
-        writer.extend(Batch { ends: &earlier[..waiting], weights: &[] })?;
-        writer.finish()
+        writer.extend(Batch { ends: &earlier[..waiting], weights: &[] })
+    }
+
+    /// Deals the edges into `count` lists, by the bits of one `end` from `shift` up. They keep their order in each.
+    pub fn deal(self, end: usize, shift: u32, count: usize) -> Result<Vec<Self>> {
+        let empty = self.of_parts(Bucket::default(), Bucket::default(), None);
+        let Context { budget, disk, grain, .. } = &empty.context;
+        let is_wide = !self.wide.is_empty();
+        let run_edges = grain.parallel_items;
+        let scatter = |words: usize, memory_bytes| {
+            Scatter::new(disk, count, self.len() * (words * size_of::<u64>()) as u64, words * run_edges, memory_bytes)
+        };
+        let mut ends = scatter(1 + usize::from(is_wide), budget.share(1, 3))?;
+        let mut weights = self.weighted().then(|| scatter(1, budget.share(1, 2))).transpose()?;
+        self.for_each_block(&mut |block| {
+            let runs = block.len().div_ceil(run_edges);
+            let edges = |run: usize| run * run_edges..block.len().min((run + 1) * run_edges);
+            let route = |ends: Wide| (ends[end] >> shift) as u16;
+            let fill = |number: usize, run: &mut Run| match is_wide {
+                true => block.fill(edges(number), run, route, |ends, _| ends),
+                false => block.fill(edges(number), run, route, |[source, target], _| [target << 32 | source]),
+            };
+            ends.deal(runs, fill, |_| Ok(()))?;
+            let fill = |number, run: &mut Run| block.fill(edges(number), run, route, |_, weight| [weight.to_bits()]);
+            weights.as_mut().map_or(Ok(()), |weights| weights.deal(runs, fill, |_| Ok(())))
+        })?;
+        let mut weights = weights.map(Scatter::finish).transpose()?.into_iter().flatten();
+        let list = |ends: Bucket| {
+            let (narrow, wide) = if is_wide { (Bucket::default(), ends) } else { (ends, Bucket::default()) };
+            Self { ranks: None, ..empty.of_parts(narrow, wide, weights.next()) }
+        };
+        Ok(ends.finish()?.into_iter().map(list).collect())
+    }
+
+    fn of_parts(&self, narrow: Bucket, wide: Bucket, weights: Option<Bucket>) -> Self {
+        Self {
+            context: self.context.clone(),
+            block_edges: self.block_edges,
+            sample: self.sample.clone(),
+            narrow,
+            wide,
+            weights,
+            ranks: self.ranks.clone(),
+        }
     }
 }
 
@@ -199,12 +274,13 @@ pub struct Block<'a> {
     ends: Ends<'a>,
     /// Empty, or one for each edge.
     weights: &'a [f64],
+    ranks: Option<&'a Ranks>,
 }
 
 #[derive(Clone, Copy)]
 enum Ends<'a> {
-    Narrow(&'a [[u32; 2]]),
-    Wide(&'a [[u64; 2]]),
+    Narrow(&'a [Narrow]),
+    Wide(&'a [Wide]),
 }
 
 impl Block<'_> {
@@ -218,21 +294,8 @@ impl Block<'_> {
         }
     }
 
-    /// Fills `out` with the edges from `first` on.
-    fn copy(&self, first: usize, out: &mut [[u64; 2]]) {
-        match self.ends {
-            Ends::Narrow(ends) => {
-                let ids = out.as_flattened_mut().iter_mut().zip(ends[first..].as_flattened());
-                cpu::vectorised(
-                    #[inline(always)]
-                    || ids.for_each(|(wide, &id)| *wide = id.into()),
-                );
-            }
-            Ends::Wide(ends) => out.copy_from_slice(&ends[first..][..out.len()]),
-        }
-    }
-
     /// Shows `each` the edges of `range` a piece at a time: ends that it may overwrite, and the weights if any.
+    #[inline]
     pub fn pieces(&self, range: Range<usize>, mut each: impl FnMut(&mut [[u64; 2]], &[f64])) {
         let Ok(()) = self.try_pieces(range, |ends, weights| {
             each(ends, weights);
@@ -240,7 +303,8 @@ impl Block<'_> {
         });
     }
 
-    fn try_pieces<E>(
+    #[inline]
+    pub fn try_pieces<E>(
         &self,
         range: Range<usize>,
         mut each: impl FnMut(&mut [[u64; 2]], &[f64]) -> Result<(), E>,
@@ -251,5 +315,64 @@ impl Block<'_> {
             self.copy(first, ends);
             each(ends, self.weights.get(first..first + ends.len()).unwrap_or_default())
         })
+    }
+
+    /// Fills `out` with one `end` of the edges from `first` on.
+    pub fn copy_end(&self, first: usize, end: usize, out: &mut [u64]) {
+        cpu::vectorised(
+            #[inline(always)]
+            || {
+                match self.ends {
+                    Ends::Narrow(ends) => convert(&ends[first..], out, |ends| ends[end].into()),
+                    Ends::Wide(ends) => convert(&ends[first..], out, |ends| ends[end]),
+                }
+                if let Some(ranks) = self.ranks {
+                    ranks.look_up([end; 2], out);
+                }
+            },
+        );
+    }
+
+    /// Fills `out` with the edges from `first` on.
+    fn copy(&self, first: usize, out: &mut [[u64; 2]]) {
+        cpu::vectorised(
+            #[inline(always)]
+            || {
+                match self.ends {
+                    Ends::Narrow(ends) => convert(ends[first..].as_flattened(), out.as_flattened_mut(), u64::from),
+                    Ends::Wide(ends) => out.copy_from_slice(&ends[first..][..out.len()]),
+                }
+                if let Some(ranks) = self.ranks {
+                    ranks.look_up([0, 1], out.as_flattened_mut());
+                }
+            },
+        );
+    }
+
+    /// Makes a run with a `record` for each edge of `range` and its weight.
+    fn fill<const N: usize>(
+        &self,
+        range: Range<usize>,
+        run: &mut Run,
+        route: impl Fn(Wide) -> u16,
+        record: impl Fn(Wide, f64) -> [u64; N],
+    ) {
+        run.of_records(|records, routes| {
+            let mut room = records.iter_mut().zip(routes);
+            self.pieces(range.clone(), |ends, weights| {
+                for ((edge, &ends), (own, own_route)) in ends.iter().enumerate().zip(&mut room) {
+                    *own = record(ends, weights.get(edge).copied().unwrap_or(1.));
+                    *own_route = route(ends);
+                }
+            });
+            range.len()
+        });
+    }
+}
+
+#[inline(always)]
+fn convert<T: Copy, U>(from: &[T], to: &mut [U], convert: impl Fn(T) -> U) {
+    for (to, &from) in to.iter_mut().zip(from) {
+        *to = convert(from);
     }
 }

@@ -1,126 +1,251 @@
-//! Takes a graph with ids of any kind: as 64 bits for as long as they allow it, and through a dictionary after that.
+//! Takes a graph with ids of any kind, by the cheapest means that they allow so far: a bitmap for small integers,
+//! keys of one word for other integers, and keys of text for the rest.
 
 use super::IdKind;
-use super::dictionary::Dictionary;
-use super::edges::{Batch, EdgeList};
-use super::numbering::{Collector, Numbered};
-use super::rename::rename;
+use super::bitmap::Bitmap;
+use super::edges::{Batch, EdgeList, EdgeWriter};
+use super::keys::{self, KeyKind, SIDE_SHIFT};
+use super::mentions::{self, Mentions};
+use super::ordinals::Ordinals;
 use crate::context::Context;
-use crate::disk::Spool;
 use crate::error::{Error, Result};
 use crate::input::{Id, Ids, Side, Signs};
 
-/// How many ids are copied at a time to gain or lose their side.
-const GROUP_IDS: usize = 1 << 13;
+/// Takes the distinct ids in order, some of one side at a time.
+pub type EachIds<'a> = dyn FnMut(Side, Ids) -> Result<()> + Send + 'a;
+
+/// Ids are handed on this many at a time, or in this many bytes.
+const STEP_IDS: usize = 1 << 12;
+const STEP_BYTES: usize = 64 << 10;
+
+/// Takes the ids of edges and says which of the edges matter, if it can tell. Weights never matter to it.
+pub trait EdgeFilter: Send {
+    fn keep(&mut self, ids: Ids, bipartite: bool) -> Result<Option<&[u64]>>;
+}
 
 pub struct Gatherer {
     context: Context,
-    /// Among the collector's ids, a bipartite graph's have their side as an extra, lowest bit.
     bipartite: bool,
-    signs: Signs,
-    /// Exactly one of these two is there.
-    collector: Option<Collector>,
-    dictionary: Option<Dictionary>,
+    integers: Integers,
+    filter: Option<Box<dyn EdgeFilter>>,
+    edges: u64,
+    is_empty: bool,
+    /// `None` only after a failure.
+    state: Option<State>,
+}
+
+enum State {
+    /// `declared` says whether some vertex came without an edge.
+    Small {
+        bitmap: Bitmap,
+        edges: Box<EdgeWriter>,
+        declared: bool,
+    },
+    Any(Box<Mentions>),
+}
+
+/// What is known of the ids as integers.
+struct Integers {
+    /// For as long as every id is an integer, however it is spelled.
+    signs: Option<Signs>,
+    /// The first of them that is not spelled the plain way.
+    respelled: Option<String>,
 }
 
 impl Gatherer {
-    pub fn new(context: &Context, bipartite: bool) -> Result<Self> {
-        let collector = Some(Collector::new(context)?);
-        Ok(Self { context: context.clone(), bipartite, signs: Signs::default(), collector, dictionary: None })
+    pub fn new(context: &Context, bipartite: bool, filter: Option<Box<dyn EdgeFilter>>) -> Result<Self> {
+        let edges = Box::new(EdgeWriter::new(context)?);
+        let state = State::Small { bitmap: Bitmap::new(context, bipartite)?, edges, declared: false };
+        let integers = Integers { signs: Some(Signs::default()), respelled: None };
+        Ok(Self { context: context.clone(), bipartite, integers, filter, edges: 0, is_empty: true, state: Some(state) })
     }
 
     /// Two ids for each edge. `weights` is empty, or has one for each.
     pub fn add_edges(&mut self, ids: Ids, weights: &[f64]) -> Result<()> {
-        let (sides, bipartite) = (self.sides(), self.bipartite);
-        match self.collector_for(ids) {
-            None => self.dictionary()?.add_edges(sides, ids, weights),
-            Some((collector, bits)) if !bipartite => collector.add_edges(Batch { ends: bits.as_chunks().0, weights }),
-            Some((collector, bits)) => bits.chunks(GROUP_IDS).enumerate().try_for_each(|(group, bits)| {
-                let ends: Vec<_> =
-                    bits.as_chunks().0.iter().map(|[source, target]| [source << 1, target << 1 | 1]).collect();
-                let first = group * GROUP_IDS / 2;
-                collector.add_edges(Batch {
-                    ends: &ends,
-                    weights: weights.get(first..first + ends.len()).unwrap_or_default(),
-                })
-            }),
-        }
+        self.edges += ids.len() as u64 / 2;
+        let Some(mut filter) = self.filter.take() else { return self.add(self.sides(), ids, Some(weights)) };
+        let kept = filter.keep(ids, self.bipartite)?.map_or(ids, |bits| Ids::Bits(bits, Signs::default()));
+        self.add(self.sides(), kept, Some(&[]))?;
+        self.filter = Some(filter);
+        Ok(())
     }
 
     pub fn add_vertices(&mut self, side: Side, ids: Ids) -> Result<()> {
-        let bipartite = self.bipartite;
-        match self.collector_for(ids) {
-            None => self.dictionary()?.add_vertices(side, ids),
-            Some((collector, bits)) if !bipartite => collector.add_vertices(bits),
-            Some((collector, bits)) => bits.iter().try_for_each(|id| collector.add_vertices(&[id << 1 | side as u64])),
-        }
+        self.add([if self.bipartite { side } else { Side::Source }; 2], ids, None)
+    }
+
+    /// As they were listed.
+    pub fn edges(&self) -> u64 {
+        self.edges
+    }
+
+    /// Whether there is not even a vertex.
+    pub fn is_empty(&self) -> bool {
+        self.is_empty
     }
 
     pub fn kind(&self) -> IdKind {
-        self.dictionary.as_ref().map_or(IdKind::of_integers(self.signs), Dictionary::kind)
+        self.integers.signs.map_or(IdKind::Text, IdKind::of_integers)
     }
 
     /// Shows `each` the distinct ids in order, sources before targets, and returns the edges between their ordinals.
-    pub fn finish(self, each: &mut dyn FnMut(Side, Id) -> Result<()>) -> Result<EdgeList> {
-        let (kind, context) = (self.kind(), &self.context);
-        let Some(collector) = self.collector else {
-            return self.dictionary.ok_or_else(|| Error::system("the ids were lost"))?.finish(each);
+    pub fn finish(mut self, each: &mut EachIds) -> Result<EdgeList> {
+        let context = &self.context.clone();
+        self.filter = None;
+        let mentions = match self.state.take().ok_or_else(lost)? {
+            State::Small { bitmap, edges, .. } if !bitmap.is_sparse() => {
+                bitmap.for_each(|side, ids| each(side, Ids::Bits(ids, Signs::default())))?;
+                return edges.finish()?.ranked(bitmap.into_ranks(&context.budget)?);
+            }
+            state => self.mentions_of(state, false)?,
         };
-        let Numbered { edges, keys } = collector.finish(kind)?;
-        if !self.bipartite {
-            let id = |key| Id::Number(self.signs.number(kind.flip(key)));
-            return keys.for_each(|keys| keys.iter().try_for_each(|&key| each(Side::Source, id(key)))).map(|()| edges);
-        }
-        let (mut next, mut count) = ([0; 2], 0);
-        for side in Side::BOTH {
-            next[side as usize] = count;
-            keys.for_each(|keys| {
-                let mut own = keys.iter().filter(|&&key| Side::from_bit(key) == side).inspect(|_| count += 1);
-                own.try_for_each(|key| each(side, Id::Number((key >> 1).into())))
-            })?;
-        }
-        let mut ordinals = Spool::small(&context.disk)?;
-        keys.for_each(|keys| {
-            keys.iter().try_for_each(|&key| {
-                let next = &mut next[Side::from_bit(key) as usize];
-                ordinals.push(std::mem::replace(next, *next + 1))
-            })
-        })?;
-        drop(keys);
-        rename(context, edges, &ordinals.finish()?)
+        let is_text = mentions.is_text();
+        let (keys, edges) = mentions.finish()?;
+        let find = |kind, keys: crate::disk::Bucket, each: &mut super::ordinals::EachKeys| {
+            // Each byte is dealt, and then sorted.
+            context.stage("numbering ids", 2 * keys.len(), "bytes");
+            Ordinals::find(context, kind, keys, each)
+        };
+        let ordinals = match self.integers.signs {
+            Some(signs) if !is_text => {
+                let kind = KeyKind::Integer { flip: self.kind().flip(0) };
+                find(kind, keys, &mut |words| show_integers(words, self.bipartite, signs, each))?
+            }
+            Some(_) => {
+                if let Some(id) = &self.integers.respelled {
+                    context
+                        .observer
+                        .notice(&format!("all ids are whole numbers, so those like {id:?} are read as integers"));
+                }
+                let keys = mentions::rewrite(context, KeyKind::Text, keys, |key, words| {
+                    let (side, text) = keys::text_of(key);
+                    words.extend(keys::wide_integer(side, Id::Text(text).integer().unwrap_or_default()));
+                })?;
+                find(KeyKind::Text, keys.finish()?, &mut |words| show_wide_integers(words, each))?
+            }
+            None => find(KeyKind::Text, keys, &mut |words| show_texts(words, each))?,
+        };
+        edges.number(context, ordinals)
     }
 
     fn sides(&self) -> [Side; 2] {
         if self.bipartite { Side::BOTH } else { [Side::Source; 2] }
     }
 
-    /// The collector and the bits of `ids`, if bits still tell all ids apart.
-    fn collector_for<'i>(&mut self, ids: Ids<'i>) -> Option<(&mut Collector, &'i [u64])> {
-        let Ids::Bits(bits, signs) = ids else { return None };
-        let signs = self.signs.and(signs);
-        if signs.clash() || (self.bipartite && signs != Signs::default()) {
-            return None;
+    /// Edges if there are `weights`, and otherwise vertices.
+    fn add(&mut self, sides: [Side; 2], ids: Ids, weights: Option<&[f64]>) -> Result<()> {
+        self.is_empty &= ids.len() == 0;
+        let one_word = self.as_one_word(ids);
+        if let (Some(State::Small { bitmap, edges, declared }), Some((bits, _))) = (&mut self.state, one_word)
+            && bitmap.admits(bits)
+        {
+            *declared |= weights.is_none();
+            let write = || weights.map_or(Ok(()), |weights| edges.extend(Batch { ends: bits.as_chunks().0, weights }));
+            return rayon::join(write, || bitmap.mark(sides, bits, self.context.grain.parallel_items)).0;
         }
-        self.signs = signs;
-        Some((self.collector.as_mut()?, bits))
+        let state = self.state.take().ok_or_else(lost)?;
+        let mut mentions = self.mentions_of(state, one_word.is_none())?;
+        if mentions.is_text() {
+            mentions.add(sides, ids, weights, &mut |words| self.integers.classify(words))?;
+        } else {
+            self.integers.signs = one_word.map(|(_, signs)| signs);
+            mentions.add(sides, ids, weights, &mut |_| ())?;
+        }
+        self.state = Some(State::Any(mentions));
+        Ok(())
     }
 
-    /// The first call moves everything that the collector has into it.
-    fn dictionary(&mut self) -> Result<&mut Dictionary> {
-        if let Some(collector) = self.collector.take() {
-            let (edges, declared) = collector.into_input()?;
-            let (sides, signs, side_bits) = (self.sides(), self.signs, u32::from(self.bipartite));
-            let dictionary = self.dictionary.insert(Dictionary::new(&self.context)?);
-            edges.for_each(|ends, weights| {
-                ends.as_flattened_mut().iter_mut().for_each(|id| *id >>= side_bits);
-                dictionary.add_edges(sides, Ids::Bits(ends.as_flattened(), signs), weights)
-            })?;
-            declared.for_each(|ids| {
-                let mut add =
-                    |id: u64| dictionary.add_vertices(sides[id as usize % 2], Ids::Bits(&[id >> side_bits], signs));
-                ids.iter().copied().try_for_each(&mut add)
-            })?;
-        }
-        self.dictionary.as_mut().ok_or_else(|| Error::system("the ids were lost"))
+    /// The bits of `ids` and the signs of all ids with them, if one word still tells all apart.
+    fn as_one_word<'i>(&self, ids: Ids<'i>) -> Option<(&'i [u64], Signs)> {
+        let Ids::Bits(bits, signs) = ids else { return None };
+        let signs = self.integers.signs?.and(signs);
+        let top_bit_is_taken = self.bipartite && signs != Signs::default();
+        (!signs.clash() && !top_bit_is_taken).then_some((bits, signs))
     }
+
+    /// All ids so far as mentions, which are text if they were before or if that is `needed`.
+    fn mentions_of(&self, state: State, needs_text: bool) -> Result<Box<Mentions>> {
+        match state {
+            State::Any(mentions) if mentions.is_text() || !needs_text => Ok(mentions),
+            State::Any(mentions) => {
+                let signs = self.integers.signs.unwrap_or_default();
+                let spell = |word, words: &mut _| {
+                    let (side, bits) = split_side(word, self.bipartite);
+                    Id::Number(signs.number(bits)).spell(|text| keys::push_text(words, side, text));
+                };
+                mentions.into_text(spell).map(Box::new)
+            }
+            State::Small { bitmap, edges, declared } => {
+                let edges = edges.finish()?.without_progress();
+                let bitmap = declared.then_some(bitmap);
+                let mut mentions = Box::new(Mentions::new(&self.context, needs_text)?);
+                let mut add = |sides, bits: &[u64], weights: Option<&[f64]>| {
+                    mentions.add(sides, Ids::Bits(bits, Signs::default()), weights, &mut |_| ())
+                };
+                edges.for_each(|ends, weights| add(self.sides(), ends.as_flattened(), Some(weights)))?;
+                bitmap.map_or(Ok(()), |bitmap| bitmap.for_each(|side, ids| add([side; 2], ids, None)))?;
+                Ok(mentions)
+            }
+        }
+    }
+}
+
+impl Integers {
+    /// Takes keys of text.
+    fn classify(&mut self, words: &[u64]) {
+        for key in KeyKind::Text.split(words) {
+            let Some(signs) = self.signs else { return };
+            let text = keys::text_of(key).1;
+            let number = Id::Text(text).integer();
+            self.signs = number.map(|number| signs.and(Signs::of(number)));
+            if self.respelled.is_none() && number.is_some_and(|number| Id::Number(number).spell(|plain| plain != text))
+            {
+                self.respelled = Some(Id::Text(text).to_string());
+            }
+        }
+    }
+}
+
+fn lost() -> Error {
+    Error::system("the ids were lost")
+}
+
+fn split_side(word: u64, bipartite: bool) -> (Side, u64) {
+    let side = (word >> SIDE_SHIFT) & u64::from(bipartite);
+    (Side::from_bit(side), word ^ side << SIDE_SHIFT)
+}
+
+fn show_integers(words: &[u64], bipartite: bool, signs: Signs, each: &mut EachIds) -> Result<()> {
+    let (sources, targets) =
+        words.split_at(words.partition_point(|&word| split_side(word, bipartite).0 == Side::Source));
+    each(Side::Source, Ids::Bits(sources, signs))?;
+    targets.chunks(STEP_IDS).try_for_each(|words| {
+        let bits: Vec<_> = words.iter().map(|&word| split_side(word, bipartite).1).collect();
+        each(Side::Target, Ids::Bits(&bits, signs))
+    })
+}
+
+fn show_wide_integers(words: &[u64], each: &mut EachIds) -> Result<()> {
+    KeyKind::Text.split(words).try_for_each(|key| {
+        let (side, number) = keys::wide_integer_of(key);
+        each(side, Ids::Bits(&[number as u64], Signs::of(number)))
+    })
+}
+
+fn show_texts(words: &[u64], each: &mut EachIds) -> Result<()> {
+    let mut texts = KeyKind::Text.split(words).map(keys::text_of).peekable();
+    let mut bytes = Vec::new();
+    let mut ends = Vec::new();
+    while let Some(&(side, _)) = texts.peek() {
+        while let Some((_, text)) =
+            texts.next_if(|&(own, _)| own == side && bytes.len() < STEP_BYTES && ends.len() < STEP_IDS)
+        {
+            bytes.extend_from_slice(text);
+            ends.push(bytes.len() as u64);
+        }
+        each(side, Ids::Text { bytes: &bytes, ends: &ends })?;
+        bytes.clear();
+        ends.clear();
+    }
+    Ok(())
 }

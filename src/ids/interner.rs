@@ -1,179 +1,263 @@
-//! Numbers text ids in order of first appearance, for as many as a fixed amount of memory holds.
+//! A hash table that numbers keys as all threads meet them, for as many as a fixed amount of memory holds.
+//!
+//! It only saves work. Two threads that meet a new key at once may give it two numbers, and both get its ordinal.
 
-use std::hash::BuildHasher;
+use std::hash::{BuildHasher, Hasher};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use crate::budget::{Budget, Buffer};
+use foldhash::fast::RandomState;
+
+use super::keys::LONGEST_KEY_WORDS;
+use crate::budget::{Budget, Buffer, Shareable};
 use crate::cpu;
-use crate::disk::TextEntry;
 use crate::error::Result;
-use crate::input::{LONGEST_ID_BYTES, Side};
 
-/// An id in the arena follows its number and its length, each a `u32`, and its side.
-const HEAD_BYTES: usize = 9;
+/// The cache misses of this many keys overlap.
+const GROUP_KEYS: usize = 64;
 
-/// A slot has 32 bits for a place in the arena.
-const MOST_ARENA_BYTES: usize = u32::MAX as usize;
+/// A slot is zero, or else holds from the top: some bits of a key's hash, its number, and one past its place.
+const PLACE_BITS: u32 = 30;
+const NUMBER_BITS: u32 = 27;
+const TAG_SHIFT: u32 = PLACE_BITS + NUMBER_BITS;
 
-/// The table grows from here, so that a small graph touches little of a large budget.
-const FIRST_SLOTS: usize = 1 << 12;
-
-/// Enough that the ids of one range stay in a core's cache, and few enough that a run has many in each.
-const HASH_RANGES: usize = 1 << 12;
-
-/// The ids of this many slots are fetched together.
-const GROUP_SLOTS: usize = 64;
+/// At most half of the slots are taken, which keeps searches short.
+const SLOTS_PER_KEY: usize = 2;
 
 pub struct Interner {
-    arena: Buffer<u8>,
-    filled: usize,
-    /// Zero, or an id's hash above the place of its text. At most half are taken, so that they can become the entries
-    /// of the sort.
     slots: Buffer<u64>,
+    /// The slots that are in use. A small table stays in the cache.
     live_slots: usize,
-    len: usize,
-    hasher: foldhash::fast::RandomState,
+    /// The keys, in order of their numbers.
+    arena: Buffer<u64>,
+    /// The count of keys, above the count of their words.
+    used: AtomicU64,
+    hasher: RandomState,
+    /// Every key is taken for a new one, with no search.
+    pub is_bypassed: bool,
+    has_entries: bool,
+}
+
+/// The table, open to all threads.
+#[derive(Clone, Copy)]
+pub struct Shared<'a> {
+    slots: &'a [AtomicU64],
+    arena: &'a [AtomicU64],
+    used: &'a AtomicU64,
+    hasher: &'a RandomState,
+    is_bypassed: bool,
 }
 
 impl Interner {
-    /// The split suits ids as long as a UUID.
-    pub fn new(budget: &Budget, memory_bytes: usize) -> Result<Self> {
-        let arena_bytes = (memory_bytes / 4 * 3).min(MOST_ARENA_BYTES);
-        let slots = budget.buffer::<u64>((arena_bytes / 3 / size_of::<u64>()).max(8))?;
-        let arena = budget.buffer(arena_bytes.max(HEAD_BYTES + LONGEST_ID_BYTES))?;
-        Ok(Self { arena, filled: 0, live_slots: slots.len().min(FIRST_SLOTS), slots, len: 0, hasher: <_>::default() })
+    /// Divides `memory_bytes` to suit keys of `usual_words`.
+    pub fn new(budget: &Budget, memory_bytes: usize, usual_words: usize) -> Result<Self> {
+        let keys = (memory_bytes / size_of::<u64>() / (SLOTS_PER_KEY + usual_words)).clamp(4, (1 << NUMBER_BITS) - 1);
+        // There is always room for the two ends of an edge.
+        let least_words = if usual_words == 1 { 2 } else { 2 * LONGEST_KEY_WORDS + 2 };
+        let arena = budget.buffer((keys * usual_words).clamp(least_words, (1 << PLACE_BITS) - 1))?;
+        let slots = budget.buffer(keys * SLOTS_PER_KEY)?;
+        Ok(Self {
+            live_slots: slots.len(),
+            slots,
+            arena,
+            used: AtomicU64::new(0),
+            hasher: RandomState::default(),
+            is_bypassed: false,
+            has_entries: false,
+        })
     }
 
     pub fn len(&self) -> usize {
-        self.len
+        (self.used.load(Relaxed) >> 32) as usize
     }
 
-    /// Whether another id of `bytes` fits.
-    #[inline]
-    pub fn has_room(&self, bytes: usize) -> bool {
-        2 * (self.len + 1) <= self.slots.len() && self.filled + HEAD_BYTES + bytes <= self.arena.len()
+    /// The keys, end to end in order of their numbers.
+    pub fn words(&self) -> &[u64] {
+        &self.arena[..self.used.load(Relaxed) as u32 as usize]
     }
 
-    #[inline]
-    pub fn hash(&self, side: Side, text: &[u8]) -> u32 {
-        (self.hasher.hash_one((side as u8, text)) >> 32) as u32
+    /// The most keys that it holds now.
+    pub fn capacity(&self) -> usize {
+        self.live_slots / SLOTS_PER_KEY
     }
 
-    /// Fetches what these ids will need, so that the cache misses overlap and do not come one after another.
-    pub fn warm(&self, hashes: &[u32]) {
-        let (slots, arena) = (&self.slots[..], &self.arena[..]);
-        hashes.iter().for_each(|&hash| cpu::prefetch(slots, self.home(hash)));
-        for &hash in hashes {
-            let slot = slots[self.home(hash)];
-            let text_start = if slot >> 32 == u64::from(hash) { slot as u32 as usize } else { HEAD_BYTES };
-            prefetch(arena, text_start.wrapping_sub(HEAD_BYTES));
+    /// The most keys that its memory holds.
+    pub fn most_capacity(&self) -> usize {
+        self.slots.len() / SLOTS_PER_KEY
+    }
+
+    pub fn free_words(&self) -> usize {
+        self.arena.len() - self.words().len()
+    }
+
+    /// Forgets every key, and makes room for `capacity`, or for as many as its memory holds.
+    pub fn reset(&mut self, capacity: usize) {
+        if std::mem::take(&mut self.has_entries) {
+            const STEP_SLOTS: usize = 1 << 16;
+            crate::parallel::for_each(self.slots[..self.live_slots].chunks_mut(STEP_SLOTS), |slots| slots.fill(0));
+        }
+        self.used = AtomicU64::new(0);
+        self.live_slots = self.slots.len().min(capacity * SLOTS_PER_KEY);
+    }
+
+    pub fn share(&mut self) -> Shared<'_> {
+        self.has_entries |= !self.is_bypassed;
+        Shared {
+            slots: u64::share(&mut self.slots[..self.live_slots]),
+            arena: u64::share(&mut self.arena),
+            used: &self.used,
+            hasher: &self.hasher,
+            is_bypassed: self.is_bypassed,
+        }
+    }
+}
+
+impl Shared<'_> {
+    /// Finds or gives the `numbers` of keys. `words` has them end to end, and `key` finds one. There must be room even
+    /// if all are new.
+    #[inline(always)]
+    pub fn number<'k>(self, words: &[u64], key: impl Fn(usize) -> &'k [u64], numbers: &mut [u64]) {
+        if self.is_bypassed {
+            let before = self.used.fetch_add((numbers.len() as u64) << 32 | words.len() as u64, Relaxed);
+            self.arena[before as u32 as usize..].iter().zip(words).for_each(|(room, &word)| room.store(word, Relaxed));
+            return numbers.iter_mut().zip(before >> 32..).for_each(|(number, next)| *number = next);
+        }
+        for (first, numbers) in (0..).step_by(GROUP_KEYS).zip(numbers.chunks_mut(GROUP_KEYS)) {
+            self.number_group(|at| key(first + at), numbers);
         }
     }
 
-    /// The id's number. There must be room.
-    #[inline]
-    pub fn number(&mut self, side: Side, text: &[u8], hash: u32) -> u32 {
-        if 2 * self.len >= self.live_slots {
-            self.grow();
+    #[inline(always)]
+    fn number_group<'k>(self, key: impl Fn(usize) -> &'k [u64], numbers: &mut [u64]) {
+        let mut hashes = [0; GROUP_KEYS];
+        let hashes = &mut hashes[..numbers.len()];
+        for (at, hash) in hashes.iter_mut().enumerate() {
+            *hash = self.hash(key(at));
+            cpu::prefetch(self.slots, self.home(*hash));
         }
+        for &hash in &*hashes {
+            let slot = self.slots[self.home(hash)].load(Relaxed);
+            let place = std::hint::select_unpredictable(has_tag(slot, hash), place_of(slot), 0);
+            cpu::prefetch(self.arena, place);
+        }
+        let mut new = NewKeys::default();
+        for (at, (&hash, number)) in hashes.iter().zip(&mut *numbers).enumerate() {
+            *number = match self.find(key(at), hash) {
+                Ok(number) => number,
+                Err(free_slot) => NEW | new.add(at, hash, free_slot, &key),
+            };
+        }
+        if new.count == 0 {
+            return;
+        }
+        let before = self.used.fetch_add((new.count as u64) << 32 | new.words as u64, Relaxed);
+        let first_number = before >> 32;
+        let mut place = before as u32 as usize;
+        for (number, &(at, free_slot)) in (first_number..).zip(&new.keys[..new.count]) {
+            let key = key(usize::from(at));
+            self.arena[place..][..key.len()].iter().zip(key).for_each(|(room, &word)| room.store(word, Relaxed));
+            let slot = hashes[usize::from(at)] << TAG_SHIFT | number << PLACE_BITS | (place as u64 + 1);
+            self.insert(slot, free_slot as usize);
+            place += key.len();
+        }
+        for number in numbers {
+            *number = std::hint::select_unpredictable(*number & NEW == 0, *number, first_number + (*number & !NEW));
+        }
+    }
+
+    #[inline(always)]
+    fn hash(self, key: &[u64]) -> u64 {
+        let mut hasher = self.hasher.build_hasher();
+        match key {
+            &[word] => hasher.write_u64(word),
+            _ => hasher.write(bytemuck::cast_slice(key)),
+        }
+        // One round of the hash leaves patterns in the top bits, which choose the slot.
+        let hash = hasher.finish();
+        (hash ^ hash >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(u64::BITS - TAG_SHIFT)
+    }
+
+    #[inline(always)]
+    fn home(self, hash: u64) -> usize {
+        ((hash >> 32) as usize * self.slots.len()) >> 32
+    }
+
+    #[inline(always)]
+    fn after(self, slot: usize) -> usize {
+        if slot + 1 == self.slots.len() { 0 } else { slot + 1 }
+    }
+
+    /// The key's number, or else the free slot at which the search ended.
+    #[inline(always)]
+    fn find(self, key: &[u64], hash: u64) -> Result<u64, usize> {
         let mut at = self.home(hash);
-        while let slot @ 1.. = self.slots[at] {
-            if slot >> 32 == u64::from(hash) {
-                let (number, found_side, found) = read(&self.arena, slot as u32 as usize - HEAD_BYTES);
-                if (found_side, found) == (side, text) {
-                    return number;
-                }
+        while let slot @ 1.. = self.slots[at].load(Acquire) {
+            // No key is the start of another, so equal words are the same key.
+            let is_equal =
+                |found: &[AtomicU64]| found.iter().zip(key).all(|(found, &word)| found.load(Relaxed) == word);
+            if has_tag(slot, hash) && is_equal(&self.arena[place_of(slot)..]) {
+                return Ok(slot >> PLACE_BITS & ((1 << NUMBER_BITS) - 1));
             }
             at = self.after(at);
         }
-        let (number, room) = (self.len as u32, &mut self.arena[self.filled..][..HEAD_BYTES + text.len()]);
-        room[..HEAD_BYTES - 1].copy_from_slice(bytemuck::bytes_of(&[number, text.len() as u32]));
-        room[HEAD_BYTES - 1] = side as u8;
-        room[HEAD_BYTES..].copy_from_slice(text);
-        self.slots[at] = u64::from(hash) << 32 | (self.filled + HEAD_BYTES) as u64;
-        (self.filled, self.len) = (self.filled + HEAD_BYTES + text.len(), self.len + 1);
-        number
+        Err(at)
     }
 
-    /// Forgets every id, after showing `each` its number and its key, the side and then the text, in order of key.
-    pub fn drain_by_key(&mut self, mut each: impl FnMut(u32, &[u8]) -> Result<()>) -> Result<()> {
-        let (arena, mut at) = (&self.arena[..], 0);
-        let entries: &mut [TextEntry] = bytemuck::cast_slice_mut(&mut self.slots[..2 * self.len]);
-        for entry in entries.iter_mut() {
-            let len = read(arena, at).2.len();
-            (*entry, at) = (TextEntry::new(at + HEAD_BYTES - 1, 1 + len), at + HEAD_BYTES + len);
+    /// Another thread may overwrite the slot at the same moment. The key is then numbered again when it is next met,
+    /// which costs less than a locked instruction for every key.
+    #[inline(always)]
+    fn insert(self, slot: u64, mut at: usize) {
+        while self.slots[at].load(Relaxed) != 0 {
+            at = self.after(at);
         }
-        TextEntry::sort(entries, arena);
-        let number = |entry: &TextEntry| read(arena, entry.start() + 1 - HEAD_BYTES).0;
-        for entries in entries.chunks(32) {
-            entries.iter().for_each(|entry| prefetch(arena, entry.start() + 1 - HEAD_BYTES));
-            entries.iter().try_for_each(|entry| each(number(entry), entry.text(arena)))?;
-        }
-        self.clear();
-        Ok(())
-    }
-
-    /// The same in order of a range of hashes, which `each` gets first. An id is nearly always in the same range.
-    pub fn drain_by_hash(&mut self, mut each: impl FnMut(u16, u32, &[u8]) -> Result<()>) -> Result<()> {
-        let (arena, mut starts) = (&self.arena[..], [0; GROUP_SLOTS]);
-        for (group, slots) in self.slots[..self.live_slots].chunks(GROUP_SLOTS).enumerate() {
-            let (range, mut count) = (group * GROUP_SLOTS * HASH_RANGES / self.live_slots, 0);
-            for &slot in slots {
-                starts[count] = (slot as u32 as usize).wrapping_sub(HEAD_BYTES);
-                count += usize::from(slot != 0);
-            }
-            starts[..count].iter().for_each(|&start| prefetch(arena, start));
-            for &start in &starts[..count] {
-                let (number, _, text) = read(arena, start);
-                each(range as u16, number, &arena[start + HEAD_BYTES - 1..][..1 + text.len()])?;
-            }
-        }
-        self.clear();
-        Ok(())
-    }
-
-    fn clear(&mut self) {
-        self.slots[..self.live_slots.max(2 * self.len)].fill(0);
-        (self.filled, self.len) = (0, 0);
-    }
-
-    #[inline]
-    fn home(&self, hash: u32) -> usize {
-        (hash as usize * self.live_slots) >> 32
-    }
-
-    #[inline]
-    fn after(&self, slot: usize) -> usize {
-        if slot + 1 == self.live_slots { 0 } else { slot + 1 }
-    }
-
-    #[cold]
-    fn grow(&mut self) {
-        self.slots[..self.live_slots].fill(0);
-        self.live_slots = self.slots.len().min(4 * self.live_slots);
-        let mut start = 0;
-        while start < self.filled {
-            let (_, side, text) = read(&self.arena, start);
-            let hash = self.hash(side, text);
-            let mut at = self.home(hash);
-            while self.slots[at] != 0 {
-                at = self.after(at);
-            }
-            self.slots[at] = u64::from(hash) << 32 | (start + HEAD_BYTES) as u64;
-            start += HEAD_BYTES + text.len();
-        }
+        self.slots[at].store(slot, Release);
     }
 }
 
-/// Fetches the cache lines that an id of usual length lies on.
-#[inline]
-fn prefetch(arena: &[u8], start: usize) {
-    cpu::prefetch(arena, start);
-    cpu::prefetch(arena, start.wrapping_add(48));
+#[inline(always)]
+fn has_tag(slot: u64, hash: u64) -> bool {
+    (slot ^ hash << TAG_SHIFT) >> TAG_SHIFT == 0
 }
 
-#[inline]
-fn read(arena: &[u8], start: usize) -> (u32, Side, &[u8]) {
-    let (head, rest) = arena[start..].split_at(HEAD_BYTES);
-    let [number, len]: [u32; 2] = bytemuck::pod_read_unaligned(&head[..HEAD_BYTES - 1]);
-    (number, Side::from_bit(head[HEAD_BYTES - 1].into()), &rest[..len as usize])
+#[inline(always)]
+fn place_of(slot: u64) -> usize {
+    ((slot & ((1 << PLACE_BITS) - 1)) as usize).wrapping_sub(1)
+}
+
+/// Marks a number that counts only the new keys of its group.
+const NEW: u64 = 1 << 63;
+
+/// The keys of a group that the table lacks.
+struct NewKeys {
+    /// The position of each in the group, and the free slot that its search found.
+    keys: [(u8, u32); GROUP_KEYS],
+    hashes: [u64; GROUP_KEYS],
+    count: usize,
+    words: usize,
+    /// The latest of them for each low byte of a hash, since sorted input repeats a new key at once.
+    latest: [u8; 256],
+}
+
+impl Default for NewKeys {
+    fn default() -> Self {
+        Self { keys: [(0, 0); _], hashes: [0; _], count: 0, words: 0, latest: [u8::MAX; _] }
+    }
+}
+
+impl NewKeys {
+    /// Returns the key's position among the new ones.
+    #[inline(always)]
+    fn add<'k>(&mut self, at: usize, hash: u64, free_slot: usize, key: &impl Fn(usize) -> &'k [u64]) -> u64 {
+        let latest = &mut self.latest[usize::from(hash as u8)];
+        let earlier = usize::from(*latest) % GROUP_KEYS;
+        if self.hashes[earlier] == hash && *latest != u8::MAX && key(self.keys[earlier].0.into()) == key(at) {
+            return earlier as u64;
+        }
+        *latest = self.count as u8;
+        self.keys[self.count] = (at as u8, free_slot as u32);
+        self.hashes[self.count] = hash;
+        self.count += 1;
+        self.words += key(at).len();
+        self.count as u64 - 1
+    }
 }

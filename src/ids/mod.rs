@@ -1,21 +1,26 @@
 //! Original ids to dense ones and back.
 
-mod dictionary;
+mod bitmap;
 mod edges;
 mod gather;
 mod interner;
-mod numbering;
+mod keys;
+mod mentions;
+mod ordinals;
+mod ranges;
+mod ranker;
 mod rename;
-mod stretches;
-mod translate;
+mod sample;
+mod weight;
 
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use bitmap::Ranks;
 pub(crate) use edges::{Batch, Block, EdgeList, EdgeWriter};
-pub(crate) use gather::Gatherer;
-pub(crate) use rename::{rename, rename_by_sorting};
-pub(crate) use translate::OrderedWeight;
+pub(crate) use gather::{EdgeFilter, Gatherer};
+pub(crate) use rename::{VertexRanges, rename};
+pub(crate) use weight::OrderedWeight;
 
 use crate::input::Signs;
 

@@ -1,38 +1,67 @@
-//! Renames the ends of edges through a table that has an entry for each, in memory if it fits there.
+//! Renames the ends of edges through a table that has an entry for each vertex.
+//!
+//! If the table does not fit in memory, the edges are dealt by ranges of one end, each range is renamed through its
+//! part of the table, and the same is done for the other end.
 
 use bytemuck::Pod;
 
-use super::edges::EdgeList;
-use super::translate::translate_by_sorting;
+use super::edges::{EdgeList, EdgeWriter};
 use crate::context::Context;
-use crate::disk::Spooled;
+use crate::cpu;
+use crate::disk::{Route, Spooled};
 use crate::error::Result;
 
-/// The edges may come back in another order.
-pub fn rename(context: &Context, edges: EdgeList, table: &Spooled<u64>) -> Result<EdgeList> {
-    if context.budget.fits(table.len(), size_of::<u64>(), 3, 4) {
-        context.stage("renaming", edges.len(), "edges");
-        let mut names = context.budget.buffer(table.len() as usize)?;
-        table.copy_to(&mut names, |name| name)?;
-        let names = &names[..];
-        return edges.translate(|end| names[end as usize]);
-    }
-    rename_by_sorting(context, edges, table)
+/// The ranges of vertices into which edges are dealt when a table of all does not fit.
+#[derive(Clone, Copy)]
+pub struct VertexRanges {
+    /// Each has `1 << shift` vertices.
+    pub shift: u32,
+    pub count: usize,
 }
 
-/// The path through disk.
-pub fn rename_by_sorting<T: Pod + Send + Sync>(
-    context: &Context,
-    edges: EdgeList,
-    table: &Spooled<T>,
-) -> Result<EdgeList> {
-    translate_by_sorting(context, edges, || {
-        let (mut names, mut passed, mut name) = (table.reader()?, 0, 0);
-        Ok(move |end: u64| {
-            for _ in std::mem::replace(&mut passed, end + 1)..=end {
-                name = bytemuck::cast(names.item()?);
-            }
-            Ok(name)
-        })
-    })
+impl VertexRanges {
+    /// The longest whose table fits `memory_bytes`, at `entry_bytes` a vertex.
+    pub fn new(vertices: u64, entry_bytes: usize, memory_bytes: usize) -> Self {
+        let fitting = (memory_bytes / entry_bytes).max(1) as u64;
+        let least = vertices.div_ceil(Route::MAX.into()).next_power_of_two();
+        let shift = fitting.max(least).ilog2();
+        Self { shift, count: vertices.div_ceil(1 << shift) as usize }
+    }
+}
+
+/// The edges may come back in another order. `T` is a 64-bit number.
+pub fn rename<T: Pod>(context: &Context, mut edges: EdgeList, table: &Spooled<T>) -> Result<EdgeList> {
+    let budget = &context.budget;
+    if budget.fits(table.len(), size_of::<u64>(), 2, 3) {
+        context.stage("renaming", edges.len(), "edges");
+        let mut names = budget.buffer::<u64>(table.len() as usize)?;
+        table.copy_to(&mut names, bytemuck::cast)?;
+        let mut writer = EdgeWriter::new(context)?;
+        edges.translate(&mut writer, |ends| cpu::look_up(&names, ends, |&name| name))?;
+        return writer.finish();
+    }
+    context.stage("renaming through disk", 4 * edges.len(), "edges");
+    let ranges = VertexRanges::new(table.len(), size_of::<u64>(), budget.share(1, 2));
+    for end in 0..2 {
+        let lists = edges.deal(end, ranges.shift, ranges.count)?;
+        let mut names = budget.buffer::<u64>(1 << ranges.shift)?;
+        let mut reader = table.reader()?;
+        let mut writer = EdgeWriter::new(context)?;
+        for (list, first) in lists.into_iter().zip((0..table.len()).step_by(names.len())) {
+            let len = names.len().min((table.len() - first) as usize);
+            reader.fill(bytemuck::cast_slice_mut(&mut names[..len]))?;
+            list.translate(&mut writer, |ids| rename_end(ids.as_chunks_mut().0, end, first, &names))?;
+        }
+        drop(names);
+        edges = writer.finish()?;
+    }
+    Ok(edges)
+}
+
+/// `names` are those of the vertices from `first` on.
+fn rename_end(edges: &mut [[u64; 2]], end: usize, first: u64, names: &[u64]) {
+    for at in 0..edges.len() {
+        cpu::prefetch(names, edges.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later[end] - first) as usize));
+        edges[at][end] = names[(edges[at][end] - first) as usize];
+    }
 }

@@ -33,7 +33,6 @@ fn sort<const N: usize>(store: &Store, edges: EdgeList) -> Result<Sorted<N>> {
             sorter.push(std::array::from_fn(|word| words[word]))
         })
     })?;
-    drop(edges);
     sorter.finish(1, 3)
 }
 

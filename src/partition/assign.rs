@@ -1,7 +1,7 @@
 //! Decides which partition owns each vertex.
 
 use super::sizing::{Limits, MOST_PARTITIONS, limits};
-use super::{PartitionOptions, greedy};
+use super::{PartitionOptions, greedy, trial};
 use crate::context::Context;
 use crate::disk::{Spool, Spooled};
 use crate::error::Result;
@@ -25,12 +25,8 @@ pub fn assign(
     let limits = limits(context, options.sizing, degrees.len(), MOST_PARTITIONS)?;
     let arcs = edges.len() << u8::from(options.undirected);
     let mut owners = Spool::small(&context.disk)?;
-    // The greedy rule follows a source into any partition that mirrors it, so a few far links scatter a neighbourhood
-    // that ranges keep together.
-    let near = edges.sample.iter().filter(|[a, b]| a.abs_diff(*b) * 8 * (limits.partitions as u64) < degrees.len());
     let mut partitioner = match options.partitioner {
-        Partitioner::Auto if 2 * near.count() > edges.sample.len() => Partitioner::Range,
-        Partitioner::Auto => Partitioner::Greedy,
+        Partitioner::Auto => choose(context, edges, degrees.len(), limits.partitions, options.undirected)?,
         chosen => chosen,
     };
     match partitioner {
@@ -49,21 +45,40 @@ pub fn assign(
     Ok(Assignment { partitions: limits.partitions, partitioner, owners: owners.finish()? })
 }
 
+fn choose(
+    context: &Context,
+    edges: &EdgeList,
+    vertices: u64,
+    partitions: usize,
+    undirected: bool,
+) -> Result<Partitioner> {
+    // The greedy rule follows a source into any partition that mirrors it, so a few far links scatter a neighbourhood
+    // that ranges keep together.
+    let near = edges.sample().filter(|[a, b]| a.abs_diff(*b) * 8 * (partitions as u64) < vertices);
+    let has_locality = 2 * near.count() > edges.sample().len();
+    let is_worthwhile = partitions > 1
+        && !has_locality
+        && trial::greedy_saves_mirrors(context, edges, vertices, partitions, undirected)?;
+    Ok(if is_worthwhile { Partitioner::Greedy } else { Partitioner::Range })
+}
+
 /// A range ends at its share of the edges, as far as the limit on vertices allows.
 fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spool<u16>) -> Result<()> {
     let (mut owner, mut held, mut edges) = (0, 0, 0);
+    let mut found = Vec::new();
     degrees.for_each(|some| {
-        for &degree in some {
-            let (left, later) = (degrees.len() - owners.len(), (limits.partitions - owner - 1) as u64);
+        found.clear();
+        for (&degree, vertex) in some.iter().zip(owners.len()..) {
+            let (left, later) = (degrees.len() - vertex, (limits.partitions - owner - 1) as u64);
             let has_share = edges * limits.partitions as u128 >= u128::from(arcs) * (owner as u128 + 1);
             if held > 0 && (held == limits.vertices || left == later || (has_share && left <= later * limits.vertices))
             {
                 (owner, held) = (owner + 1, 0);
             }
             (held, edges) = (held + 1, edges + u128::from(degree));
-            owners.push(owner as u16)?;
+            found.push(owner as u16);
         }
-        Ok(())
+        owners.extend(&found)
     })
 }
 

@@ -1,12 +1,10 @@
-//! Counts each vertex's edges: in a table if one fits, or else by sorting.
-
-use rayon::prelude::*;
+//! Counts each vertex's edges in a table: of all vertices if it fits, and otherwise of one range at a time.
 
 use crate::context::Context;
-use crate::cpu;
-use crate::disk::{Sorter, Spool, Spooled};
+use crate::disk::{Spool, Spooled};
 use crate::error::Result;
-use crate::ids::EdgeList;
+use crate::ids::{Block, EdgeList, Ranks, VertexRanges};
+use crate::{cpu, parallel};
 
 /// This many threads count as fast as a drive delivers edges.
 const MOST_TABLES: usize = 4;
@@ -22,48 +20,89 @@ pub enum End {
 pub fn count(context: &Context, edges: &EdgeList, vertices: u64, end: End, undirected: bool) -> Result<Spooled<u32>> {
     let Context { budget, disk, .. } = context;
     let counted = if undirected { 0..2 } else { end as usize..end as usize + 1 };
+    let edges = edges.clone().without_weights();
     let mut degrees = Spool::small(disk)?;
-    context.stage("counting degrees", edges.len(), "edges");
-    if budget.fits(vertices, size_of::<u32>(), 7, 8) {
-        // Each thread counts in a table of its own, as far as they fit.
-        let table_bytes = vertices as usize * size_of::<u32>();
-        let copies = (budget.share(3, 4) / table_bytes.max(1)).clamp(1, context.threads.min(MOST_TABLES));
-        let mut tables = (0..copies).map(|_| budget.buffer(vertices as usize)).collect::<Result<Vec<_>>>()?;
-        edges.for_each_block(false, &mut |block| {
-            let each = block.len().div_ceil(copies);
-            tables.par_iter_mut().enumerate().for_each(|(number, table)| {
-                block.pieces(number * each..block.len().min((number + 1) * each), |ends, _| {
-                    counted.clone().for_each(|side| count_side(ends, side, table));
-                });
-            });
-            Ok(())
-        })?;
-        let mut table = tables.swap_remove(0);
-        for other in tables {
-            table.iter_mut().zip(other.iter()).for_each(|(sum, &more)| *sum = sum.saturating_add(more));
+    if budget.fits(vertices, size_of::<u32>(), 3, 4) {
+        context.stage("counting degrees", edges.len(), "edges");
+        let (edges, ranks) = edges.by_id(vertices, size_of::<u32>(), budget.share(3, 4) / context.threads.min(2));
+        let len = ranks.as_deref().and_then(Ranks::id_range).unwrap_or(vertices as usize);
+        let mut tables = Tables::new(context, len, edges.len())?;
+        tables.count(edges, counted, 0)?;
+        tables.drain(len, ranks.as_deref(), &mut degrees)?;
+        return degrees.finish();
+    }
+    context.stage("counting degrees", 2 * edges.len() * counted.len() as u64, "edges");
+    let ranges = VertexRanges::new(vertices, size_of::<u32>(), budget.share(1, 2));
+    let deal = |end| Ok((end, edges.clone().deal(end, ranges.shift, ranges.count)?.into_iter()));
+    let mut dealt = counted.map(deal).collect::<Result<Vec<_>>>()?;
+    let mut tables = Tables::new(context, 1 << ranges.shift, edges.len() / ranges.count as u64)?;
+    for first in (0..vertices).step_by(1 << ranges.shift) {
+        for (end, lists) in &mut dealt {
+            lists.next().map_or(Ok(()), |list| tables.count(list, *end..*end + 1, first))?;
         }
-        degrees.extend(&table)?;
-    } else {
-        let mut sorter = Sorter::new(disk, budget.share(3, 4), edges.len() * counted.len() as u64)?;
-        edges.for_each_ends(|ends| {
-            ends.iter().flat_map(|ends| &ends[counted.clone()]).try_for_each(|&v| sorter.push([v]))
-        })?;
-        let mut sorted = sorter.finish(3, 4)?;
-        let mut next = sorted.next()?;
-        for vertex in 0..vertices {
-            let mut degree = 0u32;
-            while next == Some([vertex]) {
-                (degree, next) = (degree.saturating_add(1), sorted.next()?);
-            }
-            degrees.push(degree)?;
-        }
+        tables.drain((vertices - first).min(1 << ranges.shift) as usize, None, &mut degrees)?;
     }
     degrees.finish()
 }
 
-fn count_side(ends: &[[u64; 2]], side: usize, table: &mut [u32]) {
-    for (edge, vertex) in ends.iter().map(|ends| ends[side] as usize).enumerate() {
-        cpu::prefetch(table, ends.get(edge + 2 * cpu::AHEAD).map_or(0, |ends| ends[side] as usize));
-        table[vertex] = table[vertex].saturating_add(1);
+/// Each thread counts in a table of its own, as far as they fit.
+struct Tables(Vec<crate::budget::Buffer<u32>>);
+
+impl Tables {
+    fn new(context: &Context, len: usize, edges: u64) -> Result<Self> {
+        let fitting = context.budget.share(3, 4) / (len * size_of::<u32>()).max(1);
+        // Another table must be cleared and added up, which a sparse graph does not repay.
+        let useful = context.threads.min(MOST_TABLES).min((edges / len.max(1) as u64) as usize);
+        (0..fitting.min(useful).max(1)).map(|_| context.budget.buffer(len)).collect::<Result<_>>().map(Self)
+    }
+
+    /// Counts some `ends` of the edges, which are vertices from `first` on.
+    fn count(&mut self, edges: EdgeList, ends: std::ops::Range<usize>, first: u64) -> Result<()> {
+        edges.for_each_block(&mut |block| {
+            let each = block.len().div_ceil(self.0.len());
+            parallel::for_each(self.0.iter_mut().enumerate(), |(number, table)| {
+                let mut vertices = [0; Block::PIECE_EDGES];
+                let last = block.len().min((number + 1) * each);
+                for start in (number * each..last).step_by(vertices.len()) {
+                    let vertices = &mut vertices[..Block::PIECE_EDGES.min(last - start)];
+                    for end in ends.clone() {
+                        block.copy_end(start, end, vertices);
+                        add_up(vertices, first, table);
+                    }
+                }
+            });
+            Ok(())
+        })
+    }
+
+    /// Appends the first `len` counts, or those of them that have `ranks`, and starts again from zero.
+    fn drain(&mut self, len: usize, ranks: Option<&Ranks>, degrees: &mut Spool<u32>) -> Result<()> {
+        const STEP: usize = 1 << 14;
+        for start in (0..len).step_by(STEP) {
+            let mut sums = [0u32; STEP];
+            let sums = &mut sums[..STEP.min(len - start)];
+            for table in &mut self.0 {
+                let counts = sums.iter_mut().zip(&mut table[start..]);
+                counts.for_each(|(sum, count)| *sum = sum.saturating_add(std::mem::take(count)));
+            }
+            let mut kept = sums.len();
+            if let Some(ranks) = ranks {
+                kept = 0;
+                for id in ranks.ids_from(start).take_while(|&id| id < start + STEP) {
+                    sums[kept] = sums[id - start];
+                    kept += 1;
+                }
+            }
+            degrees.extend(&sums[..kept])?;
+        }
+        Ok(())
+    }
+}
+
+fn add_up(vertices: &[u64], first: u64, table: &mut [u32]) {
+    for (at, &vertex) in vertices.iter().enumerate() {
+        cpu::prefetch(table, vertices.get(at + 2 * cpu::AHEAD).map_or(0, |&later| (later - first) as usize));
+        let count = &mut table[(vertex - first) as usize];
+        *count = count.saturating_add(1);
     }
 }

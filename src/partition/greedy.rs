@@ -35,7 +35,7 @@ pub fn assign(
     owners: &mut Spool<u16>,
 ) -> Result<bool> {
     let (budget, vertices, set_bytes) = (&context.budget, degrees.len(), limits.partitions.div_ceil(8));
-    let fits = |shift: &u32| budget.fits(vertices.div_ceil(1 << shift), set_bytes + 6, 13, 16);
+    let fits = |shift: &u32| budget.fits(vertices.div_ceil(1 << shift), set_bytes + 6, 3, 4);
     let shift = (0..63).find(fits).unwrap_or(63);
     let (runs, room) = (vertices.div_ceil(1 << shift) as usize, limits.vertices >> shift);
     if room * (limits.partitions as u64) < runs as u64 {
@@ -60,7 +60,7 @@ pub fn assign(
     context.stage("assigning partitions", edges.len(), "edges");
     let survivors = || budget.buffer(edges.block_edges()).map(|ends| Survivors { ends, counts: Vec::new(), stretch });
     let (mut earlier, mut later) = (survivors()?, survivors()?);
-    edges.for_each_block(false, &mut |block| {
+    edges.clone().without_weights().for_each_block(&mut |block| {
         rayon::join(|| tables.place(&earlier, &run_degrees, &mut loads), || later.take(block, shift, &tables));
         std::mem::swap(&mut earlier, &mut later);
         Ok(())
@@ -170,7 +170,7 @@ impl Tables<'_> {
     }
 }
 
-struct Loads {
+pub struct Loads {
     load: Vec<u64>,
     most_load: u64,
     /// Runs that each partition can still take.
@@ -180,7 +180,7 @@ struct Loads {
 }
 
 impl Loads {
-    fn new(partitions: usize, room: u64, arcs: u64) -> Self {
+    pub fn new(partitions: usize, room: u64, arcs: u64) -> Self {
         let most_load = (arcs as f64 / partitions as f64 * MOST_IMBALANCE).ceil() as u64;
         Self::with(vec![0; partitions], most_load, vec![room; partitions])
     }
@@ -195,7 +195,7 @@ impl Loads {
     }
 
     #[inline(never)]
-    fn place(&mut self, preferred: impl Iterator<Item = u8>, weight: u32) -> u16 {
+    pub fn place(&mut self, preferred: impl Iterator<Item = u8>, weight: u32) -> u16 {
         let mut best = None;
         for (byte, mut bits) in preferred.enumerate() {
             while bits != 0 {

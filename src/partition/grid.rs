@@ -2,12 +2,13 @@
 //! to the block of its source's row and its target's column. The blocks are then merged into one file.
 
 use super::degrees::{self, End};
-use super::sort::{self, EdgeSink};
+use super::piece::{Commit, Encode, Piece, PieceSink};
+use super::sort;
 use super::{Duplicates, PartitionOptions, Sizing, sizing};
 use crate::budget::system;
 use crate::disk::Bins;
 use crate::error::{Error, Result};
-use crate::ids::{Batch, EdgeList, EdgeWriter};
+use crate::ids::{Batch, Block, EdgeList, EdgeWriter};
 use crate::store::{Draft, Global, Local, PartitionSize, TableName, TableWriter, blocks};
 
 /// The grid has the square of this many blocks.
@@ -31,9 +32,8 @@ pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions)
     draft.manifest.partitions = sizes.collect();
 
     if options.undirected || options.duplicates() != Duplicates::Keep {
-        let sink = || Ok(Merged { writer: EdgeWriter::new(context)?, starts: &starts, ends: vec![], weights: vec![] });
-        let (mut merged, count) = sort::sort_into(context, edges, None, &starts, options, sink)?;
-        merged.flush()?;
+        let sink = || Ok(Merged { writer: EdgeWriter::new(context)?, starts: &starts });
+        let (merged, count) = sort::sort_into(context, edges, None, &starts, options, sink)?;
         (edges, draft.manifest.edges) = (merged.writer.finish()?, count);
     } else {
         context.observer.notice("a grid is made without sorting, so any duplicate edges are kept and not counted");
@@ -57,36 +57,40 @@ pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions)
     if edges.weighted() { write_blocks::<2>(draft, edges, &starts) } else { write_blocks::<1>(draft, edges, &starts) }
 }
 
-/// The edges after their duplicates are settled, an undirected one in both directions.
+/// The edges after their duplicates are merged, an undirected one in both directions.
 struct Merged<'a> {
     writer: EdgeWriter,
     starts: &'a [Global],
-    ends: Vec<[u64; 2]>,
-    weights: Vec<f64>,
 }
 
-impl Merged<'_> {
-    fn flush(&mut self) -> Result<()> {
-        self.writer.extend(Batch { ends: &self.ends, weights: &self.weights })?;
-        self.ends.clear();
-        self.weights.clear();
-        Ok(())
+struct AsItIs;
+
+impl Encode for AsItIs {
+    fn encode(&self, _: &mut Piece) {}
+}
+
+impl PieceSink for Merged<'_> {
+    fn stages(&mut self) -> (&dyn Encode, &mut dyn Commit) {
+        (&AsItIs, self)
     }
 }
 
-impl EdgeSink for Merged<'_> {
-    fn push(&mut self, partition: usize, source: Global, targets: &[Local], weights: &[f64]) -> Result<()> {
-        // The last edge stays, since a repeat may yet change its weight.
-        if self.ends.len() >= 2048 && !targets.is_empty() {
-            self.flush()?;
+impl Commit for Merged<'_> {
+    fn commit(&mut self, piece: &mut Piece) -> Result<()> {
+        let lists = &piece.lists;
+        let first = self.starts[piece.partition].0;
+        let mut edges = lists.sources.iter().enumerate().flat_map(|(list, source)| {
+            let targets = &lists.targets[lists.starts[list] as usize..lists.end_of(list)];
+            targets.iter().map(move |target| [source.0, first + u64::from(target.0)])
+        });
+        let mut ends = Vec::new();
+        for start in (0..lists.targets.len()).step_by(Block::PIECE_EDGES) {
+            ends.clear();
+            ends.extend(edges.by_ref().take(Block::PIECE_EDGES));
+            let weights = lists.weights.get(start..start + ends.len()).unwrap_or_default();
+            self.writer.extend(Batch { ends: &ends, weights })?;
         }
-        self.ends.extend(targets.iter().map(|target| [source.0, self.starts[partition].0 + u64::from(target.0)]));
-        self.weights.extend_from_slice(weights);
         Ok(())
-    }
-
-    fn last_weight(&mut self) -> Option<&mut f64> {
-        self.weights.last_mut()
     }
 }
 
@@ -128,7 +132,6 @@ fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Gl
                 bins.push(column * chunks + row, record(source, target, weight_of(weights, edge)))
             })
         })?;
-        drop(edges);
         (0..chunks).try_for_each(|column| write_column(&mut bins, column * chunks, column))?;
     } else {
         let mut columns = Bins::<[u64; 3]>::new(disk, chunks, budget.share(1, 3))?;
@@ -138,7 +141,6 @@ fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Gl
                 columns.push(locate(target).0, [source, target, weight_of(weights, edge)])
             })
         })?;
-        drop(edges);
         for column in 0..chunks {
             let mut rows = Bins::new(disk, chunks, budget.share(3, 4))?;
             columns.for_each(column, |edges| {

@@ -1,17 +1,21 @@
 //! Builds a store: read, number, assign, relabel, sort, write. Every step stays inside the budget.
 
 mod assign;
+mod deduplicate;
 pub(crate) mod degrees;
 mod greedy;
 mod grid;
+mod packing;
 mod piece;
 mod pieces;
 mod read;
 mod relabel;
 pub(crate) mod routes;
+mod shards;
 pub(crate) mod sizing;
 mod sort;
 pub(crate) mod space;
+mod trial;
 mod views;
 mod write;
 
@@ -20,15 +24,14 @@ use std::path::{Path, PathBuf};
 pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
-pub(crate) use sort::EdgeSink;
 pub(crate) use views::{View, view};
 
 use crate::context::{Context, Resources};
 use crate::disk::Spooled;
 use crate::error::{Error, Result};
 use crate::ids::EdgeList;
-use crate::input::{self, InputEdge, InputOptions, Reader};
-use crate::store::{Draft, Duplicates, Global, Layout, Partitioner, Rules, Store};
+use crate::input::{self, InputEdge, InputOptions, Reader, Sink};
+use crate::store::{Draft, Duplicates, Global, IdWriter, Layout, Partitioner, Rules, Store};
 
 /// How to read and divide a graph. Start from the default and set what matters.
 #[derive(Clone, Debug, Default)]
@@ -52,6 +55,18 @@ pub struct PartitionOptions {
     pub stripes: Vec<PathBuf>,
     /// Replace an existing store.
     pub force: bool,
+    pub(crate) forms: Forms,
+}
+
+/// The forms of the edges that the vertex layout is written in. Only a temporary store can do without one.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Forms {
+    #[default]
+    Both,
+    /// For sparse rounds, scans and derived graphs.
+    Lists,
+    /// For dense rounds.
+    Tiles,
 }
 
 impl PartitionOptions {
@@ -70,10 +85,45 @@ pub fn partition(
 ) -> Result<Store> {
     let files = [inputs, options.vertices.as_slice()].concat();
     input::check_readable(&files)?;
-    let names: Vec<_> = inputs.iter().map(|path| path.display().to_string()).collect();
-    build(&names.join(", "), &files, dir.as_ref(), options, resources, &mut |context, sink| {
-        Reader::new(context, &options.reading()).graph(inputs, options.vertices.as_deref(), sink)
+    build(&name_of(inputs), &files, dir.as_ref(), options, resources, &mut |context, sink| {
+        read_files(context, inputs, options, sink)
     })
+}
+
+/// A graph that has no store.
+#[cfg(feature = "cli")]
+pub(crate) struct Numbered {
+    pub ids: crate::store::TemporaryIds,
+    /// Between ordinals.
+    pub edges: EdgeList,
+    /// How many edges the files list, repeats and all.
+    pub listed: u64,
+}
+
+/// Reads the same graph, and keeps only the edges that `filter` does.
+#[cfg(feature = "cli")]
+pub(crate) fn number_only(
+    context: &Context,
+    inputs: &[PathBuf],
+    options: &PartitionOptions,
+    filter: Box<dyn crate::ids::EdgeFilter>,
+) -> Result<Numbered> {
+    input::check_readable(&[inputs, options.vertices.as_slice()].concat())?;
+    check(options)?;
+    let feed: &mut read::Feed = &mut |context, sink| read_files(context, inputs, options, sink);
+    let graph = read::gather(context, &name_of(inputs), feed, &mut options.clone(), Some(filter))?;
+    let listed = graph.gatherer.edges();
+    let mut ids = IdWriter::temporary(context, graph.gatherer.kind())?;
+    let edges = graph.gatherer.finish(&mut |side, some| ids.extend(side, some))?;
+    Ok(Numbered { ids: ids.finish_temporary(context, graph.shape.bipartite)?, edges, listed })
+}
+
+fn name_of(inputs: &[PathBuf]) -> String {
+    inputs.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
+}
+
+fn read_files(context: &Context, inputs: &[PathBuf], options: &PartitionOptions, sink: &mut dyn Sink) -> Result<()> {
+    Reader::new(context, &options.reading()).graph(inputs, options.vertices.as_deref(), sink)
 }
 
 /// The same from pairs `(source, target)` or triples `(source, target, weight)`. Of [`PartitionOptions::input`] only
@@ -93,6 +143,18 @@ pub fn partition_edges<E: InputEdge>(
     })
 }
 
+/// What can be refused before the input is read.
+fn check(options: &PartitionOptions) -> Result<()> {
+    let grid = options.layout == Layout::Grid;
+    sizing::check(options.sizing, if grid { grid::MOST_CHUNKS } else { sizing::MOST_PARTITIONS })?;
+    if grid && options.partitioner == Partitioner::Hash {
+        return Err(Error::invalid(
+            "a grid is always cut into ranges; leave out --partitioner, or pass --layout vertex",
+        ));
+    }
+    Ok(())
+}
+
 fn build(
     name: &str,
     files: &[PathBuf],
@@ -101,13 +163,8 @@ fn build(
     resources: &Resources,
     feed: &mut read::Feed,
 ) -> Result<Store> {
+    check(options)?;
     let grid = options.layout == Layout::Grid;
-    sizing::check(options.sizing, if grid { grid::MOST_CHUNKS } else { sizing::MOST_PARTITIONS })?;
-    if grid && options.partitioner == Partitioner::Hash {
-        return Err(Error::invalid(
-            "a grid is always cut into ranges; leave out --partitioner, or pass --layout vertex",
-        ));
-    }
     let context = Context::new(resources, &Store::beside(dir))?;
     let manifest = context.run(|| {
         let mut draft = Draft::begin(&context, dir, &options.stripes, options.force)?;
@@ -115,8 +172,14 @@ fn build(
         draft.manifest.layout = options.layout;
         draft.manifest.partitioner = if grid { Partitioner::Range } else { options.partitioner };
         let options = &mut options.clone();
-        let edges = read::read(&mut draft, name, feed, options)?;
-        space::check(&draft, dir, edges.len(), edges.weighted(), options.duplicates() != Duplicates::Keep)?;
+        let read::Gathered { gatherer, shape, reading } = read::gather(&context, name, feed, options, None)?;
+        draft.manifest.rules.reading = reading;
+        draft.manifest.directed = !shape.undirected;
+        draft.manifest.weighted = shape.weighted || options.duplicates() == Duplicates::Sum;
+        space::check(&draft, dir, gatherer.edges(), shape.weighted, options.duplicates() != Duplicates::Keep)?;
+        let mut ids = IdWriter::new(&draft, gatherer.kind())?;
+        let edges = gatherer.finish(&mut |side, some| ids.extend(side, some))?;
+        ids.finish(&mut draft, shape.bipartite)?;
         let (duplicates, vertices) = (options.duplicates(), draft.manifest.vertices);
         draft.manifest.rules = Rules {
             duplicates,
@@ -157,9 +220,9 @@ fn write_vertex_layout(
     placement: &relabel::Placement,
     options: &PartitionOptions,
 ) -> Result<()> {
-    let sink = || pieces::Pieces::new(draft, placement);
-    let (pieces, count) = sort::sort_into(draft.context, edges, globals, &placement.partitions, options, sink)?;
-    let mirrors = pieces.finish()?.finish(draft)?;
+    let sink = || write::VertexTables::new(draft, placement, options.forms);
+    let (tables, count) = sort::sort_into(draft.context, edges, globals, &placement.partitions, options, sink)?;
+    let mirrors = tables.finish(draft)?;
     draft.manifest.edges = count;
     routes::write(draft, &mirrors, placement)
 }

@@ -1,4 +1,4 @@
-//! Reads the input into a draft's ids and a list of edges, and says at the start what it makes of the files.
+//! Reads the input into ids and a list of edges, and says at the start what it makes of the files.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
@@ -6,9 +6,8 @@ use std::path::PathBuf;
 use super::{Duplicates, PartitionOptions};
 use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::ids::{EdgeList, Gatherer};
+use crate::ids::{EdgeFilter, Gatherer};
 use crate::input::{Ids, InputOptions, Remembered, Shape, Side, Sink, Understood};
-use crate::store::{Draft, IdWriter};
 
 /// Files that are understood like an earlier one go unmentioned, and so do any past this many kinds.
 const MOST_SUMMARIES: usize = 8;
@@ -23,6 +22,7 @@ struct Intake<'a> {
     graph: Option<(Gatherer, Shape, PathBuf)>,
     /// The descriptions that were told, without what may differ between the parts of one table.
     summaries: BTreeSet<String>,
+    filter: Option<Box<dyn EdgeFilter>>,
     sums_repeats: bool,
     reading: Option<Remembered>,
 }
@@ -35,25 +35,37 @@ impl PartitionOptions {
     }
 }
 
-/// Writes the ids, and returns the edges between ordinals. `options` gain the direction and the rule for
-/// repeats that the files declare.
-pub fn read(draft: &mut Draft, name: &str, feed: &mut Feed, options: &mut PartitionOptions) -> Result<EdgeList> {
-    let context = draft.context;
-    let mut intake =
-        Intake { context, options, graph: None, summaries: BTreeSet::new(), sums_repeats: false, reading: None };
+/// A graph that has been read, and whose ids have no ordinals yet.
+pub struct Gathered {
+    pub gatherer: Gatherer,
+    pub shape: Shape,
+    pub reading: Option<Remembered>,
+}
+
+/// `options` gain the direction and the rule for repeats that the files declare.
+pub fn gather(
+    context: &Context,
+    name: &str,
+    feed: &mut Feed,
+    options: &mut PartitionOptions,
+    filter: Option<Box<dyn EdgeFilter>>,
+) -> Result<Gathered> {
+    let mut intake = Intake {
+        context,
+        options,
+        graph: None,
+        summaries: BTreeSet::new(),
+        filter,
+        sums_repeats: false,
+        reading: None,
+    };
     feed(context, &mut intake)?;
     let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass --vertices"));
-    let (gatherer, shape, _) = intake.graph.ok_or_else(empty)?;
-    draft.manifest.rules.reading = intake.reading;
+    let (gatherer, shape, _) = intake.graph.filter(|(gatherer, ..)| !gatherer.is_empty()).ok_or_else(empty)?;
+    let reading = intake.reading;
     options.duplicates = if intake.sums_repeats { Some(Duplicates::Sum) } else { options.duplicates };
     options.undirected = shape.undirected;
-    draft.manifest.directed = !shape.undirected;
-    draft.manifest.weighted = shape.weighted || options.duplicates() == Duplicates::Sum;
-
-    let mut ids = IdWriter::new(draft, gatherer.kind())?;
-    let edges = gatherer.finish(&mut |side, id| ids.push(side, id))?;
-    ids.finish(draft, shape.bipartite)?;
-    if draft.manifest.vertices == 0 { Err(empty()) } else { Ok(edges) }
+    Ok(Gathered { gatherer, shape, reading })
 }
 
 impl Intake<'_> {
@@ -86,7 +98,13 @@ impl Sink for Intake<'_> {
         let (undirected, weighted) = (file.shape.undirected || self.options.undirected, file.shape.weighted);
         let shape = Shape { undirected, weighted: weighted && file.has_edges, ..file.shape };
         match &self.graph {
-            None => self.graph = Some((Gatherer::new(self.context, shape.bipartite)?, shape, file.name.to_owned())),
+            None => {
+                self.graph = Some((
+                    Gatherer::new(self.context, shape.bipartite, self.filter.take())?,
+                    shape,
+                    file.name.to_owned(),
+                ))
+            }
             Some((_, first, name)) if file.has_edges && first.undirected != undirected => {
                 let problem = format!("{}: only one of this and {} is undirected", file.name.display(), name.display());
                 return Err(Error::invalid(format!("{problem}; pass --undirected, or import them apart")));

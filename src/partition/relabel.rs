@@ -4,19 +4,14 @@
 //! Within a class the order of the ids stays, since it carries the locality of web and road graphs.
 
 use super::assign::Assignment;
+use super::shards::ShardCutter;
 use crate::budget::Buffer;
 use crate::context::Context;
-use crate::disk::{Sorter, Spool, Spooled};
-use crate::error::{Error, Result};
-use crate::store::{Draft, Global, Manifest, PartitionSize, Shard, TableName};
+use crate::disk::{Buckets, Spool, Spooled};
+use crate::error::Result;
+use crate::store::{Draft, Global, PartitionSize, Shard, TableName};
 
 const CLASSES: usize = 33;
-
-/// A partition is cut into about this many shards by edges, so that its threads finish together.
-const SHARDS_BY_EDGES: u64 = 32;
-
-/// Past this a shard is a few milliseconds of work, and there is no reason to let it grow.
-const MOST_SHARD_EDGES: u64 = 1 << 22;
 
 /// Where the ranges start. Both lists end with the count of vertices.
 pub struct Placement {
@@ -33,14 +28,6 @@ pub fn relabel(
 ) -> Result<(Placement, Spooled<Global>)> {
     let (context, vertices) = (draft.context, degrees.len());
     context.stage("relabelling", 2 * vertices, "vertices");
-    let each_vertex = |each: &mut dyn FnMut(usize, u32) -> Result<()>| {
-        let mut owners = assignment.owners.reader()?;
-        degrees.for_each(|some| {
-            some.iter().try_for_each(|&degree| each(owners.item()?.into(), degree))?;
-            context.observer.advance(some.len() as u64);
-            Ok(())
-        })
-    };
     let mut arcs = 0;
     degrees.for_each(|some| {
         arcs += some.iter().map(|&degree| u64::from(degree)).sum::<u64>();
@@ -48,62 +35,132 @@ pub fn relabel(
     })?;
     // Degrees below about the mean share one class, so that a mesh keeps its order entirely.
     let common_bits = (arcs / vertices).max(8).next_power_of_two().ilog2().min(31);
-    let group = |owner: usize, degree: u32| owner * CLASSES + (degree >> common_bits).leading_zeros() as usize;
+    let group =
+        |owner: u16, degree: u32| usize::from(owner) * CLASSES + (degree >> common_bits).leading_zeros() as usize;
 
     let mut next = context.budget.buffer::<u64>(assignment.partitions * CLASSES)?;
-    let mut sizes = vec![PartitionSize::default(); assignment.partitions];
     let mut in_edges = vec![0; assignment.partitions];
-    each_vertex(&mut |owner, degree| {
-        next[group(owner, degree)] += 1;
-        sizes[owner].vertices += 1;
-        in_edges[owner] += u64::from(degree);
+    for_each_vertices(context, &assignment, &degrees, |owners, degrees| {
+        let next = &mut next[..];
+        for (&owner, &degree) in owners.iter().zip(degrees) {
+            next[group(owner, degree)] += 1;
+            in_edges[usize::from(owner)] += u64::from(degree);
+        }
         Ok(())
     })?;
     let mut total = 0;
     next.iter_mut().for_each(|count| total += std::mem::replace(count, total));
     let partitions: Vec<_> = next.iter().copied().step_by(CLASSES).chain([vertices]).map(Global).collect();
 
-    let (mut column, mut globals) = (draft.column(TableName::Globals)?, Spool::small(&context.disk)?);
-    let mut by_global = Sorter::new(&context.disk, context.budget.share(3, 4), vertices)?;
-    each_vertex(&mut |owner, degree| {
-        let next = &mut next[group(owner, degree)];
-        let global = std::mem::replace(next, *next + 1);
-        by_global.push([global, globals.len(), degree.into()])?;
-        column.push(global)?;
-        globals.push(Global(global))
+    let size = |pair: &[Global]| PartitionSize { vertices: pair[1].0 - pair[0].0, ..PartitionSize::default() };
+    draft.manifest.partitions = partitions.windows(2).map(size).collect();
+
+    let mut column = draft.column(TableName::Globals)?;
+    let mut ordinals = draft.column(TableName::Ordinals)?;
+    let mut globals = Spool::small(&context.disk)?;
+    let mut shards = ShardCutter::new(context, &draft.manifest, &in_edges)?;
+    let mut by_global = ByGlobal::new(context, vertices)?;
+    let mut found = Vec::new();
+    for_each_vertices(context, &assignment, &degrees, |owners, degrees| {
+        let next = &mut next[..];
+        found.clear();
+        found.extend(owners.iter().zip(degrees).map(|(&owner, &degree)| {
+            let next = &mut next[group(owner, degree)];
+            std::mem::replace(next, *next + 1)
+        }));
+        let first = globals.len();
+        let write = || column.extend_from_slice(&found).and_then(|()| globals.extend(bytemuck::cast_slice(&found)));
+        let (written, placed) = rayon::join(write, || by_global.place(first, &found, degrees));
+        written.and(placed)
     })?;
     draft.add_column(TableName::Globals, column)?;
-    draft.manifest.partitions = sizes;
-    let (mut by_global, mut ordinals) = (by_global.finish(1, 2)?, draft.column(TableName::Ordinals)?);
-    let shards = cut_shards(context, &mut draft.manifest, &in_edges, || {
-        let [_, ordinal, degree] = by_global.next()?.ok_or_else(|| Error::system("a vertex was lost in the sort"))?;
-        ordinals.push(ordinal).map(|()| degree)
+    by_global.for_each(context, vertices, |own_ordinals, degrees| {
+        let (written, cut) = rayon::join(|| ordinals.extend_from_slice(own_ordinals), || shards.extend(degrees));
+        written.and(cut)
     })?;
     draft.add_column(TableName::Ordinals, ordinals)?;
-    Ok((Placement { partitions, shards }, globals.finish()?))
+    Ok((Placement { partitions, shards: shards.finish(&mut draft.manifest)? }, globals.finish()?))
 }
 
-/// `in_edges` has about those of each partition, and `next_degree` yields those of each global id in turn.
-pub fn cut_shards(
+/// Shows `each` the owners and the degrees of consecutive vertices.
+fn for_each_vertices(
     context: &Context,
-    manifest: &mut Manifest,
-    in_edges: &[u64],
-    mut next_degree: impl FnMut() -> Result<u64>,
-) -> Result<Buffer<Shard>> {
-    let (grain, mut shards) = (&context.grain, Spool::small(&context.disk)?);
-    for (vertices, in_edges) in manifest.ranges(|size| size.vertices).zip(in_edges) {
-        let most_edges = (in_edges / SHARDS_BY_EDGES).clamp(grain.least_shard_edges, MOST_SHARD_EDGES);
-        let mut shard = Shard::at(Global(vertices.start));
-        for end in vertices.start + 1..=vertices.end {
-            shard.in_edges += next_degree()?;
-            if end == vertices.end || end - shard.start.0 == grain.shard_vertices || shard.in_edges >= most_edges {
-                shards.push(std::mem::replace(&mut shard, Shard::at(Global(end))))?;
+    assignment: &Assignment,
+    degrees: &Spooled<u32>,
+    mut each: impl FnMut(&[u16], &[u32]) -> Result<()>,
+) -> Result<()> {
+    const STEP: usize = 1 << 15;
+    let mut reader = assignment.owners.reader()?;
+    let mut owners = vec![0; STEP];
+    degrees.for_each(|degrees| {
+        context.observer.advance(degrees.len() as u64);
+        degrees.chunks(STEP).try_for_each(|degrees| {
+            reader.fill(&mut owners[..degrees.len()])?;
+            each(&owners[..degrees.len()], degrees)
+        })
+    })
+}
+
+/// The ordinal and the degree of each global id. The first window of them is in memory, and the rest wait in buckets.
+struct ByGlobal {
+    ordinals: Buffer<u64>,
+    degrees: Buffer<u32>,
+    /// Records of the position in the window above the degree, and the ordinal.
+    later: Buckets,
+}
+
+impl ByGlobal {
+    fn new(context: &Context, vertices: u64) -> Result<Self> {
+        let Context { budget, disk, .. } = context;
+        let fitting = budget.share(1, 2) / (size_of::<u64>() + size_of::<u32>());
+        let len = (fitting as u64).clamp(1, vertices.min(u32::MAX.into()));
+        let later_bytes = (vertices - len) * size_of::<[u64; 2]>() as u64;
+        Ok(Self {
+            ordinals: budget.buffer(len as usize)?,
+            degrees: budget.buffer(len as usize)?,
+            later: Buckets::new(disk, vertices.div_ceil(len) as usize, later_bytes, budget.share(1, 2))?,
+        })
+    }
+
+    /// Takes consecutive vertices, from the ordinal `first` on.
+    fn place(&mut self, first: u64, globals: &[u64], degrees: &[u32]) -> Result<()> {
+        let own_ordinals = &mut self.ordinals[..];
+        let own_degrees = &mut self.degrees[..];
+        let len = own_ordinals.len() as u64;
+        for ((&global, &degree), ordinal) in globals.iter().zip(degrees).zip(first..) {
+            if global < len {
+                own_ordinals[global as usize] = ordinal;
+                own_degrees[global as usize] = degree;
+            } else {
+                let record = [(global % len) << 32 | u64::from(degree), ordinal];
+                self.later.append((global / len) as usize, bytemuck::cast_slice(&record))?;
             }
         }
+        Ok(())
     }
-    manifest.shards = shards.len();
-    shards.push(Shard::at(Global(manifest.vertices)))?;
-    let mut held = context.budget.buffer(shards.len() as usize)?;
-    shards.finish()?.copy_to(&mut held, |shard| shard)?;
-    Ok(held)
+
+    /// Shows `each` the ordinals and degrees of consecutive global ids.
+    fn for_each(
+        mut self,
+        context: &Context,
+        vertices: u64,
+        mut each: impl FnMut(&[u64], &[u32]) -> Result<()>,
+    ) -> Result<()> {
+        let ordinals = &mut self.ordinals[..];
+        let degrees = &mut self.degrees[..];
+        let buckets = self.later.finish()?;
+        let step_records = (context.budget.share(1, 8) / size_of::<[u64; 2]>()).clamp(1, 1 << 16);
+        for (bucket, start) in buckets.into_iter().zip((0..vertices).step_by(ordinals.len())) {
+            bucket.for_each(&context.disk, step_records * size_of::<[u64; 2]>(), |bytes| {
+                for &[word, ordinal] in bytemuck::cast_slice::<_, [u64; 2]>(bytes) {
+                    ordinals[(word >> 32) as usize] = ordinal;
+                    degrees[(word >> 32) as usize] = word as u32;
+                }
+                Ok(())
+            })?;
+            let len = ordinals.len().min((vertices - start) as usize);
+            each(&ordinals[..len], &degrees[..len])?;
+        }
+        Ok(())
+    }
 }

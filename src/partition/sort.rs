@@ -1,87 +1,22 @@
-//! Renames the edges to global ids, sorts them by partition, source and target, and settles duplicates.
+//! Renames the edges to global ids and deals them, once, into ranges of partition and source. Each range is then
+//! sorted alone, and its edges are deduplicated and handed on in pieces.
 
-use rayon::prelude::*;
-
-use super::{Duplicates, PartitionOptions};
+use super::deduplicate::{Deduplicator, Policy, Tally};
+use super::packing::{Packing, Spacing};
+use super::piece::{PieceSink, Slots};
+use super::{Duplicates, Forms, PartitionOptions};
+use crate::budget::Buffer;
 use crate::context::Context;
 use crate::cpu;
-use crate::disk::{Sorted, Sorter, Spooled};
-use crate::error::{Error, Result};
-use crate::ids::{Block, EdgeList, OrderedWeight, rename_by_sorting};
-use crate::store::codec::bits::width_of;
-use crate::store::{Global, Local};
+use crate::disk::radix::Order;
+use crate::disk::{BucketSizes, BucketSorter, Dealt, Spooled};
+use crate::error::Result;
+use crate::ids::{self, Block, EdgeList, Ranks};
+use crate::store::Global;
 
-/// The records that are settled at a time; their targets and weights stay in the cache.
-const BATCH_RECORDS: usize = 4096;
-
-/// An edge as a sort record. Its ends are *spaced* ids: the partition above the local id, which sorts as the global
-/// id does and splits without a search. The first word is the target's partition and the source, and the local
-/// target too unless they are `WIDE`; a last word, if there is room for it, is the weight.
-#[derive(Clone, Copy)]
-struct Packing<'a, const N: usize, const WIDE: bool> {
-    starts: &'a [Global],
-    spaced_bits: u8,
-    local_bits: u8,
-}
-
-#[inline]
-fn low(word: u64, bits: u8) -> u64 {
-    word & !(u64::MAX << bits)
-}
-
-impl<const N: usize, const WIDE: bool> Packing<'_, N, WIDE> {
-    const WEIGHTED: bool = N > 1 + WIDE as usize;
-
-    #[inline]
-    fn space(&self, vertex: Global) -> u64 {
-        let partition = self.starts.partition_point(|&start| start <= vertex) - 1;
-        (partition as u64) << self.local_bits | (vertex.0 - self.starts[partition].0)
-    }
-
-    #[inline]
-    fn pack(&self, source: u64, target: u64, weight: f64) -> [u64; N] {
-        let (list, local) = (target >> self.local_bits << self.spaced_bits | source, low(target, self.local_bits));
-        let weight = OrderedWeight::encode(weight);
-        let words = if WIDE { [list, local, weight] } else { [list << self.local_bits | local, weight, 0] };
-        std::array::from_fn(|word| words[word])
-    }
-
-    /// What the records of one list share.
-    #[inline]
-    fn list(&self, record: &[u64; N]) -> u64 {
-        if WIDE { record[0] } else { record[0] >> self.local_bits }
-    }
-
-    /// The partition and the source of a list.
-    #[inline]
-    fn unpack_list(&self, list: u64) -> (usize, Global) {
-        let start = self.starts[(low(list, self.spaced_bits) >> self.local_bits) as usize];
-        ((list >> self.spaced_bits) as usize, Global(start.0 + low(list, self.local_bits)))
-    }
-
-    #[inline]
-    fn target(&self, record: &[u64; N]) -> Local {
-        Local(low(record[usize::from(WIDE)], self.local_bits) as u32)
-    }
-
-    #[inline]
-    fn weight(&self, record: &[u64; N]) -> f64 {
-        if Self::WEIGHTED { OrderedWeight::decode(record[N - 1]) } else { 1. }
-    }
-}
-
-/// Takes edges in order of partition, source and target.
-pub trait EdgeSink {
-    /// Takes a list or its next part. `weights` is empty if the store has none.
-    fn push(&mut self, partition: usize, source: Global, targets: &[Local], weights: &[f64]) -> Result<()>;
-
-    /// The weight of the last edge, if weights are kept.
-    fn last_weight(&mut self) -> Option<&mut f64>;
-}
-
-/// Fills a sink, which is made once the sort has given back its memory, and counts the edges that remain. Without
-/// `globals`, ordinals are global ids. `starts` are those of the partitions, and then the count of vertices.
-pub fn sort_into<S: EdgeSink>(
+/// Fills a sink, which is made once the buckets have given back their memory, and counts the edges that remain.
+/// Without `globals`, ordinals are global ids. `starts` are those of the partitions, and then the count of vertices.
+pub fn sort_into<S: PieceSink>(
     context: &Context,
     edges: EdgeList,
     globals: Option<Spooled<Global>>,
@@ -89,17 +24,17 @@ pub fn sort_into<S: EdgeSink>(
     options: &PartitionOptions,
     sink: impl FnOnce() -> Result<S>,
 ) -> Result<(S, u64)> {
-    let largest = starts.windows(2).map(|pair| pair[1].0 - pair[0].0).max().unwrap_or(1);
-    let local_bits = width_of(largest - 1);
-    let spaced_bits = width_of(starts.len() as u64 - 2) + local_bits;
-    let wide = context.grain.wide || spaced_bits > 32;
+    let spacing = Spacing::new(starts);
+    let wide = context.grain.wide || spacing.spaced_bits > 32;
+    let arcs = edges.len() << u8::from(options.undirected);
     macro_rules! packed_as {
         ($words:literal, $wide:literal) => {{
-            let packing = Packing::<$words, $wide> { starts, spaced_bits, local_bits };
-            let (count, sorted) = (edges.len(), sort(context, packing, edges, globals, options.undirected)?);
-            context.stage("writing", count << u8::from(options.undirected), "edges");
+            let packing = Packing::<$words, $wide>(spacing);
+            let dealt = deal(context, packing, edges, globals, options.undirected)?;
+            context.stage("sorting and writing", arcs, "edges");
             let mut sink = sink()?;
-            settle(context, packing, sorted, options, &mut sink).map(|count| (sink, count))
+            let count = drain(context, packing, dealt, options, &mut sink)?;
+            Ok((sink, count))
         }};
     }
     match (wide, edges.weighted()) {
@@ -110,105 +45,127 @@ pub fn sort_into<S: EdgeSink>(
     }
 }
 
-fn sort<const N: usize, const WIDE: bool>(
+fn deal<const N: usize, const WIDE: bool>(
     context: &Context,
     packing: Packing<N, WIDE>,
     mut edges: EdgeList,
     globals: Option<Spooled<Global>>,
     undirected: bool,
-) -> Result<Sorted<N>> {
-    let (Context { budget, disk, .. }, vertices) = (context, packing.starts[packing.starts.len() - 1].0);
+) -> Result<Dealt<N>> {
+    let Context { budget, disk, grain, .. } = context;
+    let spacing = packing.0;
     let mut table = None;
-    if let Some(globals) = &globals
-        && packing.spaced_bits <= 32
-        && budget.fits(vertices, size_of::<u32>(), 3, 4)
-    {
-        globals.copy_to(table.insert(budget.buffer(vertices as usize)?), |global| packing.space(global) as u32)?;
-    } else if let Some(globals) = &globals {
-        edges = rename_by_sorting(context, edges, globals)?;
-    }
-    drop(globals);
-
-    context.stage("sorting", edges.len(), "edges");
-    let mut sorter = Sorter::new(disk, budget.share(5, 6), edges.len() << u8::from(undirected))?;
-    let stretch = context.grain.parallel_items;
-    let fill = |block: Block, from: usize, first: usize, mut room: &mut [[u64; N]]| {
-        block.pieces(first..first + room.len(), |ends, weights| {
-            match table.as_deref() {
-                Some(table) => cpu::look_up(table, ends.as_flattened_mut(), |&spaced| spaced.into()),
-                None => ends.as_flattened_mut().iter_mut().for_each(|id| *id = packing.space(Global(*id))),
-            }
-            let records = room.split_off_mut(..ends.len()).unwrap_or_default();
-            for (edge, (record, &[a, b])) in records.iter_mut().zip(&*ends).enumerate() {
-                let weight = if Packing::<N, WIDE>::WEIGHTED { weights[edge] } else { 1. };
-                *record = if from == 0 { packing.pack(a, b, weight) } else { packing.pack(b, a, weight) };
-            }
-        });
-    };
-    edges.for_each_block(true, &mut |block| {
-        // An undirected loop goes in twice like any other edge; `settle` halves them.
-        for from in 0..=usize::from(undirected) {
-            let mut done = 0;
-            while done < block.len() {
-                let room = sorter.claim(block.len() - done)?;
-                let stretches = room.par_chunks_mut(stretch).enumerate();
-                stretches.for_each(|(number, room)| fill(block, from, done + number * stretch, room));
-                done += room.len();
-            }
+    match globals {
+        Some(globals) if spacing.spaced_bits <= 32 && budget.fits(spacing.vertices(), size_of::<u32>(), 2, 3) => {
+            let ranks;
+            (edges, ranks) = edges.by_id(spacing.vertices(), size_of::<u32>(), budget.share(1, 2));
+            table = Some(spaced_ids(context, spacing, &globals, ranks.as_deref())?);
         }
-        Ok(())
+        Some(globals) => edges = ids::rename(context, edges, &globals)?,
+        None => (),
+    }
+    let space = |ids: &mut [u64]| match table.as_deref() {
+        Some(table) => cpu::look_up(table, ids, |&spaced| spaced.into()),
+        None => ids.iter_mut().for_each(|id| *id = spacing.space(Global(*id))),
+    };
+
+    context.stage("dealing into buckets", edges.len(), "edges");
+    let mut sample = budget.buffer::<u64>(edges.sample().len())?;
+    for (at, (key, mut ends)) in sample.iter_mut().zip(edges.sample()).enumerate() {
+        space(&mut ends);
+        ends.rotate_left(usize::from(undirected) * (at % 2));
+        *key = packing.pack(ends[0], ends[1], 1.)[0];
+    }
+    let directions = 1 + usize::from(undirected);
+    let run_edges = (2 * grain.parallel_items / N / directions).max(1);
+    let sizes = BucketSizes {
+        run_records: directions * run_edges,
+        bucket_bytes: grain.bucket_bytes,
+        memory_bytes: budget.share(2, 3),
+    };
+    let mut sorter = BucketSorter::new(disk, edges.len() * directions as u64, &mut sample, sizes)?;
+    drop(sample);
+    let fill = |block: Block, run: usize, records: &mut [[u64; N]]| {
+        let mut len = 0;
+        block.pieces(run * run_edges..block.len().min((run + 1) * run_edges), |ends, weights| {
+            space(ends.as_flattened_mut());
+            len += cpu::vectorised(
+                #[inline(always)]
+                || pack(packing, ends, weights, undirected, &mut records[len..]),
+            );
+        });
+        len
+    };
+    edges.for_each_block(&mut |block| {
+        sorter.extend(block.len().div_ceil(run_edges), |run, records| fill(block, run, records))
     })?;
-    drop((table, edges));
-    sorter.finish(1, 2)
+    drop(table);
+    sorter.finish()
 }
 
-fn settle<const N: usize, const WIDE: bool>(
+/// By id if there are `ranks`, and otherwise by ordinal.
+fn spaced_ids(
+    context: &Context,
+    spacing: Spacing,
+    globals: &Spooled<Global>,
+    ranks: Option<&Ranks>,
+) -> Result<Buffer<u32>> {
+    let mut table = context.budget.buffer(ranks.and_then(Ranks::id_range).unwrap_or(globals.len() as usize))?;
+    let entries = &mut table[..];
+    let Some(mut ids) = ranks.map(|ranks| ranks.ids_from(0)) else {
+        globals.copy_to(entries, |global| spacing.space(global) as u32)?;
+        return Ok(table);
+    };
+    globals.for_each(|globals| {
+        globals.iter().zip(&mut ids).for_each(|(&global, id)| entries[id] = spacing.space(global) as u32);
+        Ok(())
+    })?;
+    Ok(table)
+}
+
+/// Returns the count of records: two for an undirected edge, unless it is a loop.
+#[inline(always)]
+fn pack<const N: usize, const WIDE: bool>(
+    packing: Packing<N, WIDE>,
+    ends: &[[u64; 2]],
+    weights: &[f64],
+    undirected: bool,
+    records: &mut [[u64; N]],
+) -> usize {
+    let weight = |edge: usize| if Packing::<N, WIDE>::WEIGHTED { weights[edge] } else { 1. };
+    for (edge, (record, &[source, target])) in records.iter_mut().zip(ends).enumerate() {
+        *record = packing.pack(source, target, weight(edge));
+    }
+    let mut len = ends.len();
+    if undirected {
+        for (edge, &[source, target]) in ends.iter().enumerate() {
+            records[len] = packing.pack(target, source, weight(edge));
+            len += usize::from(source != target);
+        }
+    }
+    len
+}
+
+/// Returns the count of edges that remain.
+fn drain<const N: usize, const WIDE: bool>(
     context: &Context,
     packing: Packing<N, WIDE>,
-    mut sorted: Sorted<N>,
+    dealt: Dealt<N>,
     options: &PartitionOptions,
-    sink: &mut impl EdgeSink,
+    sink: &mut dyn PieceSink,
 ) -> Result<u64> {
-    let (policy, undirected) = (options.duplicates(), options.undirected);
-    let (keeps, weighted) = (policy == Duplicates::Keep, Packing::<N, WIDE>::WEIGHTED || policy == Duplicates::Sum);
-    let (mut met, mut repeats, mut loops, mut last) = (0u64, 0u64, 0u64, None);
-    let (mut targets, mut weights) = (vec![Local(0); BATCH_RECORDS], vec![0.; BATCH_RECORDS]);
-    while let records @ [_, ..] = sorted.take(BATCH_RECORDS)? {
-        for part in records.chunk_by(|a, b| packing.list(a) == packing.list(b)) {
-            let list = packing.list(&part[0]);
-            let (partition, source) = packing.unpack_list(list);
-            // An undirected edge counts at the end that is no greater than the other, which is `own` or beyond.
-            let own = if undirected { source.0 as i64 - packing.starts[partition].0 as i64 } else { -1 };
-            let mut previous = last.filter(|&(before, _)| before == list).map_or(-1, |(_, target)| target);
-            let mut count = 0;
-            for record in part {
-                let target = packing.target(record);
-                let number = i64::from(target.0);
-                if number == own {
-                    loops += 1;
-                    if loops % 2 == 0 {
-                        continue;
-                    }
-                }
-                let (counts, repeated) = (number >= own, std::mem::replace(&mut previous, number) == number);
-                (met, repeats) = (met + u64::from(counts), repeats + u64::from(counts & repeated));
-                targets[count] = target;
-                if weighted {
-                    weights[count] = packing.weight(record);
-                    if repeated && !keeps {
-                        let kept = weights[..count].last_mut().or_else(|| sink.last_weight());
-                        kept.map_or(Ok(()), |kept| merge(policy, kept, packing.weight(record)))?;
-                    }
-                }
-                count += usize::from(keeps | !repeated);
-            }
-            last = Some((list, previous));
-            sink.push(partition, source, &targets[..count], &weights[..if weighted { count } else { 0 }])?;
-        }
-        context.observer.advance(records.len() as u64);
-    }
-    if repeats > 0 {
-        let fate = match policy {
+    let duplicates = options.duplicates();
+    let weighted = Packing::<N, WIDE>::WEIGHTED || duplicates == Duplicates::Sum;
+    // A tile needs its edges in order of source only, and no repeat need be found if all are kept.
+    let by_source_only = options.forms == Forms::Tiles && duplicates == Duplicates::Keep;
+    let order = if by_source_only { Order::FromBit(packing.first_list_bit()) } else { Order::Whole };
+    let policy = Policy { duplicates, weighted, undirected: options.undirected };
+    let mut deduplicator = Deduplicator::new(context, packing, policy, Slots::new(context, weighted)?, sink);
+    dealt.for_each(context.budget.share(7, 8), order, &mut |records, goes_on| deduplicator.push(records, goes_on))?;
+
+    let Tally { records, repeats } = deduplicator.tally();
+    if repeats > 0 && !by_source_only {
+        let fate = match duplicates {
             Duplicates::Keep => "kept; --duplicates min, max or sum merges them",
             Duplicates::Sum if !Packing::<N, WIDE>::WEIGHTED => "merged, and each edge weighs its count",
             Duplicates::Sum => "merged, and their weights summed",
@@ -218,10 +175,5 @@ fn settle<const N: usize, const WIDE: bool>(
         };
         context.observer.notice(&format!("duplicate edges: {repeats}, {fate}"));
     }
-    Ok(if policy == Duplicates::Keep { met } else { met - repeats })
-}
-
-fn merge(policy: Duplicates, kept: &mut f64, weight: f64) -> Result<()> {
-    *kept = policy.merge(*kept, weight);
-    if kept.is_finite() { Ok(()) } else { Err(Error::invalid("--duplicates sum overflows; scale the weights down")) }
+    Ok(if duplicates == Duplicates::Keep { records } else { records - repeats })
 }

@@ -13,8 +13,8 @@ use crate::store::{Draft, Layout, Store};
 pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: bool) -> Result<()> {
     let (context, manifest) = (draft.context, &draft.manifest);
     let (arcs, record_bytes) = (edges << u8::from(!manifest.directed), 8 << u8::from(has_weights));
-    // The sort's runs and the edges that they are made from are on disk together, and then the runs and the store.
-    let runs = (arcs * record_bytes).saturating_sub(context.budget.limit_bytes() as u64);
+    // The buckets take the place of the edges as those are dealt, so only the reverse edges need new space.
+    let buckets = ((arcs - edges) * record_bytes).saturating_sub(context.budget.limit_bytes() as u64);
     let store = match manifest.layout {
         _ if merges => 0,
         Layout::Vertex => arcs,
@@ -22,10 +22,9 @@ pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: b
     } / (1 + manifest.stripes.len() as u64);
     let device = |path: &Path| path.metadata().map(|found| found.dev()).ok();
     let tmp = context.disk.tmp();
-    let beside_runs =
-        if device(dir) == device(tmp) { (runs + store).saturating_sub(edges * record_bytes) } else { store };
+    let beside_buckets = if device(dir) == device(tmp) { buckets + store } else { store };
     let stripes = manifest.stripes.iter().map(|stripe| (&**stripe, store, "--stripe"));
-    [(tmp, runs, "--tmp"), (dir, beside_runs, "--store")]
+    [(tmp, buckets, "--tmp"), (dir, beside_buckets, "--store")]
         .into_iter()
         .chain(stripes)
         .try_for_each(|(place, bytes, flag)| refuse_unless_free(place, bytes, free_bytes(place), flag))
@@ -62,7 +61,8 @@ mod tests {
     fn an_import_that_cannot_fit_is_refused_with_the_place_and_the_flag() {
         let place = tempfile::tempdir().unwrap();
         let (context, dir) = (Context::new(&Default::default(), place.path()).unwrap(), place.path().join("g"));
-        let draft = Draft::begin(&context, &dir, &[], false).unwrap();
+        let mut draft = Draft::begin(&context, &dir, &[], false).unwrap();
+        draft.manifest.directed = false;
         check(&draft, &dir, 1000, true, false).unwrap();
         let refusal = check(&draft, &dir, 1 << 55, false, false).unwrap_err().to_string();
         assert!(

@@ -51,10 +51,52 @@ fn a_connected_graph_is_not_poured_into_one_partition() {
 }
 
 #[test]
-fn ranges_are_chosen_only_for_ids_with_locality() {
-    for (step, expected) in [(1, Partitioner::Range), (7919, Partitioner::Greedy)] {
+fn greedy_is_chosen_only_where_it_saves_mirrors() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let in_order: Vec<i128> = (0..8000).collect();
+    let mut scrambled = in_order.clone();
+    rng.shuffle(&mut scrambled);
+    for (ids, community, expected) in [
+        (&in_order, 20, Partitioner::Range),
+        (&scrambled, 8000, Partitioner::Range),
+        (&scrambled, 20, Partitioner::Greedy),
+    ] {
         let options = PartitionOptions { sizing: Sizing::Partitions(4), ..PartitionOptions::default() };
-        let ring = Case::of((0..20_000).map(|n| (n * step % 20_000, (n + 1) * step % 20_000)), options);
-        assert_eq!(ring.partition(&crate::Resources::default()).info().partitioner, expected);
+        let edges = (0..80_000).map(|n| (ids[n / 10], ids[n / 10 / community * community + rng.usize(..community)]));
+        assert_eq!(Case::of(edges, options).partition(&Resources::default()).info().partitioner, expected);
     }
+}
+
+/// Each of these puts most ids or most edges where even ranges of keys would make one bucket.
+#[test]
+fn skew_changes_nothing_but_the_time() {
+    const EDGES: usize = 3000;
+    let prefix = "https://example.org/".repeat(9);
+    let shapes: [&dyn Fn(usize) -> [String; 2]; 7] = [
+        &|n| [n, n + 1].map(|id| (id << 40).to_string()),
+        &|n| [0, n].map(|id| (u64::MAX - id as u64 * 3).to_string()),
+        &|n| [n * 7919 % 1000, 5].map(|id| format!("{prefix}{id}")),
+        &|n| [n % 2, n * 7919 % 500].map(|id| format!("{}{id}", "x".repeat(id % 40))),
+        &|_| ["a", "b"].map(String::from),
+        &|n| [n, n / 2].map(|id| if n < EDGES / 2 { id.to_string() } else { (id << 33).to_string() }),
+        &|n| [n << 33, n / 2].map(|id| if n + 1 < EDGES { id.to_string() } else { format!("v{id}") }),
+    ];
+    for_seeds(28, |rng| {
+        let shape = shapes[rng.usize(..shapes.len())];
+        let case = Case::of(std::iter::empty(), PartitionOptions::default());
+        let mut expected: Vec<_> = (0..EDGES).map(|n| shape(n).join("\t")).collect();
+        let mut options = PartitionOptions { sizing: Sizing::Partitions(3), ..PartitionOptions::default() };
+        options.input.header = Some(false);
+        let input = case.file("edges.tsv", expected.iter().cloned());
+        let mut resources = resources(rng);
+        resources.grain.share_cap_bytes = pick(rng, [6000, 40_000, usize::MAX]);
+        let store = partition(&[input], case.dir.path().join("g.vpart"), &options, &resources).unwrap();
+        store.verify().unwrap();
+        let mut text = Vec::new();
+        crate::Output::stream(&mut text).export(&store).unwrap();
+        let mut found: Vec<_> = str::from_utf8(&text).unwrap().lines().skip(1).collect();
+        found.sort_unstable();
+        expected.sort_unstable();
+        assert!(found == expected);
+    });
 }

@@ -4,7 +4,8 @@
 //! values.
 
 use super::degrees::{self, End};
-use super::relabel::{self, Placement};
+use super::relabel::Placement;
+use super::shards::ShardCutter;
 use super::{Duplicates, PartitionOptions, write_vertex_layout};
 use crate::error::Result;
 use crate::store::{Draft, Global, Store};
@@ -51,9 +52,9 @@ fn build(store: &Store, view: View, name: &str, draft: &mut Draft) -> Result<()>
 
     let degrees = degrees::count(context, &edges, base.vertices, End::Target, undirected)?;
     let in_edges = vec![(edges.len() << u8::from(undirected)) / base.partitions.len() as u64; base.partitions.len()];
-    let mut reader = degrees.reader()?;
-    let shards = relabel::cut_shards(context, &mut draft.manifest, &in_edges, || reader.item().map(u64::from))?;
-    drop(reader);
+    let mut shards = ShardCutter::new(context, &draft.manifest, &in_edges)?;
+    degrees.for_each(|degrees| shards.extend(degrees))?;
+    let shards = shards.finish(&mut draft.manifest)?;
     drop(degrees);
     let placement = Placement { partitions: base.starts().map(Global).collect(), shards };
     let duplicates = Some(if view == View::Simple { Duplicates::Min } else { Duplicates::Keep });

@@ -39,8 +39,30 @@ impl ColumnWriter {
         if self.pending.len() == self.frame_values { self.end_frame() } else { Ok(()) }
     }
 
+    #[inline]
     pub fn extend(&mut self, values: impl IntoIterator<Item = u64>) -> Result<()> {
-        values.into_iter().try_for_each(|value| self.push(value))
+        let mut values = values.into_iter();
+        loop {
+            let before = self.pending.len();
+            self.pending.extend(values.by_ref().take(self.frame_values - before));
+            self.len += (self.pending.len() - before) as u64;
+            if self.pending.len() < self.frame_values {
+                return Ok(());
+            }
+            self.end_frame()?;
+        }
+    }
+
+    pub fn extend_from_slice(&mut self, mut values: &[u64]) -> Result<()> {
+        self.len += values.len() as u64;
+        while !values.is_empty() {
+            let room = values.len().min(self.frame_values - self.pending.len());
+            self.pending.extend_from_slice(values.split_off(..room).unwrap_or_default());
+            if self.pending.len() == self.frame_values {
+                self.end_frame()?;
+            }
+        }
+        Ok(())
     }
 
     pub fn finish(mut self) -> Result<Column> {

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::names::{self, NameWriter};
-use super::table::{Index, Table};
-use super::{Column, ColumnWriter, Draft, Store, TableName};
+use super::table::{Index, Table, TableWriter};
+use super::{Column, ColumnWriter, Draft, Manifest, Store, TableName};
 use crate::budget::Grant;
+use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::ids::IdKind;
 use crate::input::{Id, Ids, Side, Signs};
@@ -28,13 +29,22 @@ enum Writing {
 
 impl IdWriter {
     pub fn new(draft: &Draft, kind: IdKind) -> Result<Self> {
-        let table = if kind.has_keys() {
-            Writing::Keys(draft.column(TableName::Ids)?)
-        } else {
-            let most_frame_ids = BLOCK_FRAMES * draft.manifest.column_frame_values;
-            Writing::Names(NameWriter::new(draft.table(TableName::Names)?, most_frame_ids))
+        Ok(Self::of_table(draft.table(table_name(kind))?, kind, draft.manifest.column_frame_values))
+    }
+
+    /// For ids that belong to no store.
+    #[cfg(feature = "cli")]
+    pub fn temporary(context: &Context, kind: IdKind) -> Result<Self> {
+        let table = TableWriter::new(&context.disk, context.disk.temporary()?)?;
+        Ok(Self::of_table(table, kind, context.grain.column_frame_values as u64))
+    }
+
+    fn of_table(table: TableWriter, kind: IdKind, frame_values: u64) -> Self {
+        let table = match kind.has_keys() {
+            true => Writing::Keys(ColumnWriter::new(table, frame_values as usize)),
+            false => Writing::Names(NameWriter::new(table, BLOCK_FRAMES * frame_values)),
         };
-        Ok(Self { kind, table, counts: [0; 2], text_bytes: 0 })
+        Self { kind, table, counts: [0; 2], text_bytes: 0 }
     }
 
     #[inline]
@@ -50,14 +60,65 @@ impl IdWriter {
         }
     }
 
+    pub fn extend(&mut self, side: Side, ids: Ids) -> Result<()> {
+        match (&mut self.table, ids) {
+            (Writing::Keys(keys), Ids::Bits(bits, _)) => {
+                self.counts[side as usize] += bits.len() as u64;
+                keys.extend(bits.iter().map(|&bits| self.kind.flip(bits)))
+            }
+            _ => ids.iter().try_for_each(|id| self.push(side, id)),
+        }
+    }
+
     pub fn finish(self, draft: &mut Draft, bipartite: bool) -> Result<()> {
         let manifest = &mut draft.manifest;
         (manifest.ids, manifest.id_text_bytes) = (self.kind, self.text_bytes);
         (manifest.vertices, manifest.sources) = (self.counts.iter().sum(), bipartite.then_some(self.counts[0]));
-        match self.table {
-            Writing::Keys(keys) => draft.add_column(TableName::Ids, keys),
-            Writing::Names(names) => draft.add(TableName::Names, &names.finish()?),
+        draft.add(table_name(self.kind), &self.table.finish()?)
+    }
+
+    #[cfg(feature = "cli")]
+    pub fn finish_temporary(self, context: &Context, bipartite: bool) -> Result<TemporaryIds> {
+        Ok(TemporaryIds {
+            context: context.clone(),
+            kind: self.kind,
+            count: self.counts.iter().sum(),
+            text_bytes: self.text_bytes,
+            sources: bipartite.then_some(self.counts[0]),
+            table: self.table.finish()?,
+        })
+    }
+}
+
+impl Writing {
+    fn finish(self) -> Result<Table> {
+        match self {
+            Self::Keys(keys) => keys.finish().map(|column| column.table),
+            Self::Names(names) => names.finish(),
         }
+    }
+}
+
+fn table_name(kind: IdKind) -> TableName {
+    if kind.has_keys() { TableName::Ids } else { TableName::Names }
+}
+
+/// The ids of a graph that has no store, in a store's form.
+#[cfg(feature = "cli")]
+pub struct TemporaryIds {
+    context: Context,
+    table: Table,
+    pub kind: IdKind,
+    pub count: u64,
+    pub text_bytes: u64,
+    /// How many are sources, in a bipartite graph.
+    pub sources: Option<u64>,
+}
+
+#[cfg(feature = "cli")]
+impl TemporaryIds {
+    pub fn cursor(&self) -> Result<IdCursor<'_>> {
+        IdCursor::new(&self.context, &self.table, self.kind, self.count, self.context.grain.column_frame_values as u64)
     }
 }
 
@@ -85,7 +146,18 @@ enum Reading<'a> {
     Names(&'a Table, Index<'a>),
 }
 
-impl IdCursor<'_> {
+impl<'a> IdCursor<'a> {
+    fn new(context: &Context, table: &'a Table, kind: IdKind, count: u64, frame_values: u64) -> Result<Self> {
+        let table = match kind.has_keys() {
+            true => Reading::Keys(Column { table: table.clone(), frame_values, len: count }),
+            false => Reading::Names(table, table.index()),
+        };
+        let word_bytes = (BLOCK_FRAMES * frame_values) as usize * size_of::<u64>();
+        // A frame is held as it was read, as it was verified, and decoded.
+        let _grant = context.budget.grant(word_bytes + 3 * names::MOST_TEXT_BYTES)?;
+        Ok(Self { kind, table, loaded: 0..0, words: Vec::new(), text: Vec::new(), _grant })
+    }
+
     /// The store must have this ordinal.
     #[inline]
     pub fn get(&mut self, ordinal: u64) -> Result<Id<'_>> {
@@ -141,15 +213,7 @@ impl Store {
     }
 
     pub(crate) fn id_cursor(&self) -> Result<IdCursor<'_>> {
-        let kind = self.manifest.ids;
-        let table = if kind.has_keys() {
-            Reading::Keys(self.vertex_column(TableName::Ids)?)
-        } else {
-            self.borrow_table(TableName::Names).map(|table| Reading::Names(table, table.index()))?
-        };
-        let word_bytes = (BLOCK_FRAMES * self.manifest.column_frame_values) as usize * size_of::<u64>();
-        // A frame is held as it was read, as it was verified, and decoded.
-        let _grant = self.context.budget.grant(word_bytes + 3 * names::MOST_TEXT_BYTES)?;
-        Ok(IdCursor { kind, table, loaded: 0..0, words: Vec::new(), text: Vec::new(), _grant })
+        let Manifest { ids: kind, vertices, column_frame_values, .. } = self.manifest;
+        IdCursor::new(&self.context, self.borrow_table(table_name(kind))?, kind, vertices, column_frame_values)
     }
 }

@@ -39,7 +39,7 @@ pub enum Layout {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Partitioner {
-    /// Range if most edges join nearby ids, as in crawls and road maps; otherwise greedy
+    /// Greedy if a sample of the edges shows that it saves mirrors; otherwise range
     #[default]
     Auto,
     /// Where their sources already are, to need few mirrors

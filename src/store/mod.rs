@@ -37,6 +37,8 @@ use serde::{Deserialize, Serialize};
 pub(crate) use column::{Column, ColumnWriter};
 pub(crate) use draft::Draft;
 pub(crate) use geometry::{Chunk, Geometry, Shard};
+#[cfg(feature = "cli")]
+pub(crate) use ids::TemporaryIds;
 pub(crate) use ids::{IdCursor, IdWriter};
 pub(crate) use lookup::{Match, Matcher, from_sort_key, sort_key};
 pub(crate) use manifest::{Changed, Manifest, Rules, Segment, TableName};

@@ -35,7 +35,7 @@ impl Store {
 
     /// A copy of the edges between global ids, in no order, each as `change` turns it or else left out.
     pub(crate) fn edge_list(&self, weighted: bool, change: fn([u64; 2]) -> Option<[u64; 2]>) -> Result<EdgeList> {
-        let (context, writer) = (&self.context, Mutex::new(EdgeWriter::new(&self.context)?));
+        let (context, writer) = (&self.context, Mutex::new(EdgeWriter::on_one_thread(&self.context)?));
         context.stage("reading edges", self.manifest.edges, "edges");
         self.for_each_weighted_edge(context.budget.share(1, 2), weighted, |stored, stored_weights| {
             let (stored, mut ends, mut weights) = (bytemuck::cast_slice::<_, [u64; 2]>(stored), Vec::new(), Vec::new());

@@ -64,7 +64,7 @@ impl Frame {
 }
 
 /// Frames encoded in memory, on their way to a table.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Encoded {
     pub bytes: Vec<u8>,
     keys_and_ends: Vec<(u64, usize)>,
@@ -79,6 +79,18 @@ impl Encoded {
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.keys_and_ends.clear();
+    }
+
+    pub fn frame(&self, number: usize) -> &[u8] {
+        let start = number.checked_sub(1).map_or(0, |before| self.keys_and_ends[before].1);
+        &self.bytes[start..self.keys_and_ends[number].1]
+    }
+
+    pub fn frames_mut(&mut self) -> impl Iterator<Item = &mut [u8]> {
+        let mut rest = &mut self.bytes[..];
+        let mut start = 0;
+        let lens = self.keys_and_ends.iter().map(move |&(_, end)| end - std::mem::replace(&mut start, end));
+        lens.map(move |len| rest.split_off_mut(..len).unwrap_or_default())
     }
 
     pub fn frames(&self) -> impl ExactSizeIterator<Item = (u64, &[u8])> {

@@ -47,23 +47,16 @@ pub struct TileEncoder {
 }
 
 impl TileEncoder {
-    /// The first of `lists` belongs to mirror number `first_mirror`, and the rest follow it.
+    /// The first of `lists` belongs to mirror 0, and the rest follow it; see [`add_to_mirrors`].
     #[inline(always)]
-    pub fn encode(
-        &mut self,
-        lists: &Lists,
-        first_mirror: u64,
-        finder: &ShardFinder,
-        frame_edges: usize,
-        out: &mut Encoded,
-    ) {
+    pub fn encode(&mut self, lists: &Lists, finder: &ShardFinder, frame_edges: usize, out: &mut Encoded) {
         self.sort_by_shard(lists, finder);
         let mut start = 0;
         for (shard, &end) in self.ends.iter().enumerate() {
             while start < end as usize {
                 let frame = start..(end as usize).min(start + frame_edges);
                 let weights = self.weights.get(frame.clone()).unwrap_or_default();
-                encode_frame(&self.edges[frame.clone()], weights, first_mirror, finder.starts[shard], &mut out.bytes);
+                encode_frame(&self.edges[frame.clone()], weights, finder.starts[shard], &mut out.bytes);
                 out.end_frame((finder.first_shard + shard) as u64);
                 start = frame.end;
             }
@@ -99,9 +92,9 @@ impl TileEncoder {
 }
 
 #[inline(always)]
-fn encode_frame(edges: &[[u32; 2]], weights: &[f64], first_mirror: u64, first_target: u32, out: &mut Vec<u8>) {
+fn encode_frame(edges: &[[u32; 2]], weights: &[f64], first_target: u32, out: &mut Vec<u8>) {
     let (packer, mut previous) = (BitPacker8x::new(), edges[0][0]);
-    out.extend_from_slice(&(first_mirror + u64::from(previous)).to_le_bytes());
+    out.extend_from_slice(&u64::from(previous).to_le_bytes());
     out.extend_from_slice(&(edges.len() as u32).to_le_bytes());
     let mut halves = [[0; BLOCK_EDGES]; 2];
     for (number, block) in edges.chunks(BLOCK_EDGES).enumerate() {
@@ -123,6 +116,13 @@ fn encode_frame(edges: &[[u32; 2]], weights: &[f64], first_mirror: u64, first_ta
         if !weights.is_empty() {
             weights::encode(&weights[number * BLOCK_EDGES..][..block.len()], out);
         }
+    }
+}
+
+/// Moves the edges of a frame to the mirrors that are `count` further on.
+pub fn add_to_mirrors(frame: &mut [u8], count: u64) {
+    if let Some(first_mirror) = frame.first_chunk_mut() {
+        *first_mirror = (u64::from_le_bytes(*first_mirror) + count).to_le_bytes();
     }
 }
 

@@ -5,7 +5,7 @@ use super::edits::{self, Edit, Ends};
 use super::vertices;
 use crate::disk::{Spool, SpoolReader};
 use crate::error::Result;
-use crate::partition::{EdgeSink, Pieces, routes};
+use crate::partition::{Pieces, routes};
 use crate::store::lists::{self, ListDecoder};
 use crate::store::{
     ColumnWriter, Draft, Duplicates, Frame, Global, Local, Prefetcher, Removed, Reuse, Store, TableName,
@@ -85,7 +85,7 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
     })?;
     merge.settle_up_to(NOWHERE)?;
     let Merge { pieces, edges, .. } = merge;
-    let mirrors = pieces.finish()?.finish(draft)?;
+    let mirrors = pieces.finish(draft)?;
     draft.manifest.edges = if folding { edges } else { draft.manifest.arcs() };
     routes::write(draft, &mirrors, &placement).map(|()| edges)
 }

@@ -5,6 +5,11 @@
 //! In a cluster each process builds the forest of its own edges. The first joins them all, and does the rest alone.
 
 mod forest;
+#[cfg(feature = "cli")]
+pub mod labels;
+#[cfg(feature = "cli")]
+pub mod spanning;
+mod union_find;
 
 use bytemuck::{Pod, Zeroable};
 

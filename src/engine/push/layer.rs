@@ -1,6 +1,6 @@
 //! The tables of one layer of a store's edges, as a run reads them.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::{Column, Geometry, Prefetcher, Removed, Shard, Store, Table, TableName};
 
 pub struct Layer {
@@ -10,7 +10,8 @@ pub struct Layer {
     pub tiles: Table,
     pub untiled: Removed,
     pub routes: Column,
-    pub lists: Table,
+    /// A temporary store for dense rounds has none.
+    pub lists: Option<Table>,
     pub unlisted: Removed,
     pub frame_edges: usize,
 }
@@ -24,7 +25,7 @@ impl Layer {
             tiles: store.table(TableName::Tiles)?,
             untiled: store.removed(TableName::Tiles),
             routes: store.vertex_column(TableName::Routes)?,
-            lists: store.table(TableName::Lists)?,
+            lists: store.table(TableName::Lists).ok(),
             unlisted: store.removed(TableName::Lists),
             frame_edges: store.manifest.frame_edges,
         })
@@ -36,7 +37,11 @@ impl Layer {
     }
 
     pub fn sparse_tables(&mut self) -> impl Iterator<Item = &mut Table> {
-        self.unlisted.table().into_iter().chain([&mut self.routes.table, &mut self.lists])
+        self.unlisted.table().into_iter().chain([&mut self.routes.table]).chain(&mut self.lists)
+    }
+
+    pub fn lists(&self) -> Result<&Table> {
+        self.lists.as_ref().ok_or_else(|| Error::damaged(self.tiles.path(), "there is no table of lists beside it"))
     }
 
     /// Replaces ascending vertices with their routes. One that this layer lacks goes nowhere.

@@ -52,7 +52,7 @@ pub struct Sparse<'a, P: Program> {
 impl<'a, P: Program> Sparse<'a, P> {
     pub fn new(store: &'a Store, layers: &[Layer]) -> Result<Self> {
         let (context, budget) = (&store.context, &store.context.budget);
-        let widest = layer::widest(layers, |layer| [&layer.routes.table, &layer.lists]);
+        let widest = layer::widest(layers, |layer| [&layer.routes.table, layer.lists().unwrap_or(&layer.routes.table)]);
         let frame_edges = layers.iter().map(|layer| layer.frame_edges).max().unwrap_or(1);
         let source_bytes = size_of::<Global>() + size_of::<P::Signal>();
         let (most_sources, routed_bytes) =
@@ -82,7 +82,7 @@ impl<'a, P: Program> Sparse<'a, P> {
 
     /// Each mirror costs a frame at most.
     pub fn expect_reading(&self, layers: &[Layer], edges: f64, mirrors: f64) {
-        for Layer { lists, .. } in layers {
+        for lists in layers.iter().flat_map(|layer| &layer.lists) {
             let share = edges / self.store.manifest.own_arcs() as f64 + mirrors / lists.used_frames().count() as f64;
             lists.expect_reading(&self.store.context.disk, share.min(1.));
         }
@@ -192,8 +192,8 @@ impl<'a, P: Program> Sparse<'a, P> {
         let first =
             layer.geometry.partitions.get(slice.partition).map_or(slice.vertices.start, |own| own.vertices.start);
         let targets = (slice.vertices.start - first) as usize..(slice.vertices.end - first) as usize;
-        let mut frames = frames_of(&layer.lists, slice.partition, sources);
-        self.prefetcher.stream(&layer.lists, Reuse::Likely, &mut frames, |batch| {
+        let mut frames = frames_of(layer.lists()?, slice.partition, sources);
+        self.prefetcher.stream(layer.lists()?, Reuse::Likely, &mut frames, |batch| {
             let work = batch.tags().map(|wanted| FRAME_WORK + MIRROR_WORK * wanted.len()).sum::<usize>();
             let (wants_weights, removed) = (P::WEIGHTED && store.manifest.weighted, &layer.unlisted);
             let parts =

@@ -1,0 +1,173 @@
+//! Numbers small integer ids with no sort at all: a bit marks each, and its ordinal is the count of bits before it.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::budget::{Budget, Buffer, Shareable};
+use crate::context::Context;
+use crate::error::Result;
+use crate::input::Side;
+use crate::{cpu, parallel};
+
+/// Ordinals then fit 32 bits, on each side.
+const MOST_IDS: u64 = 1 << 31;
+
+/// A bitmap of this many ids is cheap however few of them appear.
+const CHEAP_IDS: u64 = 1 << 26;
+
+/// Past that, ids that are this many times the count of those met so far are taken for scattered ones.
+const MOST_SPREAD: u64 = 1 << 16;
+
+/// Ids are shown this many at a time.
+const STEP_WORDS: usize = 64;
+
+pub struct Bitmap {
+    /// A word for each 64 ids and each side, with the sides taking turns. Only the pages in use become resident.
+    words: Buffer<u64>,
+    sides: usize,
+    /// One past the largest id so far.
+    end: u64,
+    met: u64,
+}
+
+impl Bitmap {
+    pub fn new(context: &Context, bipartite: bool) -> Result<Self> {
+        let sides = 1 + usize::from(bipartite);
+        // The ranks take twice as much again.
+        let words = (context.budget.share(1, 5) / size_of::<u64>() / sides).min((MOST_IDS / 64) as usize);
+        Ok(Self { words: context.budget.buffer(words * sides)?, sides, end: 0, met: 0 })
+    }
+
+    /// Whether it can mark these ids. If so they must be marked next.
+    pub fn admits(&mut self, ids: &[u64]) -> bool {
+        let most = cpu::vectorised(
+            #[inline(always)]
+            || ids.iter().fold(0, |most, &id| most.max(id)),
+        );
+        self.met += ids.len() as u64;
+        let room = (self.words.len() / self.sides * 64) as u64;
+        let fits = most < room.min(CHEAP_IDS.max(self.met.saturating_mul(MOST_SPREAD)));
+        if fits {
+            self.end = self.end.max(most + 1);
+        }
+        fits
+    }
+
+    /// The ids take turns at `sides`.
+    pub fn mark(&mut self, sides: [Side; 2], ids: &[u64], task_ids: usize) {
+        let stride = self.sides;
+        let words = u64::share(&mut self.words);
+        let mark = |id: u64, side: Side| {
+            let word = &words[(id / 64) as usize * stride + side as usize];
+            // Most ids are marked already, and reading alone keeps the line in every core's cache.
+            if word.load(Relaxed) >> (id % 64) & 1 == 0 {
+                word.fetch_or(1 << (id % 64), Relaxed);
+            }
+        };
+        parallel::for_each(ids.chunks(2 * task_ids), |ids| {
+            let (pairs, odd) = ids.as_chunks();
+            for (at, &[first, second]) in pairs.iter().enumerate() {
+                for later in pairs.get(at + cpu::AHEAD).into_iter().flatten() {
+                    cpu::prefetch(words, (later / 64) as usize * stride);
+                }
+                mark(first, sides[0]);
+                mark(second, sides[1]);
+            }
+            odd.iter().for_each(|&id| mark(id, sides[0]));
+        });
+    }
+
+    /// Whether counting its bits would cost more than sorting the ids.
+    pub fn is_sparse(&self) -> bool {
+        const IDS_PER_SORTED_ID: u64 = 512;
+        self.end / IDS_PER_SORTED_ID > self.met
+    }
+
+    /// Shows `each` the marked ids in order, sources before targets.
+    pub fn for_each(&self, mut each: impl FnMut(Side, &[u64]) -> Result<()>) -> Result<()> {
+        let mut ids = Vec::with_capacity(STEP_WORDS * 64);
+        for side in Side::BOTH.into_iter().take(self.sides) {
+            for (step, words) in self.used().chunks(STEP_WORDS * self.sides).enumerate() {
+                ids.clear();
+                let own = words.iter().copied().skip(side as usize).step_by(self.sides);
+                for (mut word, first) in own.zip(((step * STEP_WORDS * 64) as u64..).step_by(64)) {
+                    while word != 0 {
+                        ids.push(first + u64::from(word.trailing_zeros()));
+                        word &= word - 1;
+                    }
+                }
+                each(side, &ids)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `None` if the ids have no gaps, and so are their own ordinals.
+    pub fn into_ranks(self, budget: &Budget) -> Result<Option<Ranks>> {
+        let marked: u64 = self.used().iter().map(|word| u64::from(word.count_ones())).sum();
+        if self.sides == 1 && marked == self.end {
+            return Ok(None);
+        }
+        let side_len = 2 * self.used().len() / self.sides;
+        let mut entries = budget.buffer::<[u32; 2]>(side_len * self.sides)?;
+        let mut before = 0;
+        for (side, entries) in entries.chunks_mut(side_len.max(1)).enumerate() {
+            let words = self.used().iter().skip(side).step_by(self.sides);
+            for (entry, bits) in entries.iter_mut().zip(words.flat_map(|&word| [word as u32, (word >> 32) as u32])) {
+                *entry = [bits, before];
+                before = before.wrapping_add(bits.count_ones());
+            }
+        }
+        Ok(Some(Ranks { entries, first_of_targets: side_len * (self.sides - 1) }))
+    }
+
+    fn used(&self) -> &[u64] {
+        &self.words[..self.end.div_ceil(64) as usize * self.sides]
+    }
+}
+
+/// The ordinal of every marked id.
+pub struct Ranks {
+    /// The marks of 32 ids, and the count of all marks before them.
+    entries: Buffer<[u32; 2]>,
+    first_of_targets: usize,
+}
+
+impl Ranks {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.entries[..])
+    }
+
+    /// One past the largest id, or a little more. `None` if there are two sides, whose ids overlap.
+    pub fn id_range(&self) -> Option<usize> {
+        (self.first_of_targets == 0).then(|| 32 * self.entries.len())
+    }
+
+    /// The marked ids in order, from a multiple of 32 on.
+    pub fn ids_from(&self, first: usize) -> impl Iterator<Item = usize> {
+        let mut entries = self.entries[first / 32..].iter();
+        let mut end = first;
+        let mut bits = 0u32;
+        std::iter::from_fn(move || {
+            while bits == 0 {
+                bits = entries.next()?[0];
+                end += 32;
+            }
+            let id = end - 32 + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            Some(id)
+        })
+    }
+
+    /// Replaces `ids` with their ordinals. They take turns at being the `ends` of edges: sources (0) or targets (1).
+    #[inline(always)]
+    pub fn look_up(&self, ends: [usize; 2], ids: &mut [u64]) {
+        let entries = &self.entries[..];
+        let firsts = ends.map(|end| end * self.first_of_targets);
+        for at in 0..ids.len() {
+            let first = firsts[at % 2];
+            cpu::prefetch(entries, first + ids.get(at + 2 * cpu::AHEAD).map_or(0, |&later| later as usize / 32));
+            let [bits, before] = entries[first + ids[at] as usize / 32];
+            ids[at] = (before + (bits & !(u32::MAX << (ids[at] % 32))).count_ones()).into();
+        }
+    }
+}
