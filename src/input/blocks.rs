@@ -46,6 +46,7 @@ struct Filled {
 
 /// Buffers that serve one file after another. After a failure it must be dropped, which releases the thread.
 pub struct Blocks {
+    budget: Budget,
     block_bytes: usize,
     give_back: Sender<Buffer<u8>>,
     free: Receiver<Buffer<u8>>,
@@ -54,10 +55,21 @@ pub struct Blocks {
 impl Blocks {
     pub fn new(budget: &Budget, block_bytes: usize) -> Result<Self> {
         let (give_back, free) = bounded(BLOCKS);
-        for _ in 0..BLOCKS {
-            let _ = give_back.send(budget.buffer(block_bytes.max(LINE_ROOM_BYTES))?);
+        let blocks = Self { budget: budget.clone(), block_bytes, give_back, free };
+        blocks.allocate().map(|()| blocks)
+    }
+
+    fn allocate(&self) -> Result<()> {
+        for _ in self.free.len()..BLOCKS {
+            let _ = self.give_back.send(self.budget.buffer(self.block_bytes.max(LINE_ROOM_BYTES))?);
         }
-        Ok(Self { block_bytes, give_back, free })
+        Ok(())
+    }
+
+    /// Leaves their memory to a format that has no use for them, until a file needs them again.
+    #[cfg(feature = "parquet")]
+    pub fn release(&self) {
+        self.free.try_iter().for_each(drop);
     }
 
     /// Only the last block can end inside a unit: at the end of the input, or in a line that is too long.
@@ -68,6 +80,7 @@ impl Blocks {
         observer: &dyn Observer,
         mut each: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
+        self.allocate()?;
         let stopped = Error::system(format!("{}: the reading thread stopped early", source.name.display()));
         let (send, filled) = bounded(BLOCKS);
         let (free, block_bytes) = (self.free.clone(), self.block_bytes);

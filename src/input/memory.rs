@@ -10,8 +10,7 @@ use crate::error::{Error, Result};
 
 /// Says that `what` needs `bytes`, and names a `--mem` that has room for them beside the rest of the job.
 pub fn too_little(budget: &Budget, name: &Path, what: impl Display, bytes: u64) -> Error {
-    // The sink's share and the workspace may take a greater part of a larger budget than they do of this one.
-    let advice = budget.too_little(bytes.saturating_mul(2));
+    let advice = budget.too_little(bytes);
     Error::invalid(format!("{}: {what} needs {}; {advice}", name.display(), show_size(bytes)))
 }
 

@@ -66,6 +66,10 @@ impl Cells {
         self.words.len() / size_of::<u64>()
     }
 
+    pub fn memory_bytes(&self) -> usize {
+        self.words.len() + self.bytes.as_ref().map_or(0, |bytes| bytes.len())
+    }
+
     pub fn marks(&self) -> &[u8] {
         self.marks.as_deref().unwrap_or_default()
     }

@@ -27,6 +27,10 @@ pub const MOST_SAMPLED_COLUMNS: usize = 64;
 /// Each segment keeps its pages in memory, however few rows it has.
 const MOST_SEGMENTS: usize = 32;
 
+/// Cells that take more than the text of this many pieces end their round, so that they are freed before the next are
+/// decoded. That is about a tenth of the free memory in a small budget.
+const LARGE_PIECES: usize = 32;
+
 /// How many slots are measured to tell how long a column's text is.
 const MEASURED_SLOTS: usize = 16;
 
@@ -97,12 +101,13 @@ impl Batches {
             uneven: Some(feed.refuse_file("its columns differ in length; copy or download it again")),
             piece_slots: filling[0].weights.len(),
             piece_text_bytes: 2 * *piece_bytes,
+            large_bytes: LARGE_PIECES * *piece_bytes,
             end: None,
         };
         let mut waiting = Vec::new();
         while cutter.end.is_none() {
             let prepare = || {
-                let mut pieces: Vec<_> = filling.iter().map_while(|_| cutter.piece()).collect();
+                let mut pieces: Vec<_> = (0..filling.len()).map_while(|before| cutter.piece(before == 0)).collect();
                 pieces.par_iter_mut().zip(&mut *filling).for_each(|(piece, rows)| self.fill(piece, rows));
                 pieces
             };
@@ -151,13 +156,19 @@ struct Cutter<'a> {
     piece_slots: usize,
     /// Less than there is room for, since the length of text is estimated.
     piece_text_bytes: usize,
+    large_bytes: usize,
     end: Option<Result<()>>,
 }
 
 impl Cutter<'_> {
-    fn piece(&mut self) -> Option<Piece> {
+    /// `is_first` of its round, when no piece holds any cells.
+    fn piece(&mut self, is_first: bool) -> Option<Piece> {
         let (mut piece, mut room) = (Piece::new(), 1.);
         while self.end.is_none() && room > 0. && piece.len() < MOST_SEGMENTS {
+            let is_large = |cursor: &Cursor| cursor.is_spent() && cursor.cells.memory_bytes() > self.large_bytes;
+            if !(is_first && piece.is_empty()) && self.cursors.iter().flatten().any(is_large) {
+                break;
+            }
             match self.segment(&mut room) {
                 Ok(Some(segment)) => piece.push_back(segment),
                 end => self.end = Some(end.map(drop)),
@@ -168,7 +179,7 @@ impl Cutter<'_> {
 
     /// Moves on to cells that have slots left, and returns whether there are any.
     fn load(&mut self, place: usize) -> Result<bool> {
-        while self.cursors[place].as_ref().is_none_or(|cursor| cursor.next == cursor.cells.len()) {
+        while self.cursors[place].as_ref().is_none_or(Cursor::is_spent) {
             self.cursors[place] = None;
             let Some(mut cells) = self.columns.next(place)? else { return Ok(false) };
             settle_kind(self.batches.is_text[self.batches.wanted()[place]], &mut cells);
@@ -181,6 +192,10 @@ impl Cutter<'_> {
     fn segment(&mut self, room: &mut f64) -> Result<Option<Segment>> {
         let list = self.batches.table.list();
         let lead = list.unwrap_or(0);
+        // The cells beside a list may serve its next elements too.
+        if list.is_none() {
+            self.cursors.iter_mut().for_each(|cursor| drop(cursor.take_if(|cursor| cursor.is_spent())));
+        }
         let goes_on = self.load(lead)?;
         let starts_row = self.cursors[lead].as_ref().is_none_or(|cursor| cursor.cells.view().starts_row(cursor.next));
         for place in (0..self.cursors.len()).filter(|&place| place != lead) {

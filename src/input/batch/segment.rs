@@ -14,6 +14,12 @@ pub struct Cursor {
     pub next: usize,
 }
 
+impl Cursor {
+    pub fn is_spent(&self) -> bool {
+        self.next == self.cells.len()
+    }
+}
+
 /// Rows that lie within one [`Cells`] of each wanted column.
 pub struct Segment {
     pub columns: Vec<Cursor>,

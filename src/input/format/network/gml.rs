@@ -1,6 +1,6 @@
 //! Reads GML (Himsolt, 1996): keys that are each followed by a number, a quoted string or a list in brackets.
 
-use super::scanner::{Scanner, is_in_line};
+use super::scanner::{Scanner, is_in_line, unescape};
 use super::{Edge, Network};
 use crate::context::Context;
 use crate::error::Result;
@@ -98,14 +98,6 @@ impl Items<'_> {
             }
         }
         Ok(())
-    }
-}
-
-/// Quotes and characters beyond ASCII are written as in XML. A bare `&` is left alone.
-fn unescape(value: &mut Vec<u8>) {
-    let text = str::from_utf8(value).ok().filter(|text| text.contains('&'));
-    if let Some(Ok(plain)) = text.map(quick_xml::escape::unescape) {
-        *value = plain.into_owned().into();
     }
 }
 

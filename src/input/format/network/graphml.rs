@@ -63,8 +63,6 @@ struct Parser<'a> {
     has_graph: bool,
     weight_keys: BTreeSet<String>,
     label_keys: BTreeSet<String>,
-    /// An attribute that a reader may expect the vertices to be named by.
-    unused_label: Option<String>,
     default_weight: Option<String>,
     pending: Option<Pending>,
     text: String,
@@ -72,7 +70,6 @@ struct Parser<'a> {
 
 pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let _events = context.budget.grant(4 * MOST_EVENT_BYTES)?;
-    let name = source.name.clone();
     let mut parser = Parser {
         network: Network::new(&source, None, context, feed)?,
         line: 1,
@@ -80,7 +77,6 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
         has_graph: false,
         weight_keys: BTreeSet::new(),
         label_keys: BTreeSet::new(),
-        unused_label: None,
         default_weight: None,
         pending: None,
         text: String::new(),
@@ -110,12 +106,7 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
     if !parser.has_graph {
         return Err(feed.refuse_file("has no <graph> inside <graphml>; check the file, or --format"));
     }
-    parser.network.finish("GraphML", workspace, feed)?;
-    if let Some(label) = parser.unused_label.filter(|_| parser.label_keys.is_empty()) {
-        let notice = format!("{}: vertices go by their ids; for their {label:?}, pass --id {label}", name.display());
-        feed.tell_once("labels", notice);
-    }
-    Ok(())
+    parser.network.finish("GraphML", workspace, feed)
 }
 
 impl Parser<'_> {
@@ -196,9 +187,6 @@ impl Parser<'_> {
         let name = if name.is_empty() { &id } else { &name };
         let is_weight = is_for("edge") && self.network.is_weight(name.as_bytes());
         let is_label = is_for("node") && self.network.is_label(name.as_bytes());
-        if is_for("node") && ["name", "label"].contains(&&**name) {
-            self.unused_label = Some(name.clone());
-        }
         self.weight_keys.extend(is_weight.then(|| id.clone()));
         self.label_keys.extend(is_label.then(|| id.clone()));
         let is_overlong = (is_weight || is_label) && id.len() > LONGEST_NAME_BYTES;

@@ -54,6 +54,8 @@ pub struct Network<'a> {
     /// The attribute that is an edge's weight, and the one that names a vertex if any does.
     weight_name: String,
     label_name: Option<String>,
+    /// An attribute that a user may expect the vertices to be named by.
+    likely_label: Option<&'static str>,
     guess_encoding: bool,
     /// Of the graph.
     pub directed: bool,
@@ -96,6 +98,7 @@ impl<'a> Network<'a> {
             layers: source.layers.clone(),
             weight_name,
             label_name,
+            likely_label: None,
             guess_encoding: feed.options.encoding.is_none(),
             directed: true,
             numbered: 0,
@@ -113,7 +116,8 @@ impl<'a> Network<'a> {
     }
 
     /// Whether this attribute of vertices names them.
-    pub fn is_label(&self, attribute: &[u8]) -> bool {
+    pub fn is_label(&mut self, attribute: &[u8]) -> bool {
+        self.likely_label = self.likely_label.or(["name", "label"].into_iter().find(|name| name.as_bytes() == attribute));
         self.label_name.as_ref().is_some_and(|name| attribute.eq_ignore_ascii_case(name.as_bytes()))
     }
 
@@ -185,6 +189,8 @@ impl<'a> Network<'a> {
     pub fn finish(self, title: &str, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
         let (shape, count) = (self.shape(feed)?, self.vertex_count.max(self.numbered));
         let vertices = self.vertices.into_region(&self.name);
+        let other_label = self.likely_label.filter(|_| self.unlabelled == self.vertex_count && feed.options.id.is_none());
+        let other_label = other_label.filter(|&name| self.label_name.as_deref() != Some(name));
         let label_name = self.label_name.filter(|_| self.relabelled > 0);
         let is_labelled = label_name.is_some() && self.unlabelled == 0 && self.vertex_count == count;
         let labels = if is_labelled { Labels::new(&vertices, count, self.context, feed)? } else { None };
@@ -192,6 +198,7 @@ impl<'a> Network<'a> {
         match (label_name, &labels) {
             (Some(name), Some(_)) => description += &format!(" named by {name:?} (--id {OWN_IDS} keeps their ids)"),
             (Some(name), None) => description += &format!(" named by id, since not each has a {name:?} of its own"),
+            (None, _) if let Some(name) = other_label => description += &format!(" named by id (or pass --id {name})"),
             (None, _) => {}
         }
         if !shape.undirected && (self.edge_counts[0] > 0 || (!self.directed && self.edge_counts[2] > 0)) {

@@ -1,6 +1,6 @@
 //! Reads Pajek's networks: `*Vertices` and their labels, then sections of edges as pairs, lists or a matrix.
 
-use super::scanner::{Scanner, is_in_line};
+use super::scanner::{Scanner, is_in_line, unescape};
 use super::{Edge, Network};
 use crate::context::Context;
 use crate::error::Result;
@@ -76,7 +76,7 @@ impl Parser<'_> {
                 self.word.clear();
                 while scanner.take_while(&mut part, |byte| byte != b'"' && is_in_line(byte))? == Some(b'"') {
                     scanner.pass(1);
-                    // A quote closes the word only before a blank: igraph escapes one within it, and NetworkX does not.
+                    // A quote closes the word only before a blank: writers leave one within it bare, or after a backslash.
                     if scanner.peek()?.is_none_or(|byte| byte.is_ascii_whitespace()) && !part.ends_with(b"\\") {
                         break;
                     }
@@ -85,6 +85,7 @@ impl Parser<'_> {
                     self.word.extend(part.iter().take((LONGEST_ID_BYTES + 1).saturating_sub(self.word.len())));
                 }
                 self.word.extend(part);
+                unescape(&mut self.word);
             }
             Some(byte) if is_in_line(byte) => {
                 _ = scanner.take_while(&mut self.word, |byte| !byte.is_ascii_whitespace())?

@@ -75,6 +75,14 @@ pub fn is_in_line(byte: u8) -> bool {
     !matches!(byte, b'\n' | b'\r')
 }
 
+/// GML and igraph's Pajek write quotes and characters beyond ASCII as XML does. A bare `&` is left alone.
+pub fn unescape(value: &mut Vec<u8>) {
+    let text = str::from_utf8(value).ok().filter(|text| text.contains('&'));
+    if let Some(Ok(plain)) = text.map(quick_xml::escape::unescape) {
+        *value = plain.into_owned().into();
+    }
+}
+
 impl Read for Scanner<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.fill_buf()?.read(buffer)?;

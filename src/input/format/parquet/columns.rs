@@ -28,6 +28,9 @@ const AHEAD_BYTES_PER_THREAD: usize = 6 * MIB;
 /// What a page costs however small it is.
 const PAGE_OVERHEAD_BYTES: usize = 16 << 10;
 
+/// Only the budgets of tests come down to this.
+const LEAST_SLOTS: usize = 20;
+
 const MISCOUNTED: Fault = Fault::Damaged("a column does not have the rows of its group");
 
 /// An open file.
@@ -138,7 +141,7 @@ impl<'a> Columns<'a> {
             columns: wanted.map(column).collect(),
             pool: Pool::new(budget, budget.share(1, 2).min(4 * ahead_bytes)),
             ahead_bytes,
-            step_slots: MOST_SLOTS.min(budget.share(1, 1).max(1)),
+            step_slots: (budget.share(1, 64) / size_of::<u64>()).clamp(LEAST_SLOTS, MOST_SLOTS),
             progress_per_row: disk_bytes as f64
                 / file.footer.groups.iter().map(|group| group.rows).sum::<u64>().max(1) as f64,
         }

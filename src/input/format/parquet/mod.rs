@@ -49,6 +49,7 @@ fn damaged(name: &Path, what: impl Display) -> Error {
 pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let (name, layers) = (source.name.clone(), source.layers.clone());
     let (bytes, disk_bytes) = source.into_region(context)?;
+    workspace.blocks.release();
     let footer = footer::read(&bytes, &name, &context.budget)?;
     let file = File { bytes: &bytes, name: &name, footer: &footer, context };
     let schema = &footer.schema;
