@@ -32,6 +32,8 @@ fn a_line_that_is_no_row_is_named() {
     let text = "{\"source\":1,\"target\":2}\n\n{\"source\":9,\"target\":\n{\"source\":2,\"target\":3}\n";
     assert_refused("g", text, "", "g:3: this is not one JSON object");
     assert_edges("g", text, "skip", PATH);
+    assert_edges("g", format!("# a comment\n{text}"), "skip", PATH);
+    assert_refused("g", format!("A title\n{text}"), "", "g:1: this is not one JSON object");
     assert_refused("g", "{\"source\":1,\"target\":2}\n{\"source\":2}\n", "", "g:2: ");
     for document in ["{\"source\":{\"0\":1},\"target\":{\"0\":2}}", "[{\"source\":1,\"target\":2}]", "{\n\"a\": 1\n}"] {
         assert_refused("g.json", document, "", "a JSON document");

@@ -67,7 +67,7 @@ fn altered_files_read_the_same_however_they_are_cut() {
         let mut input = seeds[rng.usize(..seeds.len())].clone();
         for _ in 0..rng.usize(1..4) {
             let at = rng.usize(1..input.len());
-            input[at] = *rng.choice(b"019 \t\r\n,;\"#%.-e{\xe9\0").unwrap();
+            input[at] = *rng.choice(b"019 \t\r\n,;\"#%.-e{\xe9\0\x7f\x80\xff").unwrap();
         }
         check(&input);
     });

@@ -20,25 +20,37 @@ use crate::input::workspace::Workspace;
 /// More keys than this are data, as in a map from ids to values, and not names of columns.
 const MOST_COLUMNS: usize = 1024;
 
+/// A title or a fence above the first row is then a bad line, and the rows are not split as CSV.
+const MOST_STRAY_LINES: usize = 3;
+
 /// Whether text starts as JSON Lines. A lone line with anything nested is a JSON document, unless the name says not.
 pub fn is_json_lines(sample: &[u8], is_named_so: bool) -> bool {
     let mut rows = lines::lines(sample).filter_map(row);
-    let (mut count, mut is_nested, mut is_valid) = (0, false, true);
     let Some(first) = rows.next() else { return false };
-    let parsed = json::fields(first, &mut Vec::new(), |key, raw| {
-        count += 1;
-        is_nested |= matches!(raw[0], b'[' | b'{') || matches!(key, Key::Name(name) if name.contains(&b'.'));
-        is_valid &= !matches!(json::value(raw, &mut Vec::new()), Value::Unfit(_)) || matches!(raw[0], b'[' | b'{');
-    });
-    let is_array = first.starts_with(b"[");
-    let is_row = parsed.is_some() && is_valid && count > usize::from(is_array);
-    is_row && (is_named_so || rows.next().is_some() || !(is_nested || is_array))
+    match (first[0], outline(first)) {
+        (b'{', Some((1.., is_nested))) => is_named_so || rows.next().is_some() || !is_nested,
+        (b'[', Some((2.., _))) => is_named_so || rows.next().is_some(),
+        (b'{' | b'[', _) => false,
+        _ => rows.take(MOST_STRAY_LINES).any(|row| row[0] == b'{' && matches!(outline(row), Some((2.., _)))),
+    }
 }
 
-/// `None` for a blank line.
+/// If a row is JSON, the count of its fields and whether any is nested.
+fn outline(row: &[u8]) -> Option<(usize, bool)> {
+    let (mut count, mut is_nested, mut is_valid) = (0, false, true);
+    json::fields(row, &mut Vec::new(), |key, raw| {
+        let is_container = matches!(raw[0], b'[' | b'{');
+        count += 1;
+        is_nested |= is_container || matches!(key, Key::Name(name) if name.contains(&b'.'));
+        is_valid &= is_container || !matches!(json::value(raw, &mut Vec::new()), Value::Unfit(_));
+    })?;
+    is_valid.then_some((count, is_nested))
+}
+
+/// `None` for a blank line or a comment, which no JSON starts like.
 fn row(line: &[u8]) -> Option<&[u8]> {
-    Some(line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii())
-        .filter(|row| !row.is_empty() && *row != b"\x1a")
+    let row = line.strip_prefix(BYTE_ORDER_MARK).unwrap_or(line).trim_ascii();
+    Some(row).filter(|&row| !row.is_empty() && row != b"\x1a" && lines::comment(row).is_none())
 }
 
 /// The keys of the first rows, in the order that they were met.
