@@ -184,7 +184,8 @@ impl<'a> Reader<'a> {
                 None => format::open(&file, self.context, &feed)?,
             };
             if let Some(kind) = archive::Kind::of(source.head()?) {
-                let members = archive::open(kind, &file, source, self.context)?;
+                let mut members = archive::open(kind, &file, source, self.context)?;
+                table::put_header_first(&mut members, |file| &file.path);
                 let has_grown = members.iter().map(|member| member.disk_bytes).sum::<Option<u64>>() > file.disk_bytes;
                 members.into_iter().rev().for_each(|member| queue.push_front(first_time(member)));
                 if has_grown {

@@ -84,7 +84,11 @@ impl Batches {
     /// As [`TypedTable::begin`].
     pub fn begin(feed: &mut Feed, layers: &[&str], format: &str, columns: Vec<Column>) -> Result<Self> {
         let is_text = columns.iter().map(|column| column.declared == Declared::Text).collect();
-        Ok(Self { table: TypedTable::begin(feed, layers, format, columns)?, is_text })
+        let table = TypedTable::begin(feed, layers, format, columns)?;
+        if table.wanted().is_empty() {
+            return Err(feed.refuse_file("only its folders would be read; choose a column of the file too"));
+        }
+        Ok(Self { table, is_text })
     }
 
     pub fn wanted(&self) -> &[usize] {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cells::{Cells, Kind, View};
-use crate::input::id::Signs;
+use crate::input::id::{LONGEST_ID_BYTES, Signs};
 use crate::input::rows::{Checked, Rows};
 use crate::input::table::{TypedTable, Value};
 
@@ -120,12 +120,48 @@ fn copy_integers([(source, sources), (target, targets)]: [(View, &[u64]); 2], ro
 }
 
 fn copy_text([(source, sources), (target, targets)]: [(View, &[u64]); 2], rows: &mut Rows) -> usize {
-    let first_line = rows.findings.lines + 1;
     for (taken, (&from, &to)) in sources.iter().zip(targets).enumerate() {
-        let ends = (Checked::new(source.spanned(from).into(), false), Checked::new(target.spanned(to).into(), false));
-        let ((Ok(from), Ok(to)), false) = (&ends, rows.is_full()) else { return taken };
-        rows.push_checked(from, first_line + taken as u64);
-        rows.push_checked(to, first_line + taken as u64);
+        let (ends, line) = ([source.spanned(from), target.spanned(to)], rows.findings.lines + 1 + taken as u64);
+        if rows.is_full() {
+            return taken;
+        }
+        if ends.into_iter().all(is_ascii_word) {
+            ends.into_iter().for_each(|end| rows.push_text(end, line));
+        } else if let [Ok(from), Ok(to)] = &ends.map(|end| Checked::new(end.into(), false)) {
+            rows.push_checked(from, line);
+            rows.push_checked(to, line);
+        } else {
+            return taken;
+        }
     }
     sources.len()
+}
+
+/// Whether it is fit to be an id and has a letter, so is no integer. Digests mix digits and letters at random, so this
+/// takes eight bytes at a time with no branch on any one of them.
+#[inline]
+fn is_ascii_word(text: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 0xff;
+    let Some(last) = text.last_chunk().filter(|_| text.len() <= LONGEST_ID_BYTES) else { return false };
+    let (mut bits, mut borrows) = (0, 0);
+    for &word in text.as_chunks().0.iter().chain([last]) {
+        let word = u64::from_le_bytes(word);
+        bits |= word;
+        borrows |= word.wrapping_sub(ONES);
+    }
+    // A zero byte borrows into its top bit. Letters have the bit below that, and digits do not.
+    (bits | borrows) & (0x80 * ONES) == 0 && bits & (0x40 * ONES) != 0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_ascii_word;
+
+    #[test]
+    fn only_ascii_with_a_letter_and_no_zero_byte_skips_the_checks() {
+        assert!(is_ascii_word(b"0123456789a") && is_ascii_word(b"a1234567"));
+        for text in ["1234567890", "-123456789", "abcdefgh\0", "\0abcdefgh", "abcdefghé"] {
+            assert!(!is_ascii_word(text.as_bytes()), "{text}");
+        }
+    }
 }

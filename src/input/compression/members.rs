@@ -105,7 +105,7 @@ impl Members {
         if input.fill_buf()?.is_empty() {
             return Ok(State::Ended);
         }
-        if self.speculation.take(&mut input, &self.context)? {
+        if self.speculation.take(&mut input, self.window.1, &self.context)? {
             return Ok(State::Between(input));
         }
         let memory_bytes = self.codec.memory_bytes(input.peek(HEADER_BYTES)?);

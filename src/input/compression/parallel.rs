@@ -87,7 +87,8 @@ impl Speculation {
     }
 
     /// Passes the next members of `input` if they have been or can be decoded here, and returns whether it did.
-    pub fn take(&mut self, input: &mut Input, context: &Context) -> io::Result<bool> {
+    /// A member whose own decoder would need more than `granted_bytes` is left, so that it fails on any thread count.
+    pub fn take(&mut self, input: &mut Input, granted_bytes: u64, context: &Context) -> io::Result<bool> {
         let passed = self.runs.iter().take_while(|run| run.stored.start < input.offset).count();
         let outputs = self.current.take().into_iter().chain(self.runs.drain(..passed)).map(|run| run.output);
         match &mut self.plan {
@@ -96,7 +97,7 @@ impl Speculation {
         }
         if self.runs.is_empty() {
             self.replan(input, context);
-            self.decode_round(input)?;
+            self.decode_round(input, granted_bytes)?;
         }
         self.current = self.runs.pop_front_if(|run| run.stored.start == input.offset);
         Ok(self.current.as_ref().inspect(|run| input.consume((run.stored.end - run.stored.start) as usize)).is_some())
@@ -112,7 +113,7 @@ impl Speculation {
         }
     }
 
-    fn decode_round(&mut self, input: &mut Input) -> io::Result<()> {
+    fn decode_round(&mut self, input: &mut Input, granted_bytes: u64) -> io::Result<()> {
         let Some(plan) = &mut self.plan else { return Ok(()) };
         if self.rest > 0 {
             self.rest -= 1;
@@ -127,7 +128,7 @@ impl Speculation {
         let mut lens = vec![(0, 0); cuts.len() - 1];
         thread::scope(|scope| {
             let mut jobs = cuts.windows(2).zip(&mut plan.idle).zip(&mut lens).map(|((cut, output), lens)| {
-                move || *lens = decode_run(codec, &window[cut[0]..], cut[1] - cut[0], output)
+                move || *lens = decode_run(codec, &window[cut[0]..], cut[1] - cut[0], granted_bytes, output)
             });
             let own = jobs.next();
             // A run whose thread cannot start is left to be decoded alone.
@@ -185,10 +186,10 @@ fn next_signature(codec: Codec, window: &[u8], start: usize) -> usize {
 }
 
 /// Decodes members until `least` bytes are behind, or one fails or does not fit. Returns the bytes taken and given.
-fn decode_run(codec: Codec, stored: &[u8], least: usize, output: &mut [u8]) -> (usize, usize) {
+fn decode_run(codec: Codec, stored: &[u8], least: usize, granted_bytes: u64, output: &mut [u8]) -> (usize, usize) {
     let (mut taken, mut given) = (0, 0);
     let mut frames = (codec == Codec::Zstd).then(zstd::bulk::Decompressor::default);
-    while taken < least {
+    while taken < least && codec.memory_bytes(&stored[taken..]) <= granted_bytes {
         let (rest, room) = (&stored[taken..], &mut output[given..]);
         let lens = match &mut frames {
             Some(frames) => decode_frame(frames, rest, room),

@@ -102,3 +102,19 @@ fn a_bad_line_is_reported_before_later_damage() {
     let bytes = gzip(text.as_bytes());
     assert_refused("g", &bytes[..bytes.len() - 9], "", "g:9001: ");
 }
+
+#[test]
+fn the_memory_that_is_advised_for_a_window_is_enough() {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(26).and_then(|()| encoder.write_all(b"1 2\n")).and_then(|()| encoder.flush()).unwrap();
+    let directory = tempfile::tempdir().unwrap();
+    let path = directory.path().join("g.zst");
+    std::fs::write(&path, [zstd(b"0 1\n"), encoder.finish().unwrap()].concat()).unwrap();
+    let import = |memory: &str| {
+        let resources = crate::Resources { memory_bytes: crate::budget::parse_size(memory).ok(), ..Default::default() };
+        crate::partition(std::slice::from_ref(&path), directory.path().join("g.vpart"), &Default::default(), &resources)
+            .map(drop)
+    };
+    let refusal = import("64M").unwrap_err().to_string();
+    import(refusal.rsplit_once("at least ").unwrap().1).unwrap();
+}

@@ -56,7 +56,7 @@ fn metis_lists_each_edge_at_both_ends() {
 fn dimacs_has_weighted_arcs_or_plain_edges() {
     assert_edges("g", "c roads\np sp 3 2\nc more\na 1 2 4\na 2 3 7\n", "", "1>2=4 2>3=7");
     assert_eq!(read("g", "p edge 3 1\ne 1 2\n", "").summaries, ["DIMACS, 3 vertices; undirected"]);
-    assert_edges("g.col", "p edge 3 4\ne 1 2\ne 2 3\n", "", PATH);
+    assert_edges("g.col", "p edge 3 4\nn 1 7\ne 1 2\ne 2 3\n", "", PATH);
     assert_refused("g.col", "p edge 3 5\ne 1 2\ne 2 3\n", "", "declares 5 entries and has 2");
     assert_refused("g.gr", "p sp 3 2\na 1 2 4\n", "", "declares 2 entries and has 1");
     assert_refused("g.gr", "p sp 3 1\nv 1 2 4\n", "", "g.gr:2: ");

@@ -54,6 +54,10 @@ fn gml_names_vertices_by_labels_only_if_they_are_distinct() {
     };
     let labels = ["label \"a b\"", "label \"&#233;\"", "label \"AT&T\""];
     assert_graph(&gml(labels, ""), "", "a b>é", "AT&T a b é", true);
+    assert_graph(&gml(labels, ""), "id=id", "1>2", "1 2 3", true);
+    let names = gml(["name \"a\"", "name \"b\"", "name \"c\""], "");
+    assert!(read("g", &names, "").summaries[0].contains("or pass --id name"));
+    assert_graph(&names, "id=name", "a>b", "a b c", true);
     assert_graph(&gml(["label \"a\"", "label \"b\"", "label \"a\""], "directed 1"), "", "1>2", "1 2 3", false);
     assert_graph(&gml(["label \"a\"", "label \"b\"", ""], ""), "", "1>2", "1 2 3", true);
     assert_edges("g", gml([""; 3], "edge [ source 2 target 3 value 1.5 ]"), "weight=value", "1>2=1 2>3=1.5");
@@ -84,6 +88,7 @@ fn pajek_has_pairs_lists_and_matrices() {
         "1 2 3",
         false,
     );
+    assert_edges("g", "*Vertices 2\n1 \"a&#34;b\"\n2 \"c\"d\"\n*Arcs\n1 2\n", "", "a\"b>c\"d");
     assert_graph("*Vertices 3 1\n*Matrix\n0 2\n", "", "1>3=2", "1 2 3", true);
     assert_refused("g", "*Vertices 2\n*Arcs\n1 3\n", "", "g:3: \"3\" is not a vertex from 1 to 2");
     assert_edges("g", "*Vertices 2\n*Arcs\n1 3\n1\n2 1\n", "skip", "2>1");

@@ -77,3 +77,10 @@ fn a_footer_may_have_foreign_fields_but_a_page_may_not_outgrow_its_header() {
     assert_edges("g", unusual(&[5, 6]), "source=1 target=2", "5>5 6>6");
     assert_refused("g", unusual(&[5; 100]), "source=1 target=2", "a page does not decompress to its size");
 }
+
+#[test]
+fn a_folder_is_a_column_of_the_files_in_it() {
+    let part = unusual(&[5, 6]);
+    let read = read_all(&[("from=1/part", &part), ("from=2/part", &part)], "source=from target=b").unwrap();
+    assert_eq!(read.edges.join(" "), "1>5 1>6 2>5 2>6");
+}

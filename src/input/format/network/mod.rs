@@ -117,7 +117,8 @@ impl<'a> Network<'a> {
 
     /// Whether this attribute of vertices names them.
     pub fn is_label(&mut self, attribute: &[u8]) -> bool {
-        self.likely_label = self.likely_label.or(["name", "label"].into_iter().find(|name| name.as_bytes() == attribute));
+        self.likely_label =
+            self.likely_label.or(["name", "label"].into_iter().find(|name| name.as_bytes() == attribute));
         self.label_name.as_ref().is_some_and(|name| attribute.eq_ignore_ascii_case(name.as_bytes()))
     }
 
@@ -189,7 +190,8 @@ impl<'a> Network<'a> {
     pub fn finish(self, title: &str, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
         let (shape, count) = (self.shape(feed)?, self.vertex_count.max(self.numbered));
         let vertices = self.vertices.into_region(&self.name);
-        let other_label = self.likely_label.filter(|_| self.unlabelled == self.vertex_count && feed.options.id.is_none());
+        let other_label =
+            self.likely_label.filter(|_| self.unlabelled == self.vertex_count && feed.options.id.is_none());
         let other_label = other_label.filter(|&name| self.label_name.as_deref() != Some(name));
         let label_name = self.label_name.filter(|_| self.relabelled > 0);
         let is_labelled = label_name.is_some() && self.unlabelled == 0 && self.vertex_count == count;
