@@ -87,11 +87,18 @@ pub fn is_numeric(cell: &[u8]) -> bool {
 
 /// The same, or one whose thousands are grouped.
 pub fn is_amount(cell: &[u8]) -> bool {
-    is_numeric(cell) || b",.'".iter().any(|&mark| ungrouped(cell, mark).is_some_and(|digits| is_numeric(&digits)))
+    // A plain space more often parts two numbers.
+    let marks: &[u8] = if cell.is_ascii() { b",.'" } else { b" " };
+    is_numeric(cell) || marks.iter().any(|&mark| ungrouped(cell, mark).is_some_and(|digits| is_numeric(&digits)))
 }
 
 /// The number without `mark`, if that groups its thousands as in `1,234,567.5`.
+/// A space stands for those that do not break, too.
 pub fn ungrouped(cell: &[u8], mark: u8) -> Option<Vec<u8>> {
+    if mark == b' ' && !cell.is_ascii() {
+        let spaced = str::from_utf8(cell).ok()?.replace(['\u{a0}', '\u{202f}'], " ");
+        return spaced.is_ascii().then(|| ungrouped(spaced.as_bytes(), mark))?;
+    }
     let digits = cell.strip_prefix(b"-").unwrap_or(cell);
     let whole_len = digits.iter().position(|&byte| !byte.is_ascii_digit() && byte != mark).unwrap_or(digits.len());
     let (whole, fraction) = digits.split_at(whole_len);

@@ -48,6 +48,13 @@ impl Candidates<'_> {
         let rivals: Vec<_> = pairs.into_iter().filter(|pair| pair.standing() == best).collect();
         let pair = rivals[0];
         let mut ends = Ends { columns: pair.columns, pair: Some(pair.clone()), doubt: None };
+        if let [source, target] = pair.columns
+            && source > target
+            && matches!(pair.contrast, Contrast::Role | Contrast::Inflection)
+        {
+            let (name, options) = (label(self.columns, source), as_options(self.columns, [target, source]));
+            ends.doubt = Some(format!("took {name} for the source, though it comes later; otherwise pass {options}"));
+        }
         if let Some(rival) = rivals[1..].iter().find(|rival| self.changes_graph(pair, rival)) {
             if best >= Standing::Ends || pair.contrast == Contrast::Side {
                 let [one, other] = [pair, rival].map(|pair| self.both(pair.columns));
@@ -222,6 +229,11 @@ impl Candidates<'_> {
             let ends = self.among(&without(kind));
             let [source, target] = ends.columns.map(|column| &self.profiles[column]);
             return if source.resembles(target) { ends } else { self.doubted([a, b], ends.columns) };
+        }
+        // A `source` that says where each row came from.
+        let is_provenance = lone_end(&first.heading).is_some() && first.kind == Kind::Text && first.is_category();
+        if is_provenance && !first.resembles(second) && second.resembles(third) && lone_end(&second.heading).is_none() {
+            return self.doubted([b, c], [a, b]);
         }
         let named: Vec<_> = free.iter().copied().filter(|&at| self.profiles[at].heading.is_id()).collect();
         let is_key = first.is_unique() && (first.heading.is_bare_key() || (first.column.is_index && first.is_named()));

@@ -40,6 +40,10 @@ const THINGS: &str = "item product movie film book song track artist album game 
 const GENERIC: &str = "name title label code symbol email address url domain host ip word term entity interactor \
                        record seed root col column field var";
 
+/// What one vertex may be to another.
+const RELATIVES: &str = "friend neighbor neighbour partner contact manager supervisor boss report mentor advisor owner \
+                         follower parent child coauthor dependency reference";
+
 /// Types that Neo4j's importer takes after a colon.
 const TYPES: &str = "int long float double string";
 
@@ -146,7 +150,9 @@ impl Heading {
     /// Whether it is far more often a heading than a cell.
     pub fn is_familiar(&self) -> bool {
         self.is_qualified_id()
-            || [IDS, VERTICES, TIMES, MEASURES, KINDS, PEOPLE, THINGS, GENERIC].iter().any(|list| self.ends_in(list))
+            || [IDS, VERTICES, TIMES, MEASURES, KINDS, PEOPLE, THINGS, GENERIC, RELATIVES]
+                .iter()
+                .any(|list| self.ends_in(list))
     }
 
     /// Whether the two name things that are seldom numbered together, like `user_id` and `movie_id`.

@@ -14,7 +14,7 @@ pub enum Contrast {
     Arrow,
     /// `left` and `right`, as record matchers write them. The left is the source.
     Side,
-    /// Two roles, as `parent` and `child` are. The earlier column is the source.
+    /// Two roles, as `parent` and `child` are. The earlier column is the source, unless the later acts on it.
     Role,
     /// Two forms of one word, as `employer` and `employee` are.
     Inflection,
@@ -60,6 +60,9 @@ const MARKERS: [(&str, &str, Contrast); 33] = [
     ("first old home pre", "second new away post", Contrast::Sibling),
     ("in input", "out output", Contrast::Sibling),
 ];
+
+/// Roles that act on their partners, and so are sources wherever their columns are.
+const AGENTS: &str = "follower citing caller payer subject subj predecessor";
 
 /// The endings of one who acts, and of one who is acted on.
 const ENDINGS: [(&str, &str); 4] = [("er", "ee"), ("or", "ee"), ("er", "ed"), ("ing", "ed")];
@@ -169,7 +172,8 @@ pub fn find(headings: &[Heading]) -> Vec<Pair> {
         let both = sources.iter().flat_map(|source| targets.iter().map(move |target| (source, target.0)));
         for ((source, marker), target) in both.filter(|(source, target)| source.0 != *target).take(4) {
             let contrast = MARKERS[family].2;
-            let is_ordered = matches!(contrast, Contrast::Arrow | Contrast::Side) || *source < target;
+            let is_ordered =
+                matches!(contrast, Contrast::Arrow | Contrast::Side) || is_among(marker, AGENTS) || *source < target;
             let columns = if is_ordered { [*source, target] } else { [target, *source] };
             let stem = Heading { words: words.clone(), group: None };
             let is_run = is_run(headings, &headings[*source], marker);
@@ -192,6 +196,7 @@ pub fn find(headings: &[Heading]) -> Vec<Pair> {
         }
     }
     let span = |pair: &Pair| (pair.columns[0].min(pair.columns[1]), pair.columns[0].max(pair.columns[1]));
+    // The sort is stable, so a listed pair goes before the same two columns as an inflection.
     pairs.sort_by_key(|pair| (span(pair), std::cmp::Reverse(pair.standing())));
     pairs.dedup_by_key(|pair| span(pair));
     pairs

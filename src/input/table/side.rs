@@ -74,6 +74,11 @@ pub fn choose(
 
     let has_names = profiles.iter().any(Profile::is_named);
     let mut free: Vec<_> = (0..columns.len()).filter(|&at| Some(at) != side && Some(at) != value).collect();
+    // A separator at the end of each row makes a column of nothing.
+    let is_blank = |at: usize| !profiles[at].is_named() && columns[at].sample.iter().all(Vec::is_empty);
+    free.retain(|&at| {
+        at == 0 || !is_blank(at) || (table == Table::Values && options.default_value.is_none() && at == 1)
+    });
     free.sort_by_key(|&at| !columns[at].is_index);
     // A series is saved with its ids under no name, and a frame with its row numbers.
     let is_numbering = |at: usize| has_names && !profiles[at].is_named() && profiles[at].kind != Kind::Text;

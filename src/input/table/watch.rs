@@ -24,6 +24,8 @@ pub struct Watch {
     lookalikes: Option<Vec<&'static str>>,
     /// Whether an id is known to be text, and no mark.
     has_words: bool,
+    /// Whether a sampled column has integers and one word, which may mark what is missing however often it comes.
+    has_lone_word: bool,
     ids: u64,
     words: u64,
     /// Its place, and the id as a message shows it.
@@ -52,6 +54,8 @@ impl Watch {
         let cells: BTreeSet<&[u8]> = ids.iter().flat_map(|profile| profile.distinct.iter().copied()).collect();
         let is_word = |cell: &&[u8]| number::integral(cell).is_none() && number::grouped_integer(cell, b',').is_none();
         self.has_words |= has_text || cells.iter().any(is_word);
+        let is_mixed = |profile: &&Profile| !profile.numbers.is_empty() && profile.cells.iter().any(is_word);
+        self.has_lone_word |= cells.iter().filter(|cell| is_word(cell)).count() == 1 && ids.iter().any(is_mixed);
         let looks_like = |mark: &&str| {
             let case = |text: &[u8]| {
                 text.iter().map(|it| (it.is_ascii_uppercase(), it.is_ascii_lowercase())).collect::<Vec<_>>()
@@ -129,7 +133,7 @@ impl Watch {
             () if word.first().is_some_and(u8::is_ascii_digit) && word.iter().all(u8::is_ascii_alphanumeric) => {
                 return None;
             }
-            () if IDS_PER_STRAY * self.words <= self.ids => {
+            () if IDS_PER_STRAY * self.words <= self.ids || (self.has_lone_word && 2 * self.words < self.ids) => {
                 "is a vertex, though most ids are integers; if it is none, remove its line or pass it to --null"
                     .to_owned()
             }

@@ -87,6 +87,10 @@ fn a_first_row_is_judged_by_its_shape_and_whether_it_recurs() {
         ("p,q,-\nr,s,7\nr,s,8\n", "", "p>q r>s r>s", Sure),
         ("p,q,unknown\nq,r,7\nr,s,8\n", "", "p>q q>r r>s", Warns("--header yes")),
         ("parent,child\nchild,toy\n", "", "parent>child child>toy", Warns("--header yes")),
+        ("u,v\nann,bo\ncy,di\n", "", "ann>bo cy>di", Warns("--header no")),
+        ("name,friend\nann,bo\ncy,di\n", "", "ann>bo cy>di", Warns("--header no")),
+        ("Staff Name,Chief Name\nAnn Lee,Bo Ray\n", "", "Ann Lee>Bo Ray", Sure),
+        ("```csv\nfrom,to\np,q\nr,s\n```\n", "", TWO, Sure),
         // These are all data.
         ("node1,node2\nnode3,node4\n", "", "node1>node2 node3>node4", Sure),
         ("BRCA1,BRCA2\nTP53,MDM2\n", "", "BRCA1>BRCA2 TP53>MDM2", Sure),
@@ -121,6 +125,9 @@ fn the_ends_are_a_pair_of_like_columns() {
         ("vertex,rank\n1,0.5\n2,0.25\n", "", "1>0.5 2>0.25", Warns("measurements")),
         (&rows(30, |at| format!("{at},{},{}", at * 37 % 90, at * 53 % 90)), "", "0>0 1>37 ...", Warns("--source 2")),
         ("name_l,name_r,city_l,city_r\np,q,r,s\n", "", "", Stops("--source and --target")),
+        ("payee,payer\nq,p\ns,r\n", "", TWO, Warns("--source payee --target payer")),
+        ("child,parent\np,q\nr,s\n", "", TWO, Sure),
+        ("source,work,quoted\narchive,1,2\narchive,2,3\n", "", PATH, Warns("--source source --target work")),
         // Further columns that are no ends leave the first two alone.
         ("1 2 5\n2 3 7\n3 4 2\n", "", "1>2 2>3 3>4", Sure),
         ("1,B00X,5\n2,B01Y,4\n", "", "1>B00X 2>B01Y", Sure),
@@ -165,6 +172,7 @@ fn missing_values_are_not_vertices() {
         ("1 -1\n2 1\n3 -1\n", "", "1>-1 2>1 3>-1", Warns("--null=-1")),
         (&rows(40, |_| "1 -1\n2 1".into()), "null=-1", "2>1 2>1 ...", Sure),
         (&rows(400, |_| "1,".into()), "null=", &["+1"; 400].join(" "), Sure),
+        ("1,2\n3,unknown\n4,unknown\n", "", "1>2 3>unknown 4>unknown", Warns("--null")),
         ("1,2\n2,3\nTotal,2\n", "", "1>2 2>3 Total>2", Warns("g:3: \"Total\"")),
     ]);
 }
@@ -179,6 +187,7 @@ fn thousands_may_be_grouped() {
         ("5,6\n5,2,400\n6,7\n", "", "5>6 5>2 6>7", Warns("g:2: ")),
         ("5,6\n7,1.23457E+11\n", "", "5>6 7>1.23457E+11", Warns("lost digits")),
         ("from,to,weight\n1,2,\"1,234.5\"\n2,3,\"2,000\"\n", "", "1>2=1234.5 2>3=2000", Sure),
+        ("from;to;weight\n1;2;1\u{a0}234,5\n", "", "1>2=1234.5", Sure),
         ("from;to;weight\n1;2;1.234,5\n2;3;2.000\n", "", "1>2=1234.5 2>3=2000", Sure),
     ]);
 }
@@ -280,6 +289,7 @@ fn the_value_need_not_be_second() {
         ("1,4\n2,NA\n", "values null=NA", "+1=4", Sure),
         ("1\n2\n", "values", "", Stops("no numbers")),
         (&rows(300, |_| "1".into()), "values list", &["+1=1"; 300].join(" "), Sure),
+        ("id,\n1,\n2,\n", "values list", "+1=1 +2=1", Sure),
         ("New York\nSan Jose\n", "values list", "+New York=1 +San Jose=1", Sure),
         ("vertex,rank\n'=1+1,0.5\n'tis,0.25\n", "values", "+'tis=0.25 +=1+1=0.5", Sure),
     ]);

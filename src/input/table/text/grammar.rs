@@ -5,7 +5,7 @@ use memchr::{memchr2, memmem};
 use super::fast::FastPath;
 use super::lists;
 use super::plain::PlainPath;
-use super::sample::{is_footer, is_rule, value_of};
+use super::sample::{is_fence, is_footer, is_rule, value_of};
 use crate::error::Result;
 use crate::input::cells::{BadQuote, Dialect, Separator, show};
 use crate::input::lines::{BYTE_ORDER_MARK, LONGEST_LINE_BYTES, TOO_LONG, lines, may_start_with_id};
@@ -223,7 +223,7 @@ impl Grammar {
         if row == b"\x1a" || row.is_empty() || (self.tag.is_some() && matches!(row[0], b'c' | b'n')) {
             return Ok(None);
         }
-        if self.is_ruled && (is_rule(row) || is_footer(row)) {
+        if is_fence(row) || (self.is_ruled && (is_rule(row) || is_footer(row))) {
             return Ok(None);
         }
         if self.dialect.is_comment(row) {

@@ -104,7 +104,7 @@ pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
     let least_cells = match table {
         Table::Edges if feed.folders.is_empty() => 2,
         Table::Vertices => 1,
-        _ => sample.width().clamp(1, 2),
+        _ => sample.rows.iter().map(|row| row.filled).max().unwrap_or(1).clamp(1, 2),
     };
     let Some(first) = sample.rows.iter().position(|row| row.filled >= least_cells) else { return Top::default() };
     let as_header = |doubt| Top { titles: first, header: true, doubt };
@@ -307,12 +307,20 @@ fn judge(sample: &Sample, at: usize, feed: &Feed) -> Verdict {
     let familiar = headings.iter().filter(|it| (it.is_familiar() || is_role(it)) && !is_numbered(it)).count();
     let has_role = headings.iter().any(is_role);
     let has_namesake = !feed.graph.stem.is_empty() && headings.iter().any(|heading| heading.words == feed.graph.stem);
+    // Like `Employee Name` and `Manager Name`.
+    let are_of_one_kind =
+        matches!(&headings[..], [one, other, ..] if one.words.len() > 1 && one.words.last() == other.words.last());
+    // Like `u,v` above longer ids.
+    let are_letters = names.len() > 1
+        && rows > 1
+        && cells().all(|(cell, profile)| cell.len() == 1 && profile.cells.iter().all(|below| below.len() > 1));
     let least = names.len().min(2);
     let is_stranger = feed.graph.lookup.is_some() && profiles[0].cells.iter().take(2).all(|id| feed.graph.has(id));
     let is_side_file = feed.table != Table::Edges;
     match () {
         () if has_namesake || (familiar >= least && (unlike > 0 || is_stranger || has_role)) => Verdict::Header,
-        () if familiar >= least => Verdict::LikelyHeader,
+        () if familiar >= least && are_of_one_kind => Verdict::Header,
+        () if familiar >= least || are_letters => Verdict::LikelyHeader,
         () if is_side_file && is_stranger && names.len() == 1 => Verdict::LikelyHeader,
         () if has_code => Verdict::Data,
         () if has_role && unlike > 0 => Verdict::Header,

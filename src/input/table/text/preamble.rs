@@ -1,6 +1,6 @@
 //! What stands above the first row of a text file, and what its comments say of the graph.
 
-use super::sample::is_rule;
+use super::sample::{is_fence, is_rule};
 use crate::error::{Error, Result};
 use crate::input::cells::Separator;
 use crate::input::feed::{Feed, Shape};
@@ -46,7 +46,7 @@ pub fn read(source: &mut Source, shape: &mut Shape, feed: &mut Feed) -> Result<P
             return Ok(true);
         }
         let Some(remark) = comment(line).filter(|_| options.comments != Some(false)) else {
-            return Ok(line.iter().all(|byte| b" \t,;\x0c".contains(byte)) || is_rule(line));
+            return Ok(line.iter().all(|byte| b" \t,;\x0c".contains(byte)) || is_rule(line) || is_fence(line));
         };
         if detect::is_matrix_market(line) {
             return Err(feed.refuse(1, "this is Matrix Market, whose size line is no edge; pass --format mtx"));

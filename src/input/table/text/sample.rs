@@ -123,7 +123,7 @@ impl<'a> Sample<'a> {
             let cells = || dialect.split(split_attributes(dialect, row).0);
             let filled = cells().filter(|cell| !cell.as_ref().is_ok_and(|cell| cell.text.is_empty())).count();
             sample.is_ruled |= sample.rows.len() == 1 && is_rule(row);
-            let is_drawn = is_footer(row) || (sample.is_ruled && is_rule(row));
+            let is_drawn = is_footer(row) || is_fence(row) || (sample.is_ruled && is_rule(row));
             if filled > 0 && !dialect.is_comment(row) && !is_drawn {
                 sample.rows.push(Row { text: row, start, end, cells: cells().count(), filled });
             }
@@ -202,6 +202,11 @@ impl<'a> Sample<'a> {
 /// A line that is drawn above or below a table, as `----+----` is.
 pub fn is_rule(row: &[u8]) -> bool {
     row.iter().all(|byte| b"-+|:, \t".contains(byte)) && row.windows(2).any(|pair| pair == b"--")
+}
+
+/// What stands around a table that was copied from Markdown.
+pub fn is_fence(row: &[u8]) -> bool {
+    row.strip_prefix(b"```").is_some_and(|language| language.iter().all(u8::is_ascii_alphabetic))
 }
 
 /// What a database's shell writes below a table: `(2 rows)`, `(2 rows affected)`, `2 rows in set (0.01 sec)`.
