@@ -179,8 +179,7 @@ fn a_warm_start_after_an_update_takes_fewer_iterations_to_the_same_ranks() {
 
 #[test]
 fn ids_turn_to_text_only_when_asked() {
-    let place =
-        Place::with(&[("g.txt", "1 2\n2 2\n"), ("odd.txt", "2 2\nx 3.0\n"), ("empty.csv", "follower,followee\n")]);
+    let place = Place::with(&[("g.txt", "1 2\n2 2\n"), ("odd.txt", "2 2\nx 3.0\n"), ("empty.csv", "who,whom\n")]);
     place.run("partition g.txt");
     place.fails("update --add odd.txt", 2, "odd.txt:2: \"x\" is no integer");
     place.fails("update --add empty.csv", 2, "--header yes");

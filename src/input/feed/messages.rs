@@ -105,7 +105,7 @@ impl Feed<'_> {
                 "sizes",
                 format!("{place}: skipped as a line of sizes, though {rows} edges follow and not {edges}; if it is an edge, pass --header no"),
             )?,
-            false if rows == edges + 1 => self.warn_once(
+            false if rows.checked_sub(1) == Some(edges) => self.warn_once(
                 "sizes",
                 format!("{place}: read as an edge, though it counts the {edges} rows below; to skip it, pass --header yes, or else --header no"),
             )?,

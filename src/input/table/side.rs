@@ -96,7 +96,17 @@ pub fn choose(
         }
         None => {
             let first = *free.first().ok_or("has no column left for the ids; check --id and --value")?;
-            let best = free.iter().copied().rev().max_by_key(|&at| merit(&profiles[at], at, graph)).unwrap_or(first);
+            // The only numbers are the values, however well they would pass for ids.
+            let numeric: Vec<_> = free.iter().copied().filter(|&at| profiles[at].is_numeric()).collect();
+            let wants_value = table == Table::Values && value.is_none() && (needed == 2 || !has_names);
+            let is_value = |at: &usize| wants_value && *at != first && numeric == [*at];
+            let best = free
+                .iter()
+                .copied()
+                .filter(|at| !is_value(at))
+                .rev()
+                .max_by_key(|&at| merit(&profiles[at], at, graph))
+                .unwrap_or(first);
             let is_rival = |at: &usize| *at != best && profiles[*at].may_be_ids() && graph.fits(&profiles[*at]);
             let is_named_id = |at: &usize| profiles[*at].heading.is_id() && profiles[*at].is_unique();
             let tie = |at: &usize| merit(&profiles[*at], *at, graph) == merit(&profiles[best], best, graph);

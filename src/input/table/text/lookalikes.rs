@@ -99,6 +99,6 @@ pub fn sizes(sample: &Sample, feed: &Feed) -> Option<Sizes> {
     let is_counted = sample.is_whole && body.len() as u64 == edges;
     let is_skipped = is_odd || (is_matrix && (is_counted || !sample.is_whole));
     // In a small file the numbers agree by chance, unless the vertices are counted too.
-    let is_tight = !sample.is_whole || (body.len() > 1 && bounds[0].max(bounds[1]) <= largest + 1);
+    let is_tight = !sample.is_whole || (body.len() > 1 && bounds[0].max(bounds[1]) <= largest.saturating_add(1));
     (is_skipped || is_tight).then_some(Sizes { line: feed.lines + first.start.1 + 1, edges, is_skipped })
 }
