@@ -124,6 +124,9 @@ struct Marked {
     stem: Vec<String>,
 }
 
+/// The columns of sources and those of targets that have one stem, each with its marker.
+type Ends = [Vec<(usize, String)>; 2];
+
 fn markings(heading: &Heading) -> Vec<Marked> {
     let mut found = Vec::new();
     for (at, word) in heading.words.iter().enumerate() {
@@ -161,7 +164,7 @@ pub fn lone_end(heading: &Heading) -> Option<usize> {
 
 /// In order of their first column.
 pub fn find(headings: &[Heading]) -> Vec<Pair> {
-    let mut ends: BTreeMap<(usize, Vec<String>), [Vec<(usize, String)>; 2]> = BTreeMap::new();
+    let mut ends: BTreeMap<(usize, Vec<String>), Ends> = BTreeMap::new();
     for (column, heading) in headings.iter().enumerate() {
         for Marked { family, end, marker, stem } in markings(heading) {
             ends.entry((family, stem)).or_default()[end].push((column, marker));
