@@ -87,14 +87,14 @@ struct Values<'a> {
 /// The rows by ordinal.
 struct Ordered<'a> {
     values: Values<'a>,
-    order: Order,
+    order: Order<'a>,
 }
 
-enum Order {
+enum Order<'a> {
     /// The values are by ordinal already.
     Same,
-    /// The position of each ordinal's value, which is in memory.
-    Fetched(Column),
+    /// The position of each ordinal's value, and the values in memory.
+    Fetched(Column, &'a [u8]),
     /// The same for values on disk, with the values as they were looked up.
     Gathered(Column, Mutex<Answers>),
 }
@@ -108,13 +108,26 @@ impl<'a> Values<'a> {
         Ok(())
     }
 
+    /// Appends the rows of the values at these positions.
+    fn append(&self, positions: Range<u64>, columns: &mut [Cells]) -> Result<()> {
+        let count = (positions.end - positions.start) as usize;
+        if let Place::Memory(all) = self.place {
+            (self.decode)(&all[positions.start as usize * self.value_bytes..], count, columns);
+        } else {
+            let mut bytes = vec![0; count * self.value_bytes];
+            self.read(positions.start, &mut bytes)?;
+            (self.decode)(&bytes, count, columns);
+        }
+        Ok(())
+    }
+
     fn by_ordinal(self, store: &Store, numbering: Numbering) -> Result<(Vec<Kinds>, Box<dyn Source + 'a>)> {
         let (context, vertices) = (&store.context, store.manifest.vertices);
         let kinds = self.survey(context, vertices)?;
         let positions = || store.vertex_column(TableName::Globals);
         let order = match (numbering, &self.place) {
             (Numbering::Ordinal, _) => Order::Same,
-            (Numbering::Global, Place::Memory(_)) => Order::Fetched(positions()?),
+            (Numbering::Global, &Place::Memory(all)) => Order::Fetched(positions()?, all),
             (Numbering::Global, Place::Disk(_)) => {
                 let positions = positions()?;
                 let read = |first, out: &mut [u8]| self.read(first, out);
@@ -134,13 +147,10 @@ impl<'a> Values<'a> {
         let kinds = Mutex::new(vec![Kinds::default(); self.width]);
         Workers::reserve(context, rows * row_bytes)?.run(context, vertices, rows, &|pieces| {
             let mut columns = vec![Cells::default(); self.width];
-            let mut bytes = Vec::new();
             while let Some(piece) = pieces.next()? {
                 let count = (piece.end - piece.start) as usize;
-                bytes.resize(count * self.value_bytes, 0);
-                self.read(piece.start, &mut bytes)?;
                 columns.iter_mut().for_each(|column| column.reset(count));
-                (self.decode)(&bytes, count, &mut columns);
+                self.append(piece, &mut columns)?;
                 for (index, column) in columns.iter().enumerate() {
                     let found = Kinds::of(column, vertices)?;
                     let known = &mut lock(&kinds)[index];
@@ -163,51 +173,52 @@ fn scan_positions(column: &Column, ordinals: Range<u64>, mut each: impl FnMut(&[
     })
 }
 
-/// The commonest sizes of value, which are copied without a call.
-fn fetch<const N: usize>(all: &[u8], positions: &[u64], out: &mut [u8]) {
-    let all = all.as_chunks::<N>().0;
-    out.as_chunks_mut::<N>().0.iter_mut().zip(positions).for_each(|(value, &at)| *value = all[at as usize]);
+/// Copies the values at `positions`. The commonest sizes are copied without a call.
+fn fetch(all: &[u8], value_bytes: usize, positions: &[u64], out: &mut [u8]) {
+    fn of_size<const N: usize>(all: &[u8], positions: &[u64], out: &mut [u8]) {
+        let all = all.as_chunks::<N>().0;
+        out.as_chunks_mut::<N>().0.iter_mut().zip(positions).for_each(|(value, &at)| *value = all[at as usize]);
+    }
+    match value_bytes {
+        4 => of_size::<4>(all, positions, out),
+        8 => of_size::<8>(all, positions, out),
+        size => (0..).zip(positions).for_each(|(index, &at)| {
+            out[index * size..][..size].copy_from_slice(&all[at as usize * size..][..size]);
+        }),
+    }
 }
 
 impl Source for Ordered<'_> {
     fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
+        let Values { value_bytes, ref decode, .. } = self.values;
         let count = (rows.end - rows.start) as usize;
-        let size = self.values.value_bytes;
-        let mut bytes = vec![0; count * size];
-        let positions_in = |column: &Column| {
-            let mut positions = Vec::with_capacity(count);
-            scan_positions(column, rows.clone(), |some| {
-                positions.extend_from_slice(some);
+        let mut bytes = Vec::new();
+        match &self.order {
+            Order::Same => self.values.append(rows, columns),
+            Order::Fetched(column, all) => scan_positions(column, rows, |positions| {
+                bytes.resize(positions.len() * value_bytes, 0);
+                fetch(all, value_bytes, positions, &mut bytes);
+                decode(&bytes, positions.len(), columns);
                 Ok(())
-            })
-            .map(|()| positions)
-        };
-        match (&self.order, &self.values.place) {
-            (Order::Same, _) => self.values.read(rows.start, &mut bytes)?,
-            (Order::Fetched(column), Place::Memory(all)) if size == 4 => {
-                fetch::<4>(all, &positions_in(column)?, &mut bytes);
-            }
-            (Order::Fetched(column), Place::Memory(all)) if size == 8 => {
-                fetch::<8>(all, &positions_in(column)?, &mut bytes);
-            }
-            (Order::Fetched(column), _) => {
-                for (index, position) in positions_in(column)?.into_iter().enumerate() {
-                    self.values.read(position, &mut bytes[index * size..][..size])?;
-                }
-            }
-            (Order::Gathered(column, answers), _) => {
-                let positions = positions_in(column)?;
+            }),
+            Order::Gathered(column, answers) => {
+                let mut positions = Vec::with_capacity(count);
+                scan_positions(column, rows.clone(), |some| {
+                    positions.extend_from_slice(some);
+                    Ok(())
+                })?;
+                bytes.resize(count * value_bytes, 0);
                 pieces.in_turn(Step::Read, rows.start, || {
                     let mut answers = lock(answers);
-                    for (value, &position) in bytes.chunks_exact_mut(size).zip(&positions) {
+                    for (value, &position) in bytes.chunks_exact_mut(value_bytes).zip(&positions) {
                         answers.of_position(position).read(value)?;
                     }
                     Ok(count)
                 })?;
+                decode(&bytes, count, columns);
+                Ok(())
             }
         }
-        (self.values.decode)(&bytes, count, columns);
-        Ok(())
     }
 
     fn is_repeatable(&self) -> bool {
