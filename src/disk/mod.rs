@@ -1,5 +1,6 @@
 //! The only door to storage: aligned files, read queues, spill structures, external sort and atomic commit.
 
+mod ahead;
 mod append;
 mod behind;
 mod bins;
@@ -39,6 +40,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
+pub use ahead::ReadAhead;
 pub use append::Appender;
 pub use behind::WriteBehind;
 pub use bins::Bins;

@@ -16,7 +16,7 @@ use super::program::{Edges, Flow, Program, Schedule};
 use super::push::Push;
 use super::stats::{Mode, Phase, Recorder};
 use super::vertices::{Staging, Vertices};
-use crate::budget::system;
+use crate::budget::{PAGE_BYTES, system};
 use crate::context::Context;
 use crate::disk::{PagedArray, Snapshot};
 use crate::error::{Error, Result};
@@ -70,7 +70,8 @@ pub fn run<P: Program>(
         if resumed.as_ref().is_some_and(|(at, _)| at.backward == 1) { Flow::Backward } else { Flow::Forward };
     let (mut executor, mut inbox) = executor_for(stores[usize::from(flow == Flow::Backward)], peers)?;
     let sixteenths = if P::EDGES == Edges::Reversible { 8 } else { 13 - usize::from(selective) };
-    let mut vertices = Vertices::new(stores[0], own, staging, budget.share(sixteenths, 16))?;
+    let value_bytes = useful_value_bytes::<P>(&own, &executor.slices(), budget.share(sixteenths, 16));
+    let mut vertices = Vertices::new(stores[0], own, staging, value_bytes)?;
     let mut start = Some(resumed.map_or(Start::Afresh(facts), |(position, snapshot)| Start::From(position, snapshot)));
     loop {
         let (slices, frontiers, monotone) = (executor.slices(), &mut frontiers, &mut monotone);
@@ -98,6 +99,18 @@ pub fn run<P: Program>(
         system::trim_heap();
         (executor, inbox) = executor_for(stores[usize::from(flow == Flow::Backward)], peers)?;
     }
+}
+
+/// How much of `offered_bytes` the values can use. If every round sweeps them all and less than half fit, each page is
+/// evicted before it is wanted again; so they keep room for one slice, and leave the rest for pinning the store's tables.
+fn useful_value_bytes<P: Program>(own: &Range<u64>, slices: &[Range<u64>], offered_bytes: usize) -> usize {
+    let bytes = |vertices: &Range<u64>| (vertices.end - vertices.start) as usize * size_of::<P::Value>();
+    if P::SCHEDULE.selects_senders() || bytes(own) < 2 * offered_bytes {
+        return offered_bytes;
+    }
+    let slice_bytes = slices.iter().map(bytes).max().unwrap_or(0);
+    // The slack is for the bookkeeping of each page, and for a slice that starts inside one.
+    offered_bytes.min(slice_bytes + slice_bytes / 64 + 2 * PAGE_BYTES)
 }
 
 fn executor_for<'a, P: Program + 'a>(

@@ -79,15 +79,23 @@ impl<'a> Dense<'a> {
     ) -> Result<()> {
         let (geometry, context, weighted) = (whole(layers), &self.store.context, self.store.manifest.weighted);
         for (number, layer) in layers.iter().enumerate() {
-            let own = layer.geometry.partitions.get(slice.partition);
-            let mut chunks = own.map_or(&[][..], |own| &layer.geometry.chunks[own.chunks.clone()]);
+            let chunks_of = |partition: usize| {
+                let own = layer.geometry.partitions.get(partition);
+                let own = own.filter(|_| self.store.manifest.own_partitions().contains(&partition));
+                own.map_or(&[][..], |own| &layer.geometry.chunks[own.chunks.clone()])
+            };
+            let mut chunks = chunks_of(slice.partition);
+            // The next slice is more of this partition, or the start of the next.
+            let is_last = slice.shards.end == geometry.partitions[slice.partition].shards.end;
+            let following = chunks_of(slice.partition + usize::from(is_last));
             while let Some(window) = self.next_window(&layer.tiles, &mut chunks, mirrors.window_len(), slice)? {
                 context.disk.check_cancel()?;
                 if self.directory.is_empty() {
                     continue;
                 }
                 let removed = layer.untiled.holding(window.first_frame..window.end_frame, &context.budget)?;
-                let fetched = mirrors.fetch(layers, number, window, &context.budget)?;
+                let next = self.first_window(if chunks.is_empty() { following } else { chunks }, mirrors.window_len());
+                let fetched = mirrors.fetch(layers, number, window, next.map(|(next, _)| next), &context.budget)?;
                 let task_bytes = TASK_BYTES_PER_ITEM * context.grain.parallel_items;
                 let (tasks, next_task) =
                     (cut_tasks(geometry, slice, &mut self.directory, task_bytes, messages), AtomicUsize::new(0));
@@ -140,6 +148,18 @@ impl<'a> Dense<'a> {
         Ok(())
     }
 
+    /// As many of `chunks` as fit, as one, and how many they are.
+    fn first_window(&self, chunks: &[Chunk], most_mirrors: u64) -> Option<(Chunk, usize)> {
+        let first = *chunks.first()?;
+        let fits = |chunk: &&Chunk| {
+            chunk.end_mirror.wrapping_sub(first.first_mirror) <= most_mirrors
+                && chunk.end_frame.wrapping_sub(first.first_frame) <= self.most_frames
+        };
+        let count = chunks.iter().take_while(fits).count().max(1);
+        let last = chunks[count - 1];
+        Some((Chunk { end_mirror: last.end_mirror, end_frame: last.end_frame, ..first }, count))
+    }
+
     /// Lists the frames that a slice wants of as many of `chunks` as fit, passes those, and returns them as one.
     fn next_window(
         &mut self,
@@ -148,19 +168,15 @@ impl<'a> Dense<'a> {
         most_mirrors: u64,
         slice: &Slice,
     ) -> Result<Option<Chunk>> {
-        let Some(&first) = chunks.first() else { return Ok(None) };
-        let fits = |chunk: &&Chunk| {
-            chunk.end_mirror.wrapping_sub(first.first_mirror) <= most_mirrors
-                && chunk.end_frame.wrapping_sub(first.first_frame) <= self.most_frames
-        };
-        let last = *chunks.split_off(..chunks.iter().take_while(fits).count()).and_then(<[_]>::last).unwrap_or(&first);
+        let Some((window, count)) = self.first_window(chunks, most_mirrors) else { return Ok(None) };
+        *chunks = &chunks[count..];
         let mut index = tiles.index();
         let wanted = |shard: usize| slice.shards.contains(&shard) && self.closed[shard] == 0;
         self.directory.clear();
-        for number in first.first_frame..last.end_frame {
+        for number in window.first_frame..window.end_frame {
             self.directory.extend(Some(index.frame(number)?).filter(|frame| wanted(frame.key as usize)));
         }
-        Ok(Some(Chunk { end_mirror: last.end_mirror, end_frame: last.end_frame, ..first }))
+        Ok(Some(window))
     }
 }
 

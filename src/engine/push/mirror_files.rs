@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytemuck::Pod;
 
 use super::layer::Layer;
-use crate::budget::{Grant, MIB, PAGE_BYTES};
-use crate::disk::{File, WriteBehind};
+use crate::budget::{Buffer, Grant, MIB, PAGE_BYTES};
+use crate::disk::{File, ReadAhead, WriteBehind};
 use crate::error::Result;
 use crate::parallel;
 use crate::store::{Chunk, Column, Global, Store};
@@ -20,6 +20,10 @@ pub struct MirrorFiles {
     /// Each partition of each layer.
     parts: Vec<Part>,
     writers: Vec<WriteBehind>,
+    /// Whether the writers may still be at the file that is read.
+    is_unfinished: bool,
+    /// The next window, if there is memory for a second.
+    ahead: Option<ReadAhead>,
     _carried: Grant,
 }
 
@@ -35,7 +39,13 @@ struct Part {
 }
 
 impl MirrorFiles {
-    pub fn new(store: &Store, layers: &[Layer], signal_bytes: usize, copies: usize) -> Result<Self> {
+    pub fn new(
+        store: &Store,
+        layers: &[Layer],
+        signal_bytes: usize,
+        copies: usize,
+        window_bytes: usize,
+    ) -> Result<Self> {
         let context = &store.context;
         let (mut parts, mut offset, page_bytes) = (Vec::new(), 0, context.disk.page_bytes());
         let count: usize = layers.iter().map(|layer| layer.geometry.partitions.len()).sum();
@@ -55,12 +65,16 @@ impl MirrorFiles {
                 offset += bytes;
             }
         }
+        let reads_ahead = context.budget.fits(1, window_bytes, 1, 6);
+        let ahead = reads_ahead.then(|| ReadAhead::new(&context.disk, window_bytes)).transpose()?;
         let writers = context.threads.min(count);
         let bytes = (context.budget.share(1, 16) / writers).min(3 * MIB);
         Ok(Self {
             files: (0..copies).map(|_| context.disk.temporary()).collect::<Result<_>>()?,
             writers: (0..writers).map(|_| WriteBehind::new(&context.disk, bytes)).collect::<Result<_>>()?,
             _carried: context.budget.grant(usize::from(carries) * count * page_bytes)?,
+            is_unfinished: false,
+            ahead,
             page_bytes,
             parts,
         })
@@ -68,17 +82,38 @@ impl MirrorFiles {
 
     pub fn turn_over(&mut self) {
         self.files.reverse();
+        self.is_unfinished = true;
     }
 
-    /// Reads the signals of a window of mirrors into `pages`, and says which of its bytes they are.
-    pub fn read<S>(&mut self, layer: usize, window: Chunk, pages: &mut [u8]) -> Result<Range<usize>> {
-        self.writers.iter_mut().try_for_each(WriteBehind::wait)?;
-        let part = &self.parts[self.parts.partition_point(|part| part.layer < layer) + window.partition as usize];
-        let bytes = part.offset_of::<S>(window.first_mirror)..part.offset_of::<S>(window.end_mirror);
-        let lead = bytes.start as usize % self.page_bytes;
-        let end = lead + (bytes.end - bytes.start) as usize;
-        self.files[0].read_at(&mut pages[..end.next_multiple_of(self.page_bytes)], bytes.start - lead as u64)?;
-        Ok(lead..end)
+    /// Reads the signals of a window of mirrors into `buffer`, and says which of its bytes they are. Those of `next`,
+    /// in the same layer, are then read while the edges of this one stream.
+    pub fn read<S>(
+        &mut self,
+        layer: usize,
+        window: Chunk,
+        next: Option<Chunk>,
+        buffer: &mut Buffer<u8>,
+    ) -> Result<Range<usize>> {
+        if std::mem::take(&mut self.is_unfinished) {
+            self.writers.iter_mut().try_for_each(WriteBehind::wait)?;
+            self.ahead.iter_mut().try_for_each(ReadAhead::discard)?;
+        }
+        let parts = &self.parts[self.parts.partition_point(|part| part.layer < layer)..];
+        let page_bytes = self.page_bytes as u64;
+        let place = |window: Chunk| {
+            let part = &parts[window.partition as usize];
+            let bytes = part.offset_of::<S>(window.first_mirror)..part.offset_of::<S>(window.end_mirror);
+            let pages = bytes.start - bytes.start % page_bytes..bytes.end.next_multiple_of(page_bytes);
+            ((bytes.start - pages.start) as usize..(bytes.end - pages.start) as usize, pages)
+        };
+        let (within, pages) = place(window);
+        if !self.ahead.as_mut().map_or(Ok(false), |ahead| ahead.take(&pages, buffer))? {
+            self.files[0].read_at(&mut buffer[..(pages.end - pages.start) as usize], pages.start)?;
+        }
+        if let Some((ahead, next)) = self.ahead.as_mut().zip(next) {
+            ahead.start(&self.files[0], place(next).1)?;
+        }
+        Ok(within)
     }
 
     /// Takes the next signals of a pass over all vertices.

@@ -89,7 +89,7 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
             let relay = Relay { disk: disk.clone(), file: disk.temporary()?, writing: None, is_due: false };
             Place::Relay(budget.buffer(vertices as usize)?, relay)
         } else {
-            Place::Disk(MirrorFiles::new(store, layers, size_of::<S>(), copies)?)
+            Place::Disk(MirrorFiles::new(store, layers, size_of::<S>(), copies, window.len())?)
         };
         Ok(Self { window, place })
     }
@@ -127,10 +127,18 @@ impl<S: Pod + Send + Sync> Mirrors<S> {
         }
     }
 
-    /// Does the reading for [`Mirrors::load`], so that it need not queue behind the edges.
-    pub fn fetch(&mut self, layers: &[Layer], layer: usize, window: Chunk, budget: &Budget) -> Result<Fetched> {
+    /// Does the reading for [`Mirrors::load`], so that it need not queue behind the edges. `next` is the window that
+    /// is likely to follow.
+    pub fn fetch(
+        &mut self,
+        layers: &[Layer],
+        layer: usize,
+        window: Chunk,
+        next: Option<Chunk>,
+        budget: &Budget,
+    ) -> Result<Fetched> {
         match &mut self.place {
-            Place::Disk(files) => return files.read::<S>(layer, window, &mut self.window).map(Fetched::Signals),
+            Place::Disk(files) => return files.read::<S>(layer, window, next, &mut self.window).map(Fetched::Signals),
             Place::Relay(current, relay) => relay.hand_over(current)?,
             Place::Memory(_) => (),
         }
