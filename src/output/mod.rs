@@ -46,11 +46,11 @@ use batch::Writer;
 #[cfg(feature = "cli")]
 pub(crate) use cells::{Cells, Kind as CellKind};
 use compress::Compression;
-#[allow(unused_imports)]
+#[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) use ids::{IdReader, IdSummary, IdTable};
 #[cfg(feature = "cli")]
 pub(crate) use pipeline::PlainTable;
-#[allow(unused_imports)]
+#[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) use results::{Labels, Results};
 use sheet::Sheet;
 #[cfg(feature = "cli")]

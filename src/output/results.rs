@@ -45,7 +45,7 @@ pub trait Labels: Sync {
 
 impl<'a> Results<'a> {
     /// Results of one column, which names a vertex.
-    #[cfg_attr(not(test), allow(dead_code))]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub fn of_labels(context: &'a Context, ids: &'a dyn IdTable, heading: &str, labels: &'a dyn Labels) -> Self {
         let rows = Box::new(LabelRows { context, labels, vertices: ids.summary().count });
         Self { context, ids, headings: vec![heading.into()], rows }
