@@ -130,7 +130,7 @@ pub fn list_as_named(paths: &[PathBuf]) -> Result<Vec<Listed>> {
         }
         if is_store(path) {
             let path = path.display();
-            return Err(Error::invalid(format!("{path}: is named as a store, not an input; pass it with --store")));
+            return Err(Error::invalid(format!("{path}: is a store, not an input; pass it with --store")));
         }
         let before = files.len();
         walk(path, &mut Vec::new(), &mut files)?;
@@ -151,7 +151,7 @@ pub fn list_archive(file: &Listed, archive: &Arc<Archive>) -> Result<Vec<Listed>
     for path in archive.paths() {
         let mut inside = path.ancestors().take_while(|&ancestor| ancestor != archive.path);
         inside.clone().try_for_each(refuse_table_log)?;
-        let is_skipped = inside.clone().any(is_hidden) || inside.next().is_none() || inside.any(is_store);
+        let is_skipped = inside.clone().any(is_hidden) || inside.next().is_none() || inside.any(is_named_as_store);
         if !is_skipped && !is_companion(path, &tree) {
             let (disk_bytes, tree) = (tree.bytes(path), tree.clone());
             files.push(Listed { path: path.into(), disk_bytes, root_len: file.root_len, tree });
@@ -231,8 +231,14 @@ fn is_hidden(path: &Path) -> bool {
     name.starts_with('.') || (name.starts_with('_') && !(name.contains('=') && path.extension().is_none()))
 }
 
-fn is_store(directory: &Path) -> bool {
+fn is_named_as_store(directory: &Path) -> bool {
     directory.extension().is_some_and(|extension| extension == "vpart")
+}
+
+/// `--store` may give a store any name. Even one that is being written has a folder of data.
+fn is_store(directory: &Path) -> bool {
+    let is_data = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"vpart-data-");
+    is_named_as_store(directory) || fs::read_dir(directory).is_ok_and(|entries| entries.flatten().any(is_data))
 }
 
 fn is_companion(file: &Path, tree: &Tree) -> bool {

@@ -21,7 +21,10 @@ fn what_would_be_misread_is_refused() {
 #[test]
 fn a_directory_is_read_by_name_without_its_companions() {
     let mut files: Vec<(&str, &[u8])> = vec![("b/part", b"2 3\n"), ("a", b"1 2"), ("empty", b"")];
-    files.extend([".a", "_SUCCESS", "a.crc", "README.md", "LICENSE", "g.vpart/x"].map(|name| (name, &b"8 9\n"[..])));
+    files.extend(
+        [".a", "_SUCCESS", "a.crc", "README.md", "LICENSE", "g.vpart/x", "s/MANIFEST", "s/vpart-data-1/ids"]
+            .map(|name| (name, &b"8 9\n"[..])),
+    );
     assert_eq!(read_all(&files, "").unwrap().edges.join(" "), PATH);
     let empty = tempfile::tempdir().unwrap();
     assert!(check_readable(&[empty.path().into()]).unwrap_err().to_string().contains("no files"));
