@@ -67,7 +67,7 @@ impl Blocks {
     }
 
     /// Leaves their memory to a format that has no use for them, until a file needs them again.
-    #[cfg(feature = "parquet")]
+    #[cfg(any(feature = "arrow", feature = "parquet"))]
     pub fn release(&self) {
         self.free.try_iter().for_each(drop);
     }

@@ -16,7 +16,7 @@ use crate::error::Result;
 const INPUT_BYTES: usize = 64 * KIB;
 
 /// A zstd frame may ask for up to 2 GiB.
-const MOST_WINDOW_BITS: u32 = 31;
+pub const MOST_WINDOW_BITS: u32 = 31;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Codec {
@@ -57,7 +57,7 @@ impl Codec {
 
 /// Reads one member of gzip, frame of zstd or stream of bzip2, and no byte after it; or all the streams of xz.
 enum Decoder<R: BufRead> {
-    Gzip(flate2::bufread::GzDecoder<R>),
+    Gzip(Box<flate2::bufread::GzDecoder<R>>),
     Zstd(zstd::Decoder<'static, R>),
     Bzip2(bzip2::bufread::BzDecoder<R>),
     Xz(Box<lzma_rust2::XzReader<R>>),
@@ -67,7 +67,7 @@ impl<R: BufRead> Decoder<R> {
     /// `memory_bytes` must have been granted.
     fn new(codec: Codec, input: R, memory_bytes: u64) -> io::Result<Self> {
         Ok(match codec {
-            Codec::Gzip => Self::Gzip(flate2::bufread::GzDecoder::new(input)),
+            Codec::Gzip => Self::Gzip(flate2::bufread::GzDecoder::new(input).into()),
             Codec::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(input)),
             Codec::Xz => Self::Xz(lzma_rust2::XzReader::new_mem_limit(input, true, (memory_bytes >> 10) as u32).into()),
             Codec::Zstd => {

@@ -14,6 +14,7 @@ use crate::input::workspace::Workspace;
 
 pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let (name, layers) = (source.name.clone(), source.layers.clone());
+    workspace.blocks.release();
     let mut messages = Messages::open(source, context)?;
     batches::read(&mut messages, &name, &layers, &context.budget, workspace, feed)
 }

@@ -16,14 +16,16 @@ use arrow_ipc::CompressionType;
 use arrow_schema::{DataType, Field, UnionMode};
 
 use super::arrays::element;
-use crate::budget::{KIB, MIB};
+use crate::budget::KIB;
 use crate::context::Context;
 use crate::error::Error;
+use crate::input::compression::{Codec, MOST_WINDOW_BITS};
+use crate::input::memory;
 use crate::input::region::{Region, Stash};
+use crate::input::source::check_expansion;
 
-/// The window of zstd up to level 19, and more than LZ4's largest blocks take.
-const WINDOW_BITS: u32 = 23;
-const DECODER_BYTES: usize = 9 * MIB;
+/// The header of a zstd or an LZ4 frame has at most this much.
+const FRAME_HEADER_BYTES: usize = 19;
 
 /// A buffer is decompressed at least this far, and further only as it is asked for, so a sample costs little.
 const LEAST_UNPACKED_BYTES: u64 = 64 * KIB as u64;
@@ -355,15 +357,16 @@ impl Slicer<'_> {
             return Ok((stored, len));
         }
         let wanted = len.min(needed.max(LEAST_UNPACKED_BYTES));
-        crate::input::source::check_expansion(self.name, wanted, stored.len())?;
-        let _decoder = budget.grant(codec.map_or(0, |_| DECODER_BYTES.min(wanted.saturating_mul(3) as usize)))?;
+        check_expansion(self.name, wanted, stored.len())?;
+        let decoder_bytes = codec.map_or(Ok(0), |codec| decoder_bytes(codec, &stored, wanted))?;
+        let _decoder = memory::grant(budget, self.name, "the window of an Arrow buffer", decoder_bytes)?;
         let input = BufReader::with_capacity(64 * KIB, stored.cursor());
         let decoder: Box<dyn Read> = match codec {
             None => Box::new(input),
             Some(CompressionType::LZ4_FRAME) => Box::new(lz4_flex::frame::FrameDecoder::new(input)),
             Some(CompressionType::ZSTD) => {
-                let mut decoder = zstd::Decoder::with_buffer(input).map_err(|_| Fault::Damaged)?;
-                decoder.window_log_max(WINDOW_BITS).map_err(|_| Fault::Damaged)?;
+                let mut decoder = zstd::Decoder::with_buffer(input).map_err(|_| Fault::Damaged)?.single_frame();
+                decoder.window_log_max(MOST_WINDOW_BITS).map_err(|_| Fault::Damaged)?;
                 Box::new(decoder)
             }
             Some(_) => return Err(Fault::Damaged),
@@ -374,6 +377,16 @@ impl Slicer<'_> {
         copy.append_all(|bytes| Ok(decoder.read(bytes).unwrap_or(0)))?;
         if copy.len() < wanted { Err(Fault::Damaged) } else { Ok((copy.into_region(self.name), len)) }
     }
+}
+
+/// What a decoder touches while it gives the first `wanted` bytes of a frame.
+fn decoder_bytes(codec: CompressionType, frame: &Region, wanted: u64) -> Result<u64> {
+    let mut header = [0; FRAME_HEADER_BYTES];
+    frame.read_at(0, &mut header[..frame.len().min(FRAME_HEADER_BYTES as u64) as usize])?;
+    // LZ4 keeps a stored block and two unpacked ones, of the size that its sixth byte gives.
+    let lz4_block_bytes = 1 << (8 + 2 * (header[5] >> 4 & 7));
+    let bytes = if codec == CompressionType::ZSTD { Codec::Zstd.memory_bytes(&header) } else { 3 * lz4_block_bytes };
+    Ok(bytes.min(wanted.saturating_mul(3)) + 128 * KIB as u64)
 }
 
 /// The crate deprecates this in favour of nothing that a reader of messages can use.
