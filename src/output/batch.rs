@@ -36,10 +36,12 @@ impl<'a> Values<'a> {
         self.words.len()
     }
 
+    #[cfg(any(feature = "arrow", feature = "parquet"))]
     pub fn empty_count(&self) -> usize {
         self.kinds.iter().filter(|&&kind| kind == Kind::Empty).count()
     }
 
+    #[cfg(any(feature = "arrow", feature = "parquet"))]
     pub fn iter(self) -> impl ExactSizeIterator<Item = (Kind, u64)> + 'a {
         self.kinds.iter().copied().zip(self.words.iter().copied())
     }
@@ -76,6 +78,7 @@ pub fn as_double((kind, word): (Kind, u64)) -> f64 {
 /// What no batch of a table exceeds.
 #[derive(Clone, Copy)]
 pub struct BatchLimits {
+    #[cfg_attr(not(any(feature = "arrow", feature = "parquet")), allow(dead_code))]
     pub rows: usize,
     /// The text ids of all columns together.
     pub text_bytes: usize,

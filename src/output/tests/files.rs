@@ -233,7 +233,7 @@ fn every_format_reads_back_and_has_the_same_bytes_whatever_the_threads_and_budge
         let (spread, gaps) = (pick(rng, [0, 1, 7919]), pick(rng, [3, 200, u64::MAX]));
         let row = |n: u64| {
             let label = Cell::Vertex(Ordinal(n * spread % count));
-            let mixed = if n % 2 == 0 { Cell::Vertex(Ordinal(count - 1 - n)) } else { Cell::Integer(n) };
+            let mixed = if n.is_multiple_of(2) { Cell::Vertex(Ordinal(count - 1 - n)) } else { Cell::Integer(n) };
             let cells = [label, Cell::Integer((n * n) << (n % 40 * spread.min(1))), Cell::Single(n as f32 / 4.), mixed];
             Vec::from(cells.map(|cell| if n % gaps == 1 { Cell::Empty } else { cell }))
         };
