@@ -1,9 +1,10 @@
-//! Writes a stream of bytes, one buffer on its way to the drive while the other fills.
+//! Writes a stream of bytes, full buffers on their way to the drive while the next fills.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Disk, File, Pending};
-use crate::budget::Buffer;
+use crate::budget::{Buffer, MIB};
 use crate::error::Result;
 
 pub struct Appender {
@@ -12,16 +13,27 @@ pub struct Appender {
     buffer: Buffer<u8>,
     filled: usize,
     flushed: u64,
-    writing: Option<Pending<Buffer<u8>>>,
-    /// The second buffer, until the first write. It is granted up front so that later plans see it.
-    spare: Option<Buffer<u8>>,
+    writing: VecDeque<Pending<Buffer<u8>>>,
+    /// They are granted up front, so that later plans see them.
+    idle: Vec<Buffer<u8>>,
 }
 
 impl Appender {
     pub fn new(disk: &Disk, file: Arc<File>) -> Result<Self> {
-        let mut buffers = disk.budget().transfer_buffers(2, 0..=disk.stream_bytes(), disk.page_bytes())?;
-        let (buffer, spare) = (buffers.remove(0), buffers.pop());
-        Ok(Self { disk: disk.clone(), file, buffer, filled: 0, flushed: 0, writing: None, spare })
+        Self::with_buffers(disk, file, 2)
+    }
+
+    /// One for a stream that may come as fast as the drive takes it. Some drives need several writes at once for that.
+    pub fn deep(disk: &Disk, file: Arc<File>) -> Result<Self> {
+        const LIMIT_BYTES_PER_BUFFER: usize = 96 * MIB;
+        const MOST_BUFFERS: usize = 10;
+        Self::with_buffers(disk, file, (disk.budget().limit_bytes() / LIMIT_BYTES_PER_BUFFER).clamp(2, MOST_BUFFERS))
+    }
+
+    fn with_buffers(disk: &Disk, file: Arc<File>, count: usize) -> Result<Self> {
+        let mut idle = disk.budget().transfer_buffers(count, 0..=disk.stream_bytes(), disk.page_bytes())?;
+        let buffer = idle.remove(0);
+        Ok(Self { disk: disk.clone(), file, buffer, filled: 0, flushed: 0, writing: VecDeque::new(), idle })
     }
 
     pub fn position(&self) -> u64 {
@@ -48,35 +60,45 @@ impl Appender {
 
     /// Shows `each` everything written so far.
     pub fn read_back(&mut self, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.wait()?;
         let mut idle = self.take_idle()?;
         for offset in (0..self.flushed).step_by(idle.len()) {
             self.file.read_at(&mut idle, offset).and_then(|()| each(&idle))?;
         }
-        self.spare = Some(idle);
+        self.idle.push(idle);
         each(&self.buffer[..self.filled])
     }
 
     /// Pads the last page and waits for every write.
     pub fn finish(mut self) -> Result<Arc<File>> {
         self.pad(self.disk.page_bytes())?;
-        self.writing.take().map(Pending::wait).transpose()?;
+        self.wait()?;
         self.file.write_at(&self.buffer[..self.filled], self.flushed)?;
         Ok(self.file)
     }
 
+    fn wait(&mut self) -> Result<()> {
+        while let Some(write) = self.writing.pop_front() {
+            self.idle.push(write.wait()?);
+        }
+        Ok(())
+    }
+
     fn take_idle(&mut self) -> Result<Buffer<u8>> {
-        match (self.writing.take(), self.spare.take()) {
-            (Some(writing), _) => writing.wait(),
-            (None, Some(spare)) => Ok(spare),
-            (None, None) => self.disk.budget().buffer(self.buffer.len()),
+        match self.idle.pop() {
+            Some(idle) => Ok(idle),
+            None => {
+                self.writing.pop_front().map_or_else(|| self.disk.budget().buffer(self.buffer.len()), Pending::wait)
+            }
         }
     }
 
     fn flush(&mut self) -> Result<()> {
-        let next = self.take_idle()?;
-        let (full, file, offset) = (std::mem::replace(&mut self.buffer, next), self.file.clone(), self.flushed);
+        let offset = self.flushed;
         (self.flushed, self.filled) = (self.position(), 0);
-        self.writing = Some(self.disk.in_background(move || file.write_at(&full, offset).map(|()| full))?);
+        let next = self.take_idle()?;
+        let (full, file) = (std::mem::replace(&mut self.buffer, next), self.file.clone());
+        self.writing.push_back(self.disk.in_background(move || file.write_at(&full, offset).map(|()| full))?);
         Ok(())
     }
 }

@@ -11,7 +11,6 @@ const BUCKETS_PER_THREAD: usize = 4;
 
 pub struct BucketSorter<const N: usize> {
     disk: Disk,
-    splitters: Vec<u64>,
     directory: Directory,
     scatter: Scatter,
 }
@@ -34,18 +33,17 @@ impl<const N: usize> BucketSorter<N> {
         sample.sort_unstable();
         let splitters = splitters(sample, disk.bucket_count(bytes, sizes.bucket_bytes, sizes.memory_bytes));
         let scatter = Scatter::new(disk, splitters.len() + 1, bytes, N * sizes.run_records, sizes.memory_bytes)?;
-        Ok(Self { disk: disk.clone(), directory: Directory::new(&splitters), splitters, scatter })
+        Ok(Self { disk: disk.clone(), directory: Directory::new(splitters), scatter })
     }
 
     /// Adds `runs` runs of records. `fill` writes the one with a given number, and says how long it is.
     pub fn extend(&mut self, runs: usize, fill: impl Fn(usize, &mut [[u64; N]]) -> usize + Sync) -> Result<()> {
-        let Self { splitters, directory, scatter, .. } = self;
+        let Self { directory, scatter, .. } = self;
         let fill = |number, run: &mut super::Run| {
             run.of_records::<N>(|records, routes| {
                 let len = fill(number, records);
                 let records = &records[..len];
-                let search = |at: usize| splitters.partition_point(|&splitter| splitter <= records[at][0]);
-                directory.route(&mut routes[..len], |at| records[at][0], search);
+                directory.route(&mut routes[..len], |at| records[at][0]);
                 len
             });
         };

@@ -29,6 +29,7 @@ mod snapshot;
 mod sort;
 mod splitters;
 mod spool;
+mod syncs;
 mod text_runs;
 mod text_sort;
 #[cfg(target_os = "linux")]
@@ -60,6 +61,7 @@ pub use snapshot::Snapshot;
 pub use sort::{Sorted, Sorter};
 pub use splitters::{Directory, splitters};
 pub use spool::{Spool, SpoolReader, Spooled};
+pub use syncs::Syncs;
 pub use text_sort::TextSorter;
 
 use crate::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
@@ -253,16 +255,21 @@ impl Disk {
         Ok(file)
     }
 
-    /// A file with no name, so that it vanishes however the process ends. Left to itself, it goes through the page
-    /// cache until it outgrows its part of that; one that is dropped before then may never reach the drive.
+    /// A file with no name, so that it vanishes however the process ends. If it is cached, it may never reach the drive.
     pub fn temporary(&self) -> Result<Arc<File>> {
+        let file = self.striped_temporary(1, true)?;
+        self.cache_while_small(&file);
+        Ok(file)
+    }
+
+    /// Unless a mode was chosen, a new file is written through the page cache until it outgrows its part of that.
+    pub fn cache_while_small(&self, file: &File) {
         // A job may have several large ones at once.
         const FILES_IN_CACHE: u64 = 2;
-        let file = self.striped_temporary(1, self.0.settings.mode == IoMode::Direct)?;
         if self.0.settings.mode == IoMode::Auto && self.page_bytes() == PAGE_BYTES {
+            file.set_direct(false);
             file.turn_direct_past(self.0.page_cache_bytes / FILES_IN_CACHE);
         }
-        Ok(file)
     }
 
     fn striped_temporary(&self, stripes: usize, direct: bool) -> Result<Arc<File>> {

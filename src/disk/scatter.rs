@@ -86,6 +86,16 @@ impl Run {
         places.iter_mut().for_each(|end| *end *= N as u32);
     }
 
+    /// For records of one word that are in memory already. `route` writes their routes.
+    #[inline]
+    pub fn of_words(&mut self, words: &[u64], route: impl FnOnce(&mut [Route])) {
+        self.len = words.len();
+        let routes = &mut self.routes[..self.len];
+        route(routes);
+        starts(&mut self.ends, routes.iter().map(|&route| (route, 1)));
+        group::<1>(words.as_chunks().0, routes, &mut self.ends, self.grouped.as_chunks_mut().0);
+    }
+
     /// For records of any length that lie end to end in `words`. `make` writes where each ends and its route, and
     /// says how many there are.
     #[inline]

@@ -1,5 +1,7 @@
 //! Finds the bucket of a key among ranges that a sample chose, so that buckets are even however the keys are spread.
 
+use std::hint::select_unpredictable;
+
 use super::{Disk, Route};
 use crate::budget::MIB;
 
@@ -9,11 +11,8 @@ const MOST_BUCKETS: usize = 4096;
 /// A bucket's buffer should have this many pages, or its writes are too short.
 const LEAST_BLOCK_PAGES: usize = 4;
 
-/// The cells that are in use stay in a core's cache.
-const CELL_BITS: u32 = 15;
-
-/// Marks a cell of the directory whose keys are not all in one bucket.
-const MIXED: Route = Route::MAX;
+/// The directory stays in the first-level cache.
+const CELL_BITS: u32 = 13;
 
 /// Keys are looked up this many at a time.
 const STEP: usize = 256;
@@ -29,49 +28,77 @@ impl Disk {
     }
 }
 
-/// A directory of equal ranges of words, most of which lie within one bucket.
+/// Splitters under a directory of equal ranges of words, most of which lie within one bucket.
 pub struct Directory {
+    /// The splitters, ascending, and then a word that only pads them.
+    words: Vec<u64>,
     least: u64,
     shift: u32,
-    cells: Vec<Route>,
+    /// For each range, the first splitter within it and the count of them.
+    cells: Vec<[Route; 2]>,
 }
 
 impl Directory {
-    /// `words` lead the splitters, and ascend. Bucket `n` has the keys from splitter `n - 1` up to splitter `n`.
-    pub fn new(words: &[u64]) -> Self {
-        let (Some(&least), Some(&most)) = (words.first(), words.last()) else {
-            return Self { least: 0, shift: 0, cells: vec![0] };
-        };
-        let shift = (u64::BITS - (most - least).leading_zeros()).saturating_sub(CELL_BITS);
-        let cell_of = |word: u64| ((word - least) >> shift) as usize;
+    /// `words` ascend. Bucket `n` has the words from splitter `n - 1` up to splitter `n`.
+    pub fn new(mut words: Vec<u64>) -> Self {
+        let least = words.first().copied().unwrap_or(0);
+        let span = words.last().map_or(0, |most| most - least);
+        let shift = (u64::BITS - span.leading_zeros()).saturating_sub(CELL_BITS);
         let mut cells = Vec::new();
-        for (splitter, &word) in words.iter().enumerate() {
-            cells.resize(cell_of(word), splitter as Route);
-            cells.push(MIXED);
+        for (splitter, &word) in (0..).zip(&words) {
+            let cell = ((word - least) >> shift) as usize;
+            cells.resize(cell + 1, [splitter, 0]);
+            cells[cell][1] += 1;
         }
-        // The cell after the last splitter's stands for all larger words.
-        cells.push(words.len() as Route);
-        Self { least, shift, cells }
+        // The last cell stands for all larger words.
+        cells.push([words.len() as Route, 0]);
+        words.push(u64::MAX);
+        Self { words, least, shift, cells }
     }
 
-    /// Sets each of `routes`, from the leading `word` of its key where that is enough, and else by `search`.
+    pub fn splitters(&self) -> &[u64] {
+        &self.words[..self.words.len() - 1]
+    }
+
+    /// Sets each of `routes` to the count of splitters that are no larger than its `word`.
     #[inline(always)]
-    pub fn route(&self, routes: &mut [Route], word: impl Fn(usize) -> u64, search: impl Fn(usize) -> usize) {
-        let last = self.cells.len() - 1;
-        let mut mixed = [0u8; STEP];
+    pub fn route(&self, routes: &mut [Route], word: impl Fn(usize) -> u64) {
+        let Self { least, shift, .. } = *self;
+        let (cells, splitters) = (&self.cells[..], &self.words[..]);
+        let mut searches = [Search::default(); STEP];
         for (first, routes) in (0..).step_by(STEP).zip(routes.chunks_mut(STEP)) {
-            let mut count = 0;
+            let mut open = 0;
             for (at, route) in routes.iter_mut().enumerate() {
-                let cell = word(first + at).saturating_sub(self.least) >> self.shift;
-                *route = self.cells[(cell as usize).min(last)];
-                mixed[count % STEP] = at as u8;
-                count += usize::from(*route == MIXED);
+                let word = word(first + at);
+                let [start, len] = cells[((word.saturating_sub(least) >> shift) as usize).min(cells.len() - 1)];
+                *route = start;
+                searches[open % STEP] = Search { word, at: at as u16, start, len };
+                open += usize::from(len > 0);
             }
-            for at in mixed[..count].iter().map(|&at| usize::from(at)) {
-                routes[at] = search(first + at) as Route;
+            // All open searches take a step in turn, so that none waits for a load or a branch of another.
+            while open > 0 {
+                for number in 0..std::mem::take(&mut open) {
+                    let Search { word, at, start, len } = searches[number % STEP];
+                    let middle = start + len / 2;
+                    let is_past = splitters[usize::from(middle)] <= word;
+                    let start = select_unpredictable(is_past, middle + 1, start);
+                    let len = select_unpredictable(is_past, (len - 1) / 2, len / 2);
+                    routes[usize::from(at)] = start;
+                    searches[open % STEP] = Search { word, at, start, len };
+                    open += usize::from(len > 0);
+                }
             }
         }
     }
+}
+
+/// A binary search among the `len` splitters from `start` on.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    word: u64,
+    at: u16,
+    start: Route,
+    len: Route,
 }
 
 /// The distinct keys that cut a sorted `sample` into `count` equal parts.
@@ -95,7 +122,7 @@ mod tests {
             let words = splitters(&keys, count);
             let search = |at: usize| words.partition_point(|&word| word <= keys[at]);
             let mut routes = vec![0; keys.len()];
-            Directory::new(&words).route(&mut routes, |at| keys[at], search);
+            Directory::new(words.clone()).route(&mut routes, |at| keys[at]);
             assert!(routes.iter().enumerate().all(|(at, &route)| usize::from(route) == search(at)));
         }
     }

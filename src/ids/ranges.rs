@@ -6,7 +6,7 @@ use super::keys::{KeyKind, LONGEST_KEY_WORDS};
 use super::mentions::for_each_keys;
 use crate::budget::Grant;
 use crate::context::Context;
-use crate::disk::{Bucket, Directory, Run, splitters};
+use crate::disk::{Bucket, Directory, Route, Run, splitters};
 use crate::error::Result;
 
 /// With this many for each, hardly any range is twice the mean.
@@ -21,8 +21,7 @@ pub struct Ranges {
     splitters: Vec<Vec<u64>>,
     /// How many words all splitters start with, as URLs do.
     shared_words: usize,
-    /// The word of each splitter after those.
-    leads: Vec<u64>,
+    /// Of the *lead* of each splitter, which is its word after those.
     directory: Directory,
     of_one_key: usize,
     _memory: Grant,
@@ -54,8 +53,7 @@ impl Ranges {
             kind,
             of_one_key: splitters.partition_point(|splitter| *splitter <= median),
             shared_words,
-            directory: Directory::new(&leads),
-            leads,
+            directory: Directory::new(leads),
             splitters,
             _memory: context.budget.grant(words * size_of::<u64>())?,
         })
@@ -73,12 +71,9 @@ impl Ranges {
     /// Makes a run of the whole keys in `words`.
     pub fn route(&self, words: &[u64], run: &mut Run) {
         match self.kind {
-            KeyKind::Integer { flip } => run.of_records::<1>(|records, routes| {
-                records.as_flattened_mut()[..words.len()].copy_from_slice(words);
-                let lead = |at: usize| words[at] ^ flip;
-                self.directory.route(&mut routes[..words.len()], lead, |at| self.search(&words[at..=at], lead(at)));
-                words.len()
-            }),
+            KeyKind::Integer { flip } => {
+                run.of_words(words, |routes| self.find(routes, |at| &words[at..=at], |at| words[at] ^ flip));
+            }
             KeyKind::Text => run.of_slices(words, |ends, routes| {
                 let mut count = 0;
                 for (end, &word) in (1..).zip(words) {
@@ -87,8 +82,7 @@ impl Ranges {
                 }
                 let key =
                     |at: usize| &words[at.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[at] as usize];
-                let lead = |at: usize| self.lead_of_text(key(at));
-                self.directory.route(&mut routes[..count], lead, |at| self.search(key(at), lead(at)));
+                self.find(&mut routes[..count], key, |at| self.lead_of_text(key(at)));
                 count
             }),
         }
@@ -97,6 +91,9 @@ impl Ranges {
     /// A word that compares with the splitters' leads as the key does with them, unless they are equal.
     #[inline]
     fn lead_of_text(&self, key: &[u64]) -> u64 {
+        if self.shared_words == 0 {
+            return KeyKind::Text.order(key[0]);
+        }
         let mut words = key.iter().map(|&word| KeyKind::Text.order(word));
         match words.by_ref().take(self.shared_words).cmp(self.splitters[0][..self.shared_words].iter().copied()) {
             Ordering::Less => 0,
@@ -105,15 +102,24 @@ impl Ranges {
         }
     }
 
-    #[inline]
-    fn search(&self, key: &[u64], lead: u64) -> usize {
-        let below = self.leads.partition_point(|&other| other < lead);
-        if self.leads.get(below) != Some(&lead) {
-            return below;
+    #[inline(always)]
+    fn find<'k>(&self, routes: &mut [Route], key: impl Fn(usize) -> &'k [u64], lead: impl Fn(usize) -> u64) {
+        self.directory.route(routes, &lead);
+        let leads = self.directory.splitters();
+        for (at, route) in routes.iter_mut().enumerate() {
+            if leads.get(usize::from(*route).wrapping_sub(1)) == Some(&lead(at)) {
+                *route = self.settle_tie(key(at), usize::from(*route));
+            }
         }
-        let tied = self.leads[below..].partition_point(|&other| other == lead);
+    }
+
+    /// The route of a key that has the same lead as the splitter before `end`.
+    #[inline(never)]
+    fn settle_tie(&self, key: &[u64], end: usize) -> Route {
+        let leads = &self.directory.splitters()[..end];
+        let start = leads.partition_point(|&lead| lead < leads[end - 1]);
         let words = || key.iter().map(|&word| self.kind.order(word));
-        below + self.splitters[below..below + tied].partition_point(|splitter| splitter.iter().copied().le(words()))
+        (start + self.splitters[start..end].partition_point(|splitter| splitter.iter().copied().le(words()))) as Route
     }
 }
 

@@ -51,8 +51,7 @@ struct Tables(Vec<crate::budget::Buffer<u32>>);
 impl Tables {
     fn new(context: &Context, len: usize, edges: u64) -> Result<Self> {
         let fitting = context.budget.share(3, 4) / (len * size_of::<u32>()).max(1);
-        // Another table must be cleared and added up, which a sparse graph does not repay.
-        let useful = context.threads.min(MOST_TABLES).min((edges / len.max(1) as u64) as usize);
+        let useful = context.threads.min(MOST_TABLES).min(edges.div_ceil(context.grain.parallel_items as u64) as usize);
         (0..fitting.min(useful).max(1)).map(|_| context.budget.buffer(len)).collect::<Result<_>>().map(Self)
     }
 

@@ -13,6 +13,9 @@ use crate::store::{Draft, Global, PartitionSize, Shard, TableName};
 
 const CLASSES: usize = 33;
 
+/// In a sparse graph, most runs of this many vertices share a partition and the lowest class.
+const RUN: usize = 64;
+
 /// Where the ranges start. Both lists end with the count of vertices.
 pub struct Placement {
     pub partitions: Vec<Global>,
@@ -37,14 +40,25 @@ pub fn relabel(
     let common_bits = (arcs / vertices).max(8).next_power_of_two().ilog2().min(31);
     let group =
         |owner: u16, degree: u32| usize::from(owner) * CLASSES + (degree >> common_bits).leading_zeros() as usize;
+    let are_alike = |owners: &[u16], degrees: &[u32]| {
+        let strays = owners.iter().fold(0, |all, &owner| all | (owner ^ owners[0]));
+        strays == 0 && degrees.iter().fold(0, |all, degree| all | degree) >> common_bits == 0
+    };
 
     let mut next = context.budget.buffer::<u64>(assignment.partitions * CLASSES)?;
     let mut in_edges = vec![0; assignment.partitions];
     for_each_vertices(context, &assignment, &degrees, |owners, degrees| {
         let next = &mut next[..];
-        for (&owner, &degree) in owners.iter().zip(degrees) {
-            next[group(owner, degree)] += 1;
-            in_edges[usize::from(owner)] += u64::from(degree);
+        for (owners, degrees) in owners.chunks(RUN).zip(degrees.chunks(RUN)) {
+            if are_alike(owners, degrees) {
+                next[group(owners[0], 0)] += owners.len() as u64;
+                in_edges[usize::from(owners[0])] += degrees.iter().map(|&degree| u64::from(degree)).sum::<u64>();
+                continue;
+            }
+            for (&owner, &degree) in owners.iter().zip(degrees) {
+                next[group(owner, degree)] += 1;
+                in_edges[usize::from(owner)] += u64::from(degree);
+            }
         }
         Ok(())
     })?;
@@ -64,10 +78,20 @@ pub fn relabel(
     for_each_vertices(context, &assignment, &degrees, |owners, degrees| {
         let next = &mut next[..];
         found.clear();
-        found.extend(owners.iter().zip(degrees).map(|(&owner, &degree)| {
-            let next = &mut next[group(owner, degree)];
-            std::mem::replace(next, *next + 1)
-        }));
+        let mut claim = |group: usize, count: usize| {
+            next[group] += count as u64;
+            next[group] - count as u64..next[group]
+        };
+        for (owners, degrees) in owners.chunks(RUN).zip(degrees.chunks(RUN)) {
+            match are_alike(owners, degrees) {
+                true => found.extend(claim(group(owners[0], 0), owners.len())),
+                false => {
+                    found.extend(
+                        owners.iter().zip(degrees).map(|(&owner, &degree)| claim(group(owner, degree), 1).start),
+                    );
+                }
+            }
+        }
         let first = globals.len();
         let write = || column.extend_from_slice(&found).and_then(|()| globals.extend(bytemuck::cast_slice(&found)));
         let (written, placed) = rayon::join(write, || by_global.place(first, &found, degrees));
@@ -89,7 +113,7 @@ fn for_each_vertices(
     degrees: &Spooled<u32>,
     mut each: impl FnMut(&[u16], &[u32]) -> Result<()>,
 ) -> Result<()> {
-    const STEP: usize = 1 << 15;
+    const STEP: usize = 1 << 16;
     let mut reader = assignment.owners.reader()?;
     let mut owners = vec![0; STEP];
     degrees.for_each(|degrees| {

@@ -1,73 +1,134 @@
 //! Turns the partitions' lists of mirrors into what each vertex needs to know: its out-degree, and which partitions
 //! mirror it. The lists are sorted, so a window of vertices reads one stretch of each.
 
+use std::ops::Range;
+
 use super::relabel::Placement;
 use super::write::Mirrors;
+use crate::budget::{Budget, Buffer};
 use crate::error::Result;
 use crate::store::{ColumnWriter, Draft, Shard, TableName, route_bit};
 
-/// The rows of this many vertices stay in the last-level cache.
-const CACHED_VERTICES: u64 = 1 << 18;
+/// The window of this many vertices stays in the cache.
+const CACHED_VERTICES: u64 = 1 << 17;
 
 /// Each window starts a read in every partition, which this many vertices repay.
 const LEAST_VERTICES_PER_PARTITION: u64 = 1 << 13;
 
-pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Result<()> {
-    let (context, vertices) = (draft.context, draft.manifest.vertices);
-    context.stage("indexing mirrors", vertices, "vertices");
-    let [mut degrees, mut routes, mut shards] =
-        [draft.column(TableName::Degrees)?, draft.column(TableName::Routes)?, draft.column(TableName::Shards)?];
-    let most_window = CACHED_VERTICES.max(LEAST_VERTICES_PER_PARTITION * draft.manifest.partitions.len() as u64);
-    let all_shards = &placement.shards[..];
-    let window = (context.budget.share(3, 4) / 20).clamp(1, vertices.min(most_window) as usize);
-    let (mut rows, mut found) = (context.budget.buffer::<[u64; 2]>(window)?, context.budget.buffer::<u32>(window)?);
-    let mut unread: Vec<_> = draft.manifest.ranges(|size| size.mirrors).collect();
-    let (mut shard, mut out_edges, mut shared) = (0, 0, None);
+/// Two windows, and the places of one partition's mirrors.
+const BYTES_PER_VERTEX: usize = 4 * size_of::<u64>() + size_of::<u32>();
 
-    for first in (0..vertices).step_by(window) {
-        let rows = &mut rows[..(vertices - first).min(window as u64) as usize];
-        rows.fill([0; 2]);
-        for (partition, unread) in unread.iter_mut().enumerate() {
-            let mut places = found.iter_mut();
-            let end = mirrors.vertices.scan_below(unread.clone(), first + rows.len() as u64, |vertices| {
+/// What is known of consecutive vertices.
+struct Window {
+    vertices: Range<u64>,
+    degrees: Buffer<u64>,
+    routes: Buffer<u64>,
+}
+
+/// Reads the mirrors window by window.
+struct MirrorReader<'a> {
+    mirrors: &'a Mirrors,
+    /// For each partition.
+    unread: Vec<Range<u64>>,
+    places: Buffer<u32>,
+}
+
+struct ShardWriter<'a> {
+    column: ColumnWriter,
+    /// The current one and those after it.
+    shards: &'a [Shard],
+    out_edges: u64,
+    /// The route of all its vertices so far, or else [`Shard::MIXED`].
+    shared_route: Option<u64>,
+}
+
+pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Result<()> {
+    let context = draft.context;
+    let vertices = draft.manifest.vertices;
+    context.stage("indexing mirrors", vertices, "vertices");
+    let mut degrees = draft.column(TableName::Degrees)?;
+    let mut routes = draft.column(TableName::Routes)?;
+    let column = draft.column(TableName::Shards)?;
+    let mut shards = ShardWriter { column, shards: &placement.shards, out_edges: 0, shared_route: None };
+    let useful = CACHED_VERTICES.max(LEAST_VERTICES_PER_PARTITION * draft.manifest.partitions.len() as u64);
+    let len = (context.budget.share(3, 4) / BYTES_PER_VERTEX).clamp(1, vertices.min(useful) as usize);
+    let unread = draft.manifest.ranges(|size| size.mirrors).collect();
+    let mut reader = MirrorReader { mirrors, unread, places: context.budget.buffer(len)? };
+    let mut filled = Window::new(&context.budget, len)?;
+    let mut next = Window::new(&context.budget, len)?;
+    while filled.vertices.start < vertices {
+        next.vertices = filled.vertices.end..vertices.min(filled.vertices.end + len as u64);
+        let write = || {
+            degrees.extend_from_slice(&filled.degrees[..filled.len()])?;
+            routes.extend_from_slice(&filled.routes[..filled.len()])?;
+            shards.add(&filled)
+        };
+        let (read, written) = rayon::join(|| reader.fill(&mut next), write);
+        read.and(written)?;
+        context.observer.advance(filled.len() as u64);
+        std::mem::swap(&mut filled, &mut next);
+    }
+    shards.column.extend([vertices, 0, 0, 0])?;
+    draft.add_column(TableName::Degrees, degrees)?;
+    draft.add_column(TableName::Routes, routes)?;
+    draft.add_column(TableName::Shards, shards.column)
+}
+
+impl Window {
+    fn new(budget: &Budget, len: usize) -> Result<Self> {
+        Ok(Self { vertices: 0..0, degrees: budget.buffer(len)?, routes: budget.buffer(len)? })
+    }
+
+    fn len(&self) -> usize {
+        (self.vertices.end - self.vertices.start) as usize
+    }
+}
+
+impl MirrorReader<'_> {
+    fn fill(&mut self, window: &mut Window) -> Result<()> {
+        let Range { start: first, end } = window.vertices;
+        let degrees = &mut window.degrees[..];
+        let routes = &mut window.routes[..];
+        degrees.fill(0);
+        routes.fill(0);
+        for (partition, unread) in self.unread.iter_mut().enumerate() {
+            let mut places = self.places.iter_mut();
+            let read_until = self.mirrors.vertices.scan_below(unread.clone(), end, |vertices| {
                 vertices.iter().zip(&mut places).for_each(|(vertex, place)| *place = (vertex - first) as u32);
                 Ok(())
             })?;
-            let mut places = found.iter();
-            mirrors.degrees.scan(unread.start..end, |counts| {
+            let mut places = self.places.iter();
+            self.mirrors.degrees.scan(unread.start..read_until, |counts| {
                 for (count, &place) in counts.iter().zip(&mut places) {
-                    let [degree, route] = &mut rows[place as usize];
-                    (*degree, *route) = (*degree + count, *route | route_bit(partition));
+                    degrees[place as usize] += count;
+                    routes[place as usize] |= route_bit(partition);
                 }
                 Ok(())
             })?;
-            unread.start = end;
+            unread.start = read_until;
         }
-        let describe_shards = || {
-            for (&[degree, route], end) in rows.iter().zip(first + 1..) {
-                out_edges += degree;
-                shared = Some(if shared.is_none_or(|shared| shared == route) { route } else { Shard::MIXED });
-                if all_shards[shard + 1].start.0 == end {
-                    let Shard { start, in_edges, .. } = all_shards[shard];
-                    shards.extend([
-                        start.0,
-                        std::mem::take(&mut out_edges),
-                        in_edges,
-                        shared.take().unwrap_or(route),
-                    ])?;
-                    shard += 1;
-                }
-            }
-            Ok(())
-        };
-        let write = |column: &mut ColumnWriter, word: usize| column.extend(rows.iter().map(|row| row[word]));
-        let write_both = || rayon::join(|| write(&mut degrees, 0), || write(&mut routes, 1));
-        let (described, (first_written, second_written)) = rayon::join(describe_shards, write_both);
-        first_written.and(second_written).and(described)?;
-        context.observer.advance(rows.len() as u64);
+        Ok(())
     }
-    shards.extend([vertices, 0, 0, 0])?;
-    draft.add_column(TableName::Degrees, degrees)?;
-    draft.add_column(TableName::Routes, routes)?;
-    draft.add_column(TableName::Shards, shards)
+}
+
+impl ShardWriter<'_> {
+    fn add(&mut self, window: &Window) -> Result<()> {
+        let mut done = 0;
+        while done < window.len() {
+            let shard_end = self.shards[1].start.0;
+            let own = done..(shard_end.min(window.vertices.end) - window.vertices.start) as usize;
+            self.out_edges += window.degrees[own.clone()].iter().sum::<u64>();
+            let route = self.shared_route.unwrap_or(window.routes[done]);
+            let is_shared = window.routes[own.clone()].iter().all(|&other| other == route);
+            let route = *self.shared_route.insert(if is_shared { route } else { Shard::MIXED });
+            if shard_end <= window.vertices.end {
+                let Shard { start, in_edges, .. } = self.shards[0];
+                self.column.extend([start.0, std::mem::take(&mut self.out_edges), in_edges, route])?;
+                self.shared_route = None;
+                self.shards = &self.shards[1..];
+            }
+            done = own.end;
+        }
+        Ok(())
+    }
 }

@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use super::codec::{bits, take};
 use super::prefetch::{Prefetcher, Reuse};
-use super::table::{Frame, Index, Payload, Table, TableWriter};
+use super::table::{Encoded, Frame, Index, Payload, Table, TableWriter};
 use crate::budget::{Budget, Buffer, KIB};
 use crate::cpu;
 use crate::error::Result;
@@ -14,6 +14,10 @@ use crate::parallel;
 
 /// One read of a scan; the budget sets this much aside for every thread.
 const READ_BYTES: u64 = 128 * KIB as u64;
+
+/// A thread encodes this many frames at a time, and at most this many threads do.
+const TASK_FRAMES: usize = 16;
+const MOST_TASKS: usize = 4;
 
 pub struct ColumnWriter {
     table: TableWriter,
@@ -53,16 +57,28 @@ impl ColumnWriter {
         }
     }
 
-    pub fn extend_from_slice(&mut self, mut values: &[u64]) -> Result<()> {
-        self.len += values.len() as u64;
-        while !values.is_empty() {
-            let room = values.len().min(self.frame_values - self.pending.len());
-            self.pending.extend_from_slice(values.split_off(..room).unwrap_or_default());
-            if self.pending.len() == self.frame_values {
-                self.end_frame()?;
+    /// Many values are encoded on all threads, so no lock may be held.
+    pub fn extend_from_slice(&mut self, values: &[u64]) -> Result<()> {
+        let frame_values = self.frame_values;
+        let (first, values) = values.split_at(values.len().min((frame_values - self.pending.len()) % frame_values));
+        let (frames, last) = values.split_at(values.len() - values.len() % frame_values);
+        self.extend(first.iter().copied())?;
+        let task_values = TASK_FRAMES * frame_values;
+        let tasks = frames.len().div_ceil(task_values);
+        let mut slots = vec![Encoded::default(); tasks.min(MOST_TASKS)];
+        let work = |task: usize, encoded: &mut Encoded| {
+            encoded.clear();
+            for values in frames[task * task_values..].chunks(frame_values).take(TASK_FRAMES) {
+                encode(values, &mut encoded.bytes);
+                encoded.end_frame(values[frame_values - 1]);
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        parallel::in_order(&mut slots, tasks, &work, &mut |encoded| {
+            encoded.frames().try_for_each(|(key, frame)| self.table.push(key, frame))
+        })?;
+        self.len += frames.len() as u64;
+        self.extend(last.iter().copied())
     }
 
     pub fn finish(mut self) -> Result<Column> {
@@ -71,35 +87,40 @@ impl ColumnWriter {
     }
 
     fn end_frame(&mut self) -> Result<()> {
-        cpu::vectorised(
-            #[inline(always)]
-            || self.write_frame(),
-        )
-    }
-
-    #[inline(always)]
-    fn write_frame(&mut self) -> Result<()> {
-        let (values, out) = (&self.pending, &mut self.bytes);
-        let (Some(&first), Some(&last)) = (values.first(), values.last()) else { return Ok(()) };
-        let steps = || values.windows(2).map(|pair| pair[1].wrapping_sub(pair[0]) as i64);
-        let (least, most) = values.iter().fold((first, first), |(least, most), &v| (least.min(v), most.max(v)));
-        let (least_step, most_step) =
-            steps().fold((i64::MAX, i64::MIN), |(least, most), s| (least.min(s), most.max(s)));
-        let (width, step_width) = (bits::width_of(most - least), bits::width_of(most_step.abs_diff(least_step)));
-        out.clear();
-        // Plain values can be read singly, which is worth a bit each.
-        if step_width + 1 < width {
-            out.extend([step_width, 1]);
-            out.extend_from_slice(bytemuck::cast_slice(&[least_step as u64, first]));
-            bits::pack(steps().map(|step| step.wrapping_sub(least_step) as u64), step_width, out);
-        } else {
-            out.extend([width, 0]);
-            out.extend_from_slice(&least.to_le_bytes());
-            bits::pack(values.iter().map(|value| value - least), width, out);
-        }
+        let Some(&last) = self.pending.last() else { return Ok(()) };
+        self.bytes.clear();
+        encode(&self.pending, &mut self.bytes);
         self.pending.clear();
-        self.table.push(last, out)
+        self.table.push(last, &self.bytes)
     }
+}
+
+/// Appends a frame of at least one value.
+fn encode(values: &[u64], out: &mut Vec<u8>) {
+    cpu::vectorised(
+        #[inline(always)]
+        || {
+            let first = values[0];
+            let steps = || values.iter().zip(&values[1..]).map(|(a, b)| b.wrapping_sub(*a) as i64);
+            let (mut least, mut most) = (first, first);
+            let (mut least_step, mut most_step) = (i64::MAX, i64::MIN);
+            for (&value, step) in values[1..].iter().zip(steps()) {
+                (least, most) = (least.min(value), most.max(value));
+                (least_step, most_step) = (least_step.min(step), most_step.max(step));
+            }
+            let (width, step_width) = (bits::width_of(most - least), bits::width_of(most_step.abs_diff(least_step)));
+            // Plain values can be read singly, which is worth a bit each.
+            if step_width + 1 < width {
+                out.extend([step_width, 1]);
+                out.extend_from_slice(bytemuck::cast_slice(&[least_step as u64, first]));
+                bits::pack(steps().map(|step| step.wrapping_sub(least_step) as u64), step_width, out);
+            } else {
+                out.extend([width, 0]);
+                out.extend_from_slice(&least.to_le_bytes());
+                bits::pack(values.iter().map(|value| value - least), width, out);
+            }
+        },
+    );
 }
 
 pub(super) struct Packed<'a> {

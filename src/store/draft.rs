@@ -9,10 +9,10 @@ use super::origins::{self, Origin};
 use super::sweep;
 use super::table::{Table, TableWriter};
 use crate::context::Context;
-use crate::disk::Operation;
 use crate::disk::commit::{WriterLock, parent_of};
 use crate::disk::leftovers::{NewDirectories, Unfinished};
 use crate::disk::remover::owner_mark;
+use crate::disk::{Operation, Syncs};
 use crate::error::{During, Error, Result};
 
 pub struct Draft<'a> {
@@ -24,6 +24,7 @@ pub struct Draft<'a> {
     /// The data directories that were there when it began.
     earlier: Vec<String>,
     origins: Vec<Origin>,
+    syncs: Syncs,
     // Dropped in this order, so that the directory is empty and still ours when it goes.
     generation: Unfinished,
     made: NewDirectories,
@@ -74,7 +75,18 @@ impl<'a> Draft<'a> {
             ..Manifest::default()
         };
         let (dir, origins) = (dir.to_owned(), Vec::new());
-        Ok(Self { context, manifest, dir, base: None, earlier, origins, generation, made, _lock: lock })
+        Ok(Self {
+            context,
+            manifest,
+            dir,
+            base: None,
+            earlier,
+            origins,
+            syncs: Syncs::default(),
+            generation,
+            made,
+            _lock: lock,
+        })
     }
 
     fn add_stripes(&mut self, stripes: Vec<PathBuf>) -> Result<()> {
@@ -103,17 +115,24 @@ impl<'a> Draft<'a> {
     }
 
     pub fn table(&self, name: TableName) -> Result<TableWriter> {
-        TableWriter::new(&self.context.disk, self.context.disk.create(&self.manifest.paths(&self.dir, name))?)
+        let disk = &self.context.disk;
+        let file = disk.create(&self.manifest.paths(&self.dir, name))?;
+        if matches!(name, TableName::Lists | TableName::Tiles | TableName::Blocks) {
+            return TableWriter::deep(disk, file);
+        }
+        // These come in bursts, which the page cache can hand to the drive during later steps.
+        disk.cache_while_small(&file);
+        TableWriter::new(disk, file)
     }
 
     pub fn column(&self, name: TableName) -> Result<ColumnWriter> {
         Ok(ColumnWriter::new(self.table(name)?, self.manifest.column_frame_values as usize))
     }
 
-    /// Records a finished table, once it is safely on the drive.
+    /// Records a finished table, and starts to sync it.
     pub fn add(&mut self, name: TableName, table: &Table) -> Result<()> {
         self.manifest.tables.insert(name, table.shape);
-        table.file.sync()
+        self.syncs.start(&self.context.disk, &table.file)
     }
 
     pub fn add_column(&mut self, name: TableName, column: ColumnWriter) -> Result<()> {
@@ -141,6 +160,7 @@ impl<'a> Draft<'a> {
 
     /// Commits a manifest that names this draft's directory among others.
     pub fn commit_as(mut self, manifest: &Manifest) -> Result<()> {
+        self.syncs.wait()?;
         let disk = &self.context.disk;
         let mut manifest = manifest.clone();
         let is_retired = |name: &&String| !manifest.uses(name) && self.dir.join(name).exists();

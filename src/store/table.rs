@@ -107,8 +107,17 @@ pub struct TableWriter {
 
 impl TableWriter {
     pub fn new(disk: &Disk, file: Arc<File>) -> Result<Self> {
+        Self::with(disk, Appender::new(disk, file)?)
+    }
+
+    /// One for a table of edges, which is most of what an import writes.
+    pub fn deep(disk: &Disk, file: Arc<File>) -> Result<Self> {
+        Self::with(disk, Appender::deep(disk, file)?)
+    }
+
+    fn with(disk: &Disk, appender: Appender) -> Result<Self> {
         let shape = TableShape { salt: fastrand::u32(..), ..TableShape::default() };
-        Ok(Self { appender: Appender::new(disk, file)?, index: Spool::new(disk, disk.budget().share(1, 256))?, shape })
+        Ok(Self { appender, index: Spool::new(disk, disk.budget().share(1, 256))?, shape })
     }
 
     pub fn frames(&self) -> u64 {

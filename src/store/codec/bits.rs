@@ -9,17 +9,34 @@ pub fn packed_bytes(count: usize, width: u8) -> usize {
     (count * usize::from(width)).div_ceil(8)
 }
 
-pub fn pack(values: impl Iterator<Item = u64>, width: u8, out: &mut Vec<u8>) {
-    let (mut pending, mut bits) = (0u128, 0);
-    for value in values {
-        pending |= u128::from(value) << bits;
-        bits += width;
-        if bits >= 64 {
-            out.extend_from_slice(&(pending as u64).to_le_bytes());
-            (pending, bits) = (pending >> 64, bits - 64);
-        }
+#[inline(always)]
+pub fn pack(values: impl ExactSizeIterator<Item = u64>, width: u8, out: &mut Vec<u8>) {
+    let start = out.len();
+    let end = start + packed_bytes(values.len(), width);
+    if width == 0 {
+        return;
     }
-    out.extend_from_slice(&pending.to_le_bytes()[..usize::from(bits.div_ceil(8))]);
+    // Every step writes a whole word, and the next overwrites what was not finished.
+    out.resize(end + size_of::<u64>(), 0);
+    let bytes = &mut out[start..];
+    let (mut pending, mut bits, mut at) = (0u64, 0u32, 0);
+    let mut append = |value: u64, width: u32| {
+        pending |= value << bits;
+        bits += width;
+        bytes[at..at + size_of::<u64>()].copy_from_slice(&pending.to_le_bytes());
+        at += bits as usize / 8;
+        pending >>= bits & !7;
+        bits %= 8;
+    };
+    if width <= 56 {
+        values.for_each(|value| append(value, width.into()));
+    } else {
+        values.for_each(|value| {
+            append(value & u64::from(u32::MAX), 32);
+            append(value >> 32, u32::from(width) - 32);
+        });
+    }
+    out.truncate(end);
 }
 
 /// The value at `index`; bits past the end of `bytes` read as zero.
