@@ -7,6 +7,16 @@ use super::number;
 /// Far above any URL that a server accepts, and small enough that every buffer has room for two.
 pub const LONGEST_ID_BYTES: usize = 64 << 10;
 
+/// Whether a spreadsheet would run this text.
+#[inline]
+pub(crate) fn is_formula(text: &[u8]) -> bool {
+    match text {
+        [b'=', ..] => true,
+        [b'+' | b'-' | b'@', rest @ ..] => rest.iter().any(|byte| b"(|!".contains(byte)),
+        _ => false,
+    }
+}
+
 /// One original id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Id<'a> {

@@ -37,6 +37,7 @@ pub use files::check_readable;
 pub use format::Format;
 #[cfg(all(feature = "cli", any(feature = "arrow", feature = "parquet")))]
 pub use format::unwind::is_catching_panics;
+pub(crate) use id::is_formula;
 pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};

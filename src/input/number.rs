@@ -115,7 +115,7 @@ pub fn grouped_integer(cell: &[u8], mark: u8) -> Option<i128> {
 }
 
 /// How programs write a value that they lack, and whether people also use that as a word or a token.
-pub const NULL_MARKS: [(&str, bool); 23] = [
+pub const NULL_MARKS: [(&str, bool); 30] = [
     ("NA", false),
     ("N/A", false),
     ("n/a", false),
@@ -129,6 +129,13 @@ pub const NULL_MARKS: [(&str, bool); 23] = [
     ("Null", false),
     ("(null)", false),
     ("<nil>", false),
+    ("<null>", false),
+    ("[NULL]", false),
+    ("[null]", false),
+    ("(blank)", false),
+    ("NaT", false),
+    ("#REF!", false),
+    ("#VALUE!", false),
     ("None", false),
     ("\\N", false),
     ("undefined", false),

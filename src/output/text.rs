@@ -11,7 +11,7 @@ use super::compress::{Compression, Compressor, Joined};
 use super::pieces::{lock, piece_bytes};
 use crate::context::Context;
 use crate::error::{During, Result};
-use crate::input::LONGEST_ID_BYTES;
+use crate::input::{LONGEST_ID_BYTES, is_formula};
 
 /// A part ends at this many times the size of a piece, which numbers reach only with long names before them.
 const PART_PIECES: usize = 2;
@@ -226,13 +226,5 @@ impl Style {
                 Syntax::Csv => has(|byte| matches!(byte, b',' | b';' | b'\t' | b'"' | b'\n' | b'\r')),
                 _ => has(|byte| matches!(byte, b'\t' | b'\n' | b'\r')),
             }
-    }
-}
-
-fn is_formula(text: &[u8]) -> bool {
-    match text {
-        [b'=', ..] => true,
-        [b'+' | b'-' | b'@', rest @ ..] => rest.iter().any(|byte| b"(|!".contains(byte)),
-        _ => false,
     }
 }

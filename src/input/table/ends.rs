@@ -11,6 +11,9 @@ const MOST_COMPARED: usize = 12;
 /// A path with weights also counts its rows for a while, and its numbers overlap.
 const LONG_COUNT_ROWS: usize = 20;
 
+/// Logs of contacts count seconds from their start, in steps that are multiples of this.
+const CLOCK_STEP: i128 = 10;
+
 pub struct Ends {
     pub columns: [usize; 2],
     /// The names that chose them.
@@ -202,12 +205,14 @@ impl Candidates<'_> {
     /// The first two columns, though they do not both look like ids.
     fn regardless(&self, order: &[usize]) -> Result<Ends, String> {
         let [one, other, ..] = *order else {
-            let has = self.own;
+            let besides = if self.taken.is_some() { " besides the weight" } else { "" };
+            let has = format!("{}{besides}", order.len());
             return Err(format!("needs two columns of ids and has {has}; check the file, and --source and --target"));
         };
         let mut ends = self.settled([one, other]);
         let [first, second] = [one, other].map(|column| &self.profiles[column]);
-        if first.kind != second.kind || first.may_be_ids() != second.may_be_ids() {
+        let are_initials = first.heading.words == ["s"] && second.heading.words == ["t"];
+        if first.kind != second.kind || (first.may_be_ids() != second.may_be_ids() && !are_initials) {
             let odd = if first.may_be_ids() { other } else { one };
             let what = if self.profiles[odd].kind == Kind::Time { "dates" } else { "measurements" };
             let (odd, options) = (label(self.columns, odd), as_options(self.columns, ends.columns));
@@ -259,6 +264,7 @@ impl Candidates<'_> {
         }
         self.as_triple([a, b, c])
             .or_else(|| self.after_serial([a, b, c]))
+            .or_else(|| self.after_tag([a, b, c]))
             .or_else(|| self.by_like_text(free))
             .unwrap_or_else(|| self.settled([a, b]))
     }
@@ -281,10 +287,19 @@ impl Candidates<'_> {
         }
         let shared = first.shared_with(third);
         let is_apart = !first.resembles(second);
+        let has_verbs = second.has_relations() && !first.has_relations() && !third.has_relations();
+        let has_own_prefix =
+            first.prefix().is_some() && first.prefix() == third.prefix() && first.prefix() != second.prefix();
+        let is_longer = second.is_longer_than(first) && second.is_longer_than(third);
+        let is_open = !second.heading.is_familiar() && second.kind == Kind::Text && !third.is_category();
         match () {
             () if shared > 0 && (is_relation || is_apart) => Some(self.settled([a, c])),
             () if is_relation && is_apart && first.outline.is_coded() => Some(self.settled([a, c])),
             () if shared > 0 || is_relation => Some(self.doubted([a, c], [a, b])),
+            () if is_open && (has_verbs || has_own_prefix) => Some(self.doubted([a, c], [a, b])),
+            () if is_open && is_longer && !second.is_named() && first.cells.len() > 1 => {
+                Some(self.doubted([a, b], [a, c]))
+            }
             () if is_apart && !third.is_category() => Some(self.doubted([a, b], [a, c])),
             () => None,
         }
@@ -313,7 +328,23 @@ impl Candidates<'_> {
         let is_above =
             first.numbers.is_sorted() && first.numbers.first() > Some(&second.largest().max(third.largest()));
         let is_clock = is_above && shared > 0 && second.has_range_of(third);
-        ((counts && are_alike) || is_clock).then(|| self.doubted([a, b], [b, c]))
+        // A path or a ring with weights leads from each row's number to the next.
+        let is_path = first.numbers.iter().skip(1).zip(&second.numbers).all(|(next, target)| next == target);
+        let is_round = |profile: &Profile| profile.numbers.iter().all(|number| number % CLOCK_STEP == 0);
+        let ticks = rows > 2 && first.numbers.is_sorted() && is_round(first) && !is_round(second);
+        // A tree with weights gives each vertex an earlier one for its parent.
+        let is_tree = first.numbers.iter().zip(&second.numbers).all(|(child, parent)| parent < child);
+        let precedes_ids = (ticks || (first.counts_rows() && !is_path && !is_tree)) && second.has_numbers_of(third);
+        ((counts && are_alike) || is_clock || precedes_ids).then(|| self.doubted([a, b], [b, c]))
+    }
+
+    /// A word that says what kind of row it is, as in `E 1 2`, and then two like columns of integers.
+    fn after_tag(&self, [a, b, c]: [usize; 3]) -> Option<Ends> {
+        let [first, second, third] = [a, b, c].map(|column| &self.profiles[column]);
+        let is_mark = |cell: &&[u8]| cell.len() == 1 || cell.eq_ignore_ascii_case(b"edge");
+        let is_tag =
+            first.kind == Kind::Text && !first.is_named() && first.is_category() && first.cells.iter().all(is_mark);
+        (is_tag && second.has_numbers_of(third)).then(|| self.doubted([a, b], [b, c]))
     }
 
     /// Two later columns of text that have values in common, or the same uncommon shape.

@@ -12,6 +12,10 @@ use crate::input::cells::show;
 
 const REMOVALS: &str = "delete deleted del remove removed removal";
 
+/// What people write for an id that they lack, though each may also be an id.
+const PLACEHOLDERS: &str = "unknown missing none nil unassigned unspecified tbd n.a. ? . --";
+const NUMERIC_PLACEHOLDERS: &str = "-1 -9 -99 -999 -9999 -99999 -2147483648 -9223372036854775808";
+
 /// Marks that mean a removal only beside one that means an addition.
 const SHORT_REMOVALS: [(&str, &str); 3] = [("-", "+"), ("d", "i"), ("d", "c")];
 
@@ -120,11 +124,23 @@ pub fn joined_targets(table: &Candidates, [source, target]: [usize; 2]) -> Optio
     ))
 }
 
-/// -1 among ids that are otherwise not negative, as tables of parents have for a root.
+/// An id that keeps coming back and may stand for none, as -1 does for the root in a table of parents.
 pub fn sentinel(table: &Candidates, ends: [usize; 2]) -> Option<String> {
+    let [sources, targets] = ends.map(|column| &table.columns[column].sample);
     let numbers = || ends.iter().flat_map(|&column| &table.profiles[column].numbers);
-    let rows = table.columns[ends[0]].sample.iter().zip(&table.columns[ends[1]].sample);
-    let marked = rows.filter(|(one, other)| !one.is_empty() && !other.is_empty() && (*one == b"-1" || *other == b"-1"));
-    let is_sentinel = marked.count() > 1 && numbers().all(|&number| number >= -1);
-    is_sentinel.then(|| "-1 is read as a vertex; if it means none, pass --null=-1, or else --literal-ids".to_owned())
+    let rows = || sources.iter().zip(targets).filter(|(one, other)| !one.is_empty() && !other.is_empty());
+    let recurs = |id: &Vec<u8>| rows().filter(|(one, other)| *one == id || *other == id).count() > 1;
+    let is_sentinel = |id: &&Vec<u8>| {
+        let text = String::from_utf8_lossy(id).to_lowercase();
+        let is_only_negative = || numbers().all(|&number| number >= 0 || number.to_string() == text);
+        // In a graph of words these are ids like any, and come at both ends.
+        let is_at_one_end = || numbers().next().is_none() && sources.contains(id) != targets.contains(id);
+        // `None` is a mark, with a warning of its own.
+        let is_placeholder = is_among(&text, PLACEHOLDERS) && *id != b"None";
+        ((is_among(&text, NUMERIC_PLACEHOLDERS) && is_only_negative()) || (is_placeholder && is_at_one_end()))
+            && recurs(id)
+    };
+    let id = String::from_utf8_lossy(targets.iter().chain(sources).find(is_sentinel)?);
+    let option = if id == "?" { "--null='?'".to_owned() } else { format!("--null={id}") };
+    Some(format!("{id} is read as a vertex; if it means none, pass {option}, or else --literal-ids"))
 }

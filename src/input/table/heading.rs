@@ -29,7 +29,7 @@ const SCOPES: &str = "dataset source table system db database namespace type kin
 
 /// Two columns of these may well hold the same people.
 const PEOPLE: &str = "user person people customer client member author actor employee student patient player reviewer \
-                      visitor developer account";
+                      visitor developer account guest";
 
 /// Each of these is usually numbered on its own.
 const THINGS: &str = "item product movie film book song track artist album game video article paper page post comment \
@@ -38,11 +38,16 @@ const THINGS: &str = "item product movie film book song track artist album game 
 
 /// Other words that head columns of ids, and that are seldom ids themselves.
 const GENERIC: &str = "name title label code symbol email address url domain host ip word term entity interactor \
-                       record seed root col column field var";
+                       record seed root col column field var login username surname handle package module";
 
 /// What one vertex may be to another.
 const RELATIVES: &str = "friend neighbor neighbour partner contact manager supervisor boss report mentor advisor owner \
-                         follower parent child coauthor dependency reference";
+                         follower parent child coauthor dependency reference link synonym teacher tutor landlord \
+                         tenant supplier donor sponsor spouse colleague collaborator lead leader predator prey";
+
+/// Words in the relation of a triple, as in `knows` or `born_in`.
+const RELATIONS: &str = "is has of in by to with knows likes loves hates follows cites owns contains calls uses \
+                         depends imports links causes treats binds activates inhibits regulates interacts";
 
 /// Types that Neo4j's importer takes after a colon.
 const TYPES: &str = "int long float double string";
@@ -136,6 +141,11 @@ impl Heading {
     /// Like `type` or `relation`.
     pub fn is_kind(&self) -> bool {
         self.ends_in(KINDS)
+    }
+
+    /// For a cell, read as words.
+    pub fn is_relation(&self) -> bool {
+        self.has(RELATIONS)
     }
 
     pub fn is_scope(&self) -> bool {

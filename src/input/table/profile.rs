@@ -163,7 +163,8 @@ impl<'a> Profile<'a> {
             _ if self.heading.is_id() => self.is_readable(),
             Kind::Fraction | Kind::Time | Kind::Boolean | Kind::Unfit => false,
             Kind::Integer | Kind::Unknown => !self.heading.is_time() && !self.heading.is_measure(),
-            Kind::Text => !self.heading.is_time(),
+            // Above text, `t` is a target or a tail.
+            Kind::Text => !self.heading.is_time() || self.heading.words == ["t"],
         }
     }
 
@@ -198,6 +199,36 @@ impl<'a> Profile<'a> {
         self.kind == Kind::Integer
             && !self.numbers.is_empty()
             && (self.numbers.iter().all(is_epoch) || self.numbers.iter().all(is_day))
+    }
+
+    /// Whether most of its cells are words like `knows` or `born_in`.
+    pub fn has_relations(&self) -> bool {
+        let is_relation = |cell: &&&[u8]| Heading::new(&String::from_utf8_lossy(cell)).is_relation();
+        2 * self.cells.iter().filter(is_relation).count() > self.cells.len()
+    }
+
+    /// What stands before the digits of every cell, as `Q` does in `Q42`.
+    pub fn prefix(&self) -> Option<&'a [u8]> {
+        let of = |cell: &'a [u8]| cell.iter().position(u8::is_ascii_digit).map(|digit| &cell[..digit]);
+        let first = of(self.cells.first()?)?;
+        self.cells.iter().all(|cell| of(cell) == Some(first)).then_some(first)
+    }
+
+    /// Whether each of its cells is longer than all of `other`'s.
+    pub fn is_longer_than(&self, other: &Self) -> bool {
+        self.outline.shortest > other.outline.longest
+    }
+
+    /// Whether both have integers that reach about as far, and half of the values of each are in the other.
+    pub fn has_numbers_of(&self, other: &Self) -> bool {
+        let is_within = |one: &Self, other: &Self| {
+            let shared = one.shared_with(other);
+            one.kind == Kind::Integer
+                && shared > 0
+                && 2 * shared >= one.distinct.len()
+                && one.largest() < other.largest().saturating_mul(2)
+        };
+        is_within(self, other) && is_within(other, self)
     }
 
     pub fn largest(&self) -> i128 {

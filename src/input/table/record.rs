@@ -7,7 +7,7 @@ use super::hazards::is_directed;
 use super::roles::{Columns, MOST_PARTS};
 use super::{Table, Value};
 use crate::input::cells::{Cell, show};
-use crate::input::id::Side;
+use crate::input::id::{Side, is_formula};
 use crate::input::rows::{Checked, Rows};
 use crate::input::{InputOptions, number};
 
@@ -62,15 +62,6 @@ pub struct RowReader {
     nulls: Vec<Vec<u8>>,
     default_value: Option<f64>,
     pub spelling: Spelling,
-}
-
-/// Whether a spreadsheet would run this text.
-fn is_formula(text: &[u8]) -> bool {
-    match text {
-        [b'=', ..] => true,
-        [b'+' | b'-' | b'@', rest @ ..] => rest.iter().any(|byte| b"(|!".contains(byte)),
-        _ => false,
-    }
 }
 
 impl RowReader {

@@ -137,6 +137,51 @@ fn the_ends_are_a_pair_of_like_columns() {
 }
 
 #[test]
+fn plain_words_above_plain_words_are_weighed() {
+    let ring = "ann,bob\nbob,cyd\ncyd,dirk\ndirk,ann\nann,cyd\nbob,dirk\ndirk,eve\neve,ann\n";
+    check(&[
+        (&format!("wer,wen\n{ring}"), "", "wer>wen ann>bob ...", Warns("--header yes")),
+        (&format!("vermieter,mieter\n{ring}"), "", "ann>bob ...", Warns("--header no")),
+        (&format!("user,friend\n{ring}"), "", "ann>bob ...", Sure),
+        (&format!("wer,wen\n{ring}"), "header=no", "wer>wen ann>bob ...", Sure),
+        ("Coach,Athlete\nAnn,Bob\nCy,Di\n", "", "Coach>Athlete ...", Warns("--header yes")),
+        ("word,antonym\np,q\nr,s\n", "", TWO, Warns("--header no")),
+        ("owner,repo\np,q\nr,s\n", "", TWO, Sure),
+        ("u,v\np,q\nr,s\n", "", "u>v p>q r>s", Warns("--header yes")),
+        ("Unnamed: 0,0,1\n0,1,2\n1,2,3\n", "", PATH, Sure),
+        (ring, "", "ann>bob ...", Sure),
+        ("alice,bob\ncarol,dave\ndave,erin\nerin,carol\n", "", "alice>bob ...", Sure),
+    ]);
+    let (edges, people) = (("e", "from,to\nann,bob\n"), ("v", "surname,login\nSmith,ann\nJones,bob\nWu,cy\n"));
+    check_folders(&[(&[edges, people], "both", "ann>bob +ann +bob +cy", Sure)]);
+}
+
+#[test]
+fn a_relation_or_a_row_number_is_noticed_in_a_few_rows() {
+    check(&[
+        ("p likes q\nr hates s\n", "", TWO, Warns("--target 2")),
+        ("h,r,t\np,knows,q\nw,likes,s\n", "", "p>q w>s", Warns("--header no")),
+        ("Q1\tP31\tQ2\nQ3\tP17\tQ4\n", "", "Q1>Q2 Q3>Q4", Warns("--target 2")),
+        ("p kennt q\nr mag s\n", "", "p>kennt r>mag", Warns("--target 3")),
+        ("p q likes\nr s hates\n", "", TWO, Sure),
+        ("0,1,2\n1,2,3\n2,1,3\n3,3,1\n", "", "0>1 ...", Warns("--source 2 --target 3")),
+        ("0,10,20\n1,20,30\n", "", "0>10 1>20", Warns("--source 2 --target 3")),
+        ("20 1 2\n20 2 3\n40 1 3\n", "", "20>1 ...", Warns("--source 2 --target 3")),
+        ("E 1 2\nE 2 3\n", "", "E>1 E>2", Warns("--source 2 --target 3")),
+        ("1 2 1\n2 3 2\n3 1 3\n", "", "1>2 2>3 3>1", Sure),
+        ("1 3 5\n2 3 7\n3 4 9\n", "", "1>3 2>3 3>4", Sure),
+        ("1,0,3\n2,1,1\n3,1,2\n4,2,1\n", "", "1>0 ...", Sure),
+        ("hub,1,2\nhub,2,1\n", "", "hub>1 hub>2", Sure),
+        ("0,1,5\n1,0,3\n1,2,0\n", "", "0>1 1>0 1>2", Sure),
+        ("p:,q\nr:,s\n", "", "p:>q r:>s", Sure),
+        ("s,t\n1,2\n2,3\n", "", PATH, Sure),
+        ("source,weight\n1,2\n", "", "", Stops("has 1 besides the weight")),
+        ("0,1,0\n1,0,1\n0,1,0\n", "", "", Stops("looks like a matrix")),
+        ("1: 2 3\n2: 3\n", "", "", Stops("after a colon")),
+    ]);
+}
+
+#[test]
 fn several_columns_make_one_id_and_a_list_makes_several_edges() {
     let scoped = "table_l,id_l,table_r,id_r\nweb,1,till,1\nweb,2,till,1\n";
     check(&[
@@ -172,6 +217,13 @@ fn missing_values_are_not_vertices() {
         ("1 -1\n2 1\n3 -1\n", "", "1>-1 2>1 3>-1", Warns("--null=-1")),
         (&rows(40, |_| "1 -1\n2 1".into()), "null=-1", "2>1 2>1 ...", Sure),
         (&rows(400, |_| "1,".into()), "null=", &["+1"; 400].join(" "), Sure),
+        ("from,to\np,Unknown\nr,Unknown\n", "", "p>Unknown r>Unknown", Warns("--null=Unknown")),
+        ("from,to\np,?\nr,?\n", "", "p>? r>?", Warns("--null='?'")),
+        ("from,to\nthe,unknown\nunknown,land\n", "", "the>unknown unknown>land", Sure),
+        ("from,to\np,q\nr,[NULL]\n", "", "p>q r>[NULL]", Warns("--null '[NULL]'")),
+        ("5,6\n7,NaT\n", "", "", Stops("--null NaT")),
+        ("1 -999\n2 -999\n", "", "1>-999 2>-999", Warns("--null=-999")),
+        ("1 -9\n2 -9\n-4 1\n", "", "1>-9 2>-9 -4>1", Sure),
         ("1,2\n3,unknown\n4,unknown\n", "", "1>2 3>unknown 4>unknown", Warns("--null")),
         ("1,2\n2,3\nTotal,2\n", "", "1>2 2>3 Total>2", Warns("g:3: \"Total\"")),
     ]);

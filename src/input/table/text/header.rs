@@ -5,7 +5,7 @@ use super::sample::{MOST_TITLE_ROWS, Row, Sample};
 use crate::input::cells::{Separator, show};
 use crate::input::feed::Feed;
 use crate::input::number::{is_amount, is_missing, is_numeric};
-use crate::input::table::heading::{Heading, is_unnamed};
+use crate::input::table::heading::{Heading, is_among, is_unnamed};
 use crate::input::table::pairs::{self, Contrast, Pair, Standing};
 use crate::input::table::parts::{are_parts, is_header_file};
 use crate::input::table::profile::{Kind, Profile, TELLING_ROWS, is_moment};
@@ -18,6 +18,12 @@ const LONGEST_NAME_BYTES: usize = 64;
 
 /// Ids that follow `0,1` are hardly all above this.
 const LARGE_ID: i128 = 1000;
+
+/// A heading is often this much longer than every id below it, and an id seldom is.
+const TELLING_EXTRA_BYTES: usize = 2;
+
+/// With fewer rows, even a weak sign cannot be drawn from which of them share ids.
+const FEWEST_LINKED_ROWS: usize = 3;
 
 /// What is above the data.
 #[derive(Default)]
@@ -210,7 +216,7 @@ fn is_above_numbers(sample: &Sample, at: usize, table: Table, options: &InputOpt
     let cells: Vec<_> = sample.cells(row).take(MOST_COLUMNS).collect();
     let Some(next) = sample.rows.get(at + 1) else { return false };
     // What pandas writes for columns that it has only numbered.
-    if (cells.starts_with(&[b"", b"0"]) || cells == [&b""[..], b"", b"0"])
+    if (cells.starts_with(&[b"", b"0"]) || cells.starts_with(&[b"Unnamed: 0", b"0"]) || cells == [&b""[..], b"", b"0"])
         && sample.cells(next).next().is_some_and(|it| !it.is_empty())
     {
         return true;
@@ -315,12 +321,18 @@ fn judge(sample: &Sample, at: usize, feed: &Feed) -> Verdict {
         && rows > 1
         && cells().all(|(cell, profile)| cell.len() == 1 && profile.cells.iter().all(|below| below.len() > 1));
     let least = names.len().min(2);
-    let is_stranger = feed.graph.lookup.is_some() && profiles[0].cells.iter().take(2).all(|id| feed.graph.has(id));
+    let has_ids = |profile: &Profile| profile.cells.iter().take(2).all(|id| feed.graph.has(id));
+    let is_stranger = feed.graph.lookup.is_some() && profiles.iter().any(|it| !it.cells.is_empty() && has_ids(it));
+    let is_longer = rows > 1
+        && cells().take(2).all(|(cell, it)| it.cells.iter().all(|id| id.len() + TELLING_EXTRA_BYTES <= cell.len()));
+    let is_alone = rows >= FEWEST_LINKED_ROWS && are_all_linked(&profiles);
+    let is_surely_alone = is_alone && rows >= TELLING_ROWS;
+    let spelled = names.join(",").to_lowercase();
     let is_side_file = feed.table != Table::Edges;
     match () {
         () if has_namesake || (familiar >= least && (unlike > 0 || is_stranger || has_role)) => Verdict::Header,
-        () if familiar >= least && are_of_one_kind => Verdict::Header,
-        () if familiar >= least || are_letters => Verdict::LikelyHeader,
+        () if familiar >= least && (are_of_one_kind || is_longer || is_surely_alone) => Verdict::Header,
+        () if familiar >= least || are_letters || is_among(&spelled, "s,p,o h,r,t") => Verdict::LikelyHeader,
         () if is_side_file && is_stranger && names.len() == 1 => Verdict::LikelyHeader,
         () if has_code => Verdict::Data,
         () if has_role && unlike > 0 => Verdict::Header,
@@ -329,8 +341,24 @@ fn judge(sample: &Sample, at: usize, feed: &Feed) -> Verdict {
         () if unlike >= 2 && 2 * unlike > names.len() && (rows > 1 || lacks_code) => unless_few,
         () if lacks_code && rows >= TELLING_ROWS => Verdict::LikelyHeader,
         () if unlike > 0 && rows >= TELLING_ROWS && (is_side_file || names.len() > 2) => Verdict::LikelyData,
+        () if is_longer && (familiar > 0 || is_surely_alone) => Verdict::LikelyHeader,
+        () if is_surely_alone || (is_alone && (familiar > 0 || unlike > 0)) => Verdict::LikelyData,
+        () if (is_longer && names.len() > 1) || is_among(&spelled, "u,v i,j") => Verdict::LikelyData,
+        () if is_stranger && familiar > 0 => Verdict::LikelyData,
         () => Verdict::Data,
     }
+}
+
+/// Whether every row has an id in common with another, so that a first row with none stands out.
+fn are_all_linked(profiles: &[Profile]) -> bool {
+    let [one, other, ..] = profiles else { return false };
+    // Labels, and the relations of triples, come back in any table.
+    if profiles.len() > 2 && other.is_category() {
+        return false;
+    }
+    let (sources, targets) = (&one.column.sample, &other.column.sample);
+    let recurs = |id: &Vec<u8>| sources.iter().chain(targets).filter(|cell| *cell == id).count() > 1;
+    sources.iter().zip(targets).all(|(source, target)| recurs(source) || recurs(target))
 }
 
 /// `a,b` and `x,x` are as likely to be edges.

@@ -33,6 +33,22 @@ pub fn check<'r, 'a>(
         return Ok(());
     }
 
+    // Three rows of three are more often edges with weights.
+    let are_bits = body.iter().all(|row| sample.cells(row).all(|cell| cell == b"0" || cell == b"1"));
+    let is_square = body.len() > if are_bits { 2 } else { 3 }
+        && (body.len() == first.cells || (!sample.is_whole && body.len() < first.cells));
+    let is_zero = |cell: &[u8]| is_numeric(cell) && !cell.iter().any(|byte| (b'1'..=b'9').contains(byte));
+    if is_square && body.iter().enumerate().all(|(at, row)| row.cells == first.cells && is_zero(cell(row, at))) {
+        return Err((first, "this looks like a matrix; save it as one edge in each row, or pass --target 2".into()));
+    }
+    let opens_list = |row: &Row<'a>| {
+        cell(row, 0).strip_suffix(b":").is_some_and(|id| is_numeric(id) || body.iter().any(|it| it.cells != row.cells))
+    };
+    if body.iter().all(opens_list) && !body.iter().any(|row| cell(row, 1).ends_with(b":")) {
+        let remedy = "remove the colons and pass --format adjacency, or pass --target 2 if they belong to the ids";
+        return Err((first, format!("each row seems to list a vertex's neighbours after a colon; {remedy}")));
+    }
+
     // `a <- b` runs the other way, and `a -- b` both ways.
     if !cell(first, 1).iter().any(u8::is_ascii_alphanumeric) {
         check_middle(sample, body, options).map_err(|why| (first, why))?;
