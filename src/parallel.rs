@@ -41,7 +41,7 @@ pub fn in_order<S: Send>(
     slots: &mut [S],
     count: usize,
     work: &(dyn Fn(usize, &mut S) -> Result<()> + Sync),
-    commit: &mut (dyn FnMut(&mut S) -> Result<()> + Send),
+    commit: &mut Commit<'_, S>,
 ) -> Result<()> {
     let window = slots.len();
     let state = State { ready: (0..window).map(|_| None).collect(), oldest: 0, commit: Some(commit), error: None };
@@ -49,6 +49,8 @@ pub fn in_order<S: Send>(
     rayon::scope_fifo(|scope| slots.iter_mut().enumerate().for_each(|(item, slot)| line.start(scope, item, slot)));
     line.state.into_inner().unwrap_or_else(PoisonError::into_inner).error.map_or(Ok(()), Err)
 }
+
+type Commit<'a, S> = dyn FnMut(&mut S) -> Result<()> + Send + 'a;
 
 struct Line<'a, S> {
     count: usize,
@@ -62,7 +64,7 @@ struct State<'a, S> {
     ready: Vec<Option<&'a mut S>>,
     oldest: usize,
     /// Gone while a thread is committing, and after a failure.
-    commit: Option<&'a mut (dyn FnMut(&mut S) -> Result<()> + Send)>,
+    commit: Option<&'a mut Commit<'a, S>>,
     error: Option<Error>,
 }
 

@@ -105,13 +105,18 @@ impl Case {
         path
     }
 
-    pub fn partition(&self, resources: &Resources) -> Store {
+    /// Writes the files, and returns that of the edges and the options that read them all.
+    pub fn input(&self) -> (std::path::PathBuf, PartitionOptions) {
         let weight = |weight| if self.weighted { format!(" {weight}") } else { String::new() };
         let lines = self.edges.iter().map(|(source, target, w)| format!("{source} {target}{}", weight(w)));
         let input = self.file(if self.weighted { "edges.wel" } else { "edges.txt" }, lines);
         let vertices =
             (!self.declared.is_empty()).then(|| self.file("ids.txt", self.declared.iter().map(Id::to_string)));
-        let options = PartitionOptions { vertices, force: true, ..self.options.clone() };
+        (input, PartitionOptions { vertices, force: true, ..self.options.clone() })
+    }
+
+    pub fn partition(&self, resources: &Resources) -> Store {
+        let (input, options) = self.input();
         partition(&[input], self.dir.path().join("g.vpart"), &options, resources).unwrap()
     }
 

@@ -30,18 +30,30 @@ pub fn exec(
     delivery: Delivery,
 ) -> Result<()> {
     let context = Context::new(resources, &Store::beside(Path::new("temporary.vpart")))?;
-    let mut components = context.run(|| {
-        let filter = Box::new(SpanningFilter::new(&context));
-        let Numbered { ids, edges, listed: rows } = partition::number_only(&context, inputs, options, filter)?;
-        call.terminal.say(&format!("{} vertices, {} edges as listed", HumanCount(ids.count), HumanCount(rows)));
-        let mut recorder = Recorder::new(&context)?;
-        recorder.begin_round();
-        let labels = ComponentLabels::of(&context, edges, ids.count)?;
-        recorder.did_on(context.threads, Phase::Edges);
-        recorder.end_round(Mode::Dense, ids.count)?;
-        Ok::<_, crate::Error>(Components { context: context.clone(), ids, rows, labels, recorder })
-    })?;
+    let mut components = Components::of(&context, inputs, options, |line| call.terminal.say(line))?;
     delivery.deliver_finished(&mut components)
+}
+
+impl Components {
+    /// `tell` gets one line on the graph, once that is read.
+    fn of(
+        context: &Context,
+        inputs: &[PathBuf],
+        options: &PartitionOptions,
+        tell: impl Fn(&str) + Sync,
+    ) -> Result<Self> {
+        context.run(|| {
+            let filter = Box::new(SpanningFilter::new(context));
+            let Numbered { ids, edges, listed: rows } = partition::number_only(context, inputs, options, filter)?;
+            tell(&format!("{} vertices, {} edges as listed", HumanCount(ids.count), HumanCount(rows)));
+            let mut recorder = Recorder::new(context)?;
+            recorder.begin_round();
+            let labels = ComponentLabels::of(context, edges, ids.count)?;
+            recorder.did_on(context.threads, Phase::Edges);
+            recorder.end_round(Mode::Dense, ids.count)?;
+            Ok(Self { context: context.clone(), ids, rows, labels, recorder })
+        })
+    }
 }
 
 impl IdTable for TemporaryIds {
@@ -78,5 +90,48 @@ impl Finished for Components {
             ("vertices", HumanCount(self.ids.count).to_string()),
             ("edges as listed", HumanCount(self.rows).to_string()),
         ]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::testing::{Case, Id, for_seeds, resources};
+    use crate::{Output, Rows};
+
+    /// Each vertex's smallest neighbour's label, until nothing changes.
+    fn naive_labels(case: &Case) -> BTreeMap<Id, Id> {
+        let mut labels: BTreeMap<_, _> = case.plain().vertices.into_iter().map(|vertex| (vertex, vertex)).collect();
+        loop {
+            let before = labels.clone();
+            for &(a, b, _) in case.edges.iter().chain(case.edges.iter().rev()) {
+                let least = labels[&a].min(labels[&b]);
+                labels.extend([(a, least), (b, least)]);
+            }
+            if labels == before {
+                return labels;
+            }
+        }
+    }
+
+    #[test]
+    fn components_without_a_store_agree_with_their_naive_twin_in_any_memory() {
+        for_seeds(150, |rng| {
+            let weighted = rng.bool();
+            let case = Case::random(rng, weighted);
+            let (input, options) = case.input();
+            let context = Context::new(&resources(rng), case.dir.path()).unwrap();
+            let mut components = Components::of(&context, &[input], &options, |_| ()).unwrap();
+            let mut text = Vec::new();
+            Output::stream(&mut text).write_results(components.results(), Rows::All).unwrap();
+
+            let labels = naive_labels(&case);
+            let rows: String = labels.iter().map(|(vertex, label)| format!("{vertex}\t{label}\n")).collect();
+            assert_eq!(String::from_utf8(text).unwrap(), format!("vertex\tcomponent\n{rows}"));
+            let roots = labels.iter().filter(|(vertex, label)| vertex == label).count();
+            assert_eq!((components.labels.components, components.rows), (roots as u64, case.edges.len() as u64));
+        });
     }
 }

@@ -67,6 +67,32 @@ proptest! {
     }
 
     #[test]
+    fn buckets_keep_their_bytes_apart_and_in_order_while_their_space_is_reused(
+        (page, uring) in disks(), parts in prop::collection::vec((0..3usize, 0..3000usize), 0..60), step in 1..9000usize,
+    ) {
+        let disk = cramped(page, uring);
+        let mut model = vec![Vec::new(); 4];
+        let mut buckets = Buckets::new(&disk, 4, u64::MAX, 0).unwrap();
+        for (number, &(bucket, len)) in parts.iter().enumerate() {
+            let bytes: Vec<_> = (number..number + len).map(|byte| byte as u8).collect();
+            buckets.append(bucket, &bytes).unwrap();
+            model[bucket].extend(bytes);
+        }
+        // The copy takes the extents that the buckets give up.
+        let mut copy = BucketWriter::new(&disk).unwrap();
+        for bucket in buckets.finish().unwrap() {
+            bucket.for_each(&disk, step, |bytes| copy.extend(bytes)).unwrap();
+        }
+        let mut copy = copy.finish().unwrap();
+        for expected in model {
+            let mut read = Vec::new();
+            copy.take(expected.len() as u64).for_each(&disk, step, |bytes| { read.extend_from_slice(bytes); Ok(()) }).unwrap();
+            prop_assert_eq!(read, expected);
+        }
+        prop_assert!(copy.is_empty());
+    }
+
+    #[test]
     fn a_paged_array_behaves_like_a_vector(
         (page, uring) in disks(), len in 1..6000u64, memory in 0..60_000usize, seed: u64,
     ) {

@@ -100,3 +100,29 @@ fn skew_changes_nothing_but_the_time() {
         assert!(found == expected);
     });
 }
+
+#[test]
+fn a_store_with_one_form_of_the_edges_answers_as_one_with_both() {
+    use crate::algorithms::{Kcore, Spmv};
+    use crate::testing::rows_of;
+    use crate::{Rows, RunOptions};
+    for_seeds(40, |rng| {
+        let mut case = Case::random(rng, false);
+        case.options.layout = Layout::Vertex;
+        let mut answers = |forms, uses_lists| {
+            case.options.forms = forms;
+            let store = case.store(rng);
+            let tables = store.info().table_bytes;
+            assert_eq!(
+                ["lists", "tiles"].map(|name| tables.contains_key(name)),
+                [forms != Forms::Tiles, forms != Forms::Lists]
+            );
+            match uses_lists {
+                true => rows_of(&store, Kcore::default(), &RunOptions::default(), Rows::All),
+                false => rows_of(&store, Spmv::new(1.), &RunOptions::default(), Rows::All),
+            }
+        };
+        assert_eq!(answers(Forms::Tiles, false), answers(Forms::Both, false));
+        assert_eq!(answers(Forms::Lists, true), answers(Forms::Both, true));
+    });
+}
