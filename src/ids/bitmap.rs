@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crate::budget::{Budget, Buffer, Shareable};
 use crate::context::Context;
+use crate::disk::Lanes;
 use crate::error::Result;
 use crate::input::Side;
 use crate::{cpu, parallel};
@@ -17,6 +18,9 @@ const CHEAP_IDS: u64 = 1 << 26;
 /// Past that, ids that are this many times the count of those met so far are taken for scattered ones.
 const MOST_SPREAD: u64 = 1 << 16;
 
+/// A larger copy would not stay in any cache.
+const MOST_COPY_BYTES: usize = 4 << 20;
+
 /// Ids are shown this many at a time.
 const STEP_WORDS: usize = 64;
 
@@ -24,6 +28,8 @@ pub struct Bitmap {
     /// A word for each 64 ids and each side, with the sides taking turns. Only the pages in use become resident.
     words: Buffer<u64>,
     sides: usize,
+    /// Each thread marks the first words in a copy of its own, since a line that another core has written is a miss.
+    copies: Lanes<Buffer<u64>>,
     /// One past the largest id so far.
     end: u64,
     met: u64,
@@ -34,7 +40,11 @@ impl Bitmap {
         let sides = 1 + usize::from(bipartite);
         // The ranks take twice as much again.
         let words = (context.budget.share(1, 5) / size_of::<u64>() / sides).min((MOST_IDS / 64) as usize);
-        Ok(Self { words: context.budget.buffer(words * sides)?, sides, end: 0, met: 0 })
+        let words = context.budget.buffer(words * sides)?;
+        let copy =
+            |bytes: usize| context.budget.buffer((bytes.min(MOST_COPY_BYTES) / size_of::<u64>()).min(words.len()));
+        let copies = Lanes::new(context.budget.share(1, 16), 1, copy)?;
+        Ok(Self { words, sides, copies, end: 0, met: 0 })
     }
 
     /// Whether it can mark these ids. If so they must be marked next.
@@ -55,25 +65,39 @@ impl Bitmap {
     /// The ids take turns at `sides`.
     pub fn mark(&mut self, sides: [Side; 2], ids: &[u64], task_ids: usize) {
         let stride = self.sides;
-        let words = u64::share(&mut self.words);
-        let mark = |id: u64, side: Side| {
-            let word = &words[(id / 64) as usize * stride + side as usize];
-            // Most ids are marked already, and reading alone keeps the line in every core's cache.
-            if word.load(Relaxed) >> (id % 64) & 1 == 0 {
-                word.fetch_or(1 << (id % 64), Relaxed);
-            }
-        };
+        let shared = u64::share(&mut self.words);
         parallel::for_each(ids.chunks(2 * task_ids), |ids| {
-            let (pairs, odd) = ids.as_chunks();
-            for (at, &[first, second]) in pairs.iter().enumerate() {
-                for later in pairs.get(at + cpu::AHEAD).into_iter().flatten() {
-                    cpu::prefetch(words, (later / 64) as usize * stride);
-                }
-                mark(first, sides[0]);
-                mark(second, sides[1]);
-            }
-            odd.iter().for_each(|&id| mark(id, sides[0]));
+            let own = &mut self.copies.own()[..];
+            cpu::vectorised(
+                #[inline(always)]
+                || {
+                    for (at, &id) in ids.iter().enumerate() {
+                        let later = ids.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later / 64) as usize * stride);
+                        if later < own.len() {
+                            cpu::prefetch(own, later)
+                        } else {
+                            cpu::prefetch(shared, later)
+                        }
+                        let word = (id / 64) as usize * stride + sides[at % 2] as usize;
+                        let bit = 1 << (id % 64);
+                        match own.get_mut(word) {
+                            Some(own) => *own |= bit,
+                            // Most ids are marked already, and reading alone keeps the line in every core's cache.
+                            None if shared[word].load(Relaxed) & bit != 0 => (),
+                            None => _ = shared[word].fetch_or(bit, Relaxed),
+                        }
+                    }
+                },
+            );
         });
+    }
+
+    /// Must come between the last mark and any reading.
+    pub fn gather_marks(&mut self) {
+        let used = self.used().len();
+        for lane in 0..self.copies.len() {
+            self.words[..used].iter_mut().zip(self.copies.get(lane).iter()).for_each(|(word, own)| *word |= own);
+        }
     }
 
     /// Whether counting its bits would cost more than sorting the ids.

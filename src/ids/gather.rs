@@ -93,7 +93,8 @@ impl Gatherer {
         let context = &self.context.clone();
         self.filter = None;
         let mentions = match self.state.take().ok_or_else(lost)? {
-            State::Small { bitmap, edges, .. } if !bitmap.is_sparse() => {
+            State::Small { mut bitmap, edges, .. } if !bitmap.is_sparse() => {
+                bitmap.gather_marks();
                 bitmap.for_each(|side, ids| each(side, Ids::Bits(ids, Signs::default())))?;
                 return edges.finish()?.ranked(bitmap.into_ranks(&context.budget)?);
             }
@@ -175,7 +176,8 @@ impl Gatherer {
                 };
                 mentions.into_text(spell).map(Box::new)
             }
-            State::Small { bitmap, edges, declared } => {
+            State::Small { mut bitmap, edges, declared } => {
+                bitmap.gather_marks();
                 let edges = edges.finish()?.without_progress();
                 let bitmap = declared.then_some(bitmap);
                 let mut mentions = Box::new(Mentions::new(&self.context, needs_text)?);

@@ -31,7 +31,12 @@ pub fn count(cell: &[u8]) -> Option<u64> {
 /// `1.000` may be a thousand, and a spreadsheet's `1.23457E+11` has lost digits, so neither counts. Nor does a
 /// float from 2^53 on, which may have been rounded.
 pub fn integral(cell: &[u8]) -> Option<i128> {
-    let may_be_number = cell.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+'..=b'.' | b'e'));
+    let is_fit = |byte: &u8| matches!(byte, b'0'..=b'9' | b'+'..=b'.' | b'e');
+    // In a hash the first letter comes at a random place, so stopping there would cost more than going on.
+    let may_be_number = match cell.first_chunk::<16>() {
+        Some(start) => start.iter().fold(true, |all, byte| all & is_fit(byte)),
+        None => cell.iter().all(is_fit),
+    };
     may_be_number.then_some(())?;
     id(cell).or_else(|| whole_float(cell).filter(|value| value.abs() < 1 << f64::MANTISSA_DIGITS))
 }
