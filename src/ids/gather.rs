@@ -4,8 +4,9 @@
 use super::IdKind;
 use super::bitmap::Bitmap;
 use super::edges::{Batch, EdgeList, EdgeWriter};
+use super::key_list;
 use super::keys::{self, KeyKind, SIDE_SHIFT};
-use super::mentions::{self, Mentions};
+use super::mentions::Mentions;
 use super::ordinals::Ordinals;
 use crate::context::Context;
 use crate::error::{Error, Result};
@@ -118,7 +119,7 @@ impl Gatherer {
                         .observer
                         .notice(&format!("all ids are whole numbers, so those like {id:?} are read as integers"));
                 }
-                let keys = mentions::rewrite(context, KeyKind::Text, keys, |key, words| {
+                let keys = key_list::rewrite(context, KeyKind::Text, keys, |key, words| {
                     let (side, text) = keys::text_of(key);
                     words.extend(keys::wide_integer(side, Id::Text(text).integer().unwrap_or_default()));
                 })?;

@@ -6,6 +6,7 @@
 
 use super::edges::{Batch, EdgeList, EdgeWriter};
 use super::interner::{Interner, Shared};
+use super::key_list::rewrite;
 use super::keys::{self, KeyKind, LONGEST_KEY_WORDS, SIDE_SHIFT};
 use super::ordinals::Ordinals;
 use crate::budget::Buffer;
@@ -238,51 +239,6 @@ fn number_texts(table: Shared, sides: [Side; 2], ids: Ids, mut next: usize, mut 
             numbers.split_off_mut(..count).unwrap_or_default(),
         );
     }
-}
-
-/// Shows `each` the keys of a bucket in order, some whole ones at a time.
-pub fn for_each_keys(
-    context: &Context,
-    kind: KeyKind,
-    keys: Bucket,
-    mut each: impl FnMut(&[u64]) -> Result<()>,
-) -> Result<()> {
-    let step_words = (context.budget.share(1, 16) / size_of::<u64>()).clamp(1, context.threads << 17);
-    let mut cut_key = Vec::new();
-    keys.for_each(&context.disk, step_words * size_of::<u64>(), |bytes| {
-        let mut words: &[u64] = bytemuck::cast_slice(bytes);
-        if !cut_key.is_empty() {
-            let rest = kind.split(words).next().unwrap_or_default();
-            cut_key.extend_from_slice(rest);
-            words = &words[rest.len()..];
-            if !kind.ends_key(cut_key[cut_key.len() - 1]) {
-                return Ok(());
-            }
-            each(&cut_key)?;
-        }
-        let (whole, cut) = words.split_at(kind.start_of_key(words, words.len()));
-        cut.clone_into(&mut cut_key);
-        each(whole)
-    })
-}
-
-/// The same mentions, as the keys that `convert` appends for each.
-pub fn rewrite(
-    context: &Context,
-    kind: KeyKind,
-    keys: Bucket,
-    convert: impl Fn(&[u64], &mut Vec<u64>),
-) -> Result<BucketWriter> {
-    let mut writer = BucketWriter::on_all_threads(&context.disk)?;
-    let mut converted = Vec::new();
-    for_each_keys(context, kind, keys, |words| {
-        kind.split(words).try_for_each(|key| {
-            converted.clear();
-            convert(key, &mut converted);
-            writer.extend(&converted)
-        })
-    })?;
-    Ok(writer)
 }
 
 impl Unnumbered {

@@ -4,6 +4,7 @@ mod bitmap;
 mod edges;
 mod gather;
 mod interner;
+mod key_list;
 mod keys;
 mod mentions;
 mod ordinals;

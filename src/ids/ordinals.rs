@@ -4,8 +4,8 @@
 //! numbers its keys, in the order in which they came. Following the routes again then gives the ordinals in the order
 //! of the list. A range that outgrows the memory is treated as a list of its own.
 
+use super::key_list::for_each_keys;
 use super::keys::KeyKind;
-use super::mentions::for_each_keys;
 use super::ranges::Ranges;
 use super::ranker::Ranker;
 use crate::context::Context;

@@ -2,8 +2,8 @@
 
 use std::cmp::Ordering;
 
+use super::key_list::for_each_keys;
 use super::keys::{KeyKind, LONGEST_KEY_WORDS};
-use super::mentions::for_each_keys;
 use crate::budget::Grant;
 use crate::context::Context;
 use crate::disk::{Bucket, Directory, Route, Run, splitters};
