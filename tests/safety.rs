@@ -72,7 +72,7 @@ fn the_next_command_clears_what_a_dead_writer_left_and_not_a_live_one() {
         place.run("verify");
         assert_eq!(entries(), (2, 0));
     }
-    let child = start(&place, "exec wcc --input - -o out.tsv", || place.names(".").len() == 5);
+    let child = start(&place, "exec pagerank --input - -o out.tsv", || place.names(".").len() == 5);
     stop(child, Signal::SIGKILL);
     place.run("info");
     assert_eq!(place.names("."), ["g.txt", "g.vpart", "other"]);
