@@ -10,7 +10,7 @@ fn kernels(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("kernels");
     group.sample_size(10).sampling_mode(SamplingMode::Flat);
     group.warm_up_time(Duration::from_millis(500)).measurement_time(Duration::from_secs(3));
-    for mut kernel in vpart::kernels::all(dir.path()).unwrap() {
+    for mut kernel in vpart::cli::kernels::all(dir.path()).unwrap() {
         group.throughput(Throughput::Elements(kernel.items));
         group.bench_function(kernel.name, |bencher| {
             bencher.iter_custom(|times| (0..times).map(|_| (kernel.run)().unwrap()).sum());

@@ -29,49 +29,30 @@ compile_error!("vpart needs a 64-bit little-endian Unix");
 
 pub mod algorithms;
 #[cfg(feature = "cli")]
-mod bench;
-mod budget;
-#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
 #[cfg(feature = "cluster")]
 pub mod cluster;
-mod context;
-mod cpu;
 mod disk;
 mod engine;
-mod error;
-#[cfg(test)]
-mod faults;
-#[cfg(feature = "cli")]
-mod generate;
 mod ids;
 mod input;
-#[cfg(feature = "kernels")]
-#[doc(hidden)]
-pub mod kernels;
 mod output;
-#[cfg(feature = "cli")]
-mod page;
-mod parallel;
 mod partition;
-mod progress;
-#[cfg(feature = "cli")]
-mod report;
+mod runtime;
 mod store;
 #[cfg(test)]
-mod testing;
+mod tests;
 mod update;
 
 /// Values, signals and messages are this crate's [`Pod`](bytemuck::Pod).
 pub use bytemuck;
-pub use context::Resources;
 pub use disk::IoMode;
+pub use disk::context::Resources;
 pub use engine::{
     Algorithm, Cell, Checkpoints, Cost, Direction, Edges, Flow, Graph, Mode, Outcome, Program, Round, RunOptions,
     Schedule, Spread, State, Stats, Vertex, run, windows,
 };
-pub use error::{Error, ErrorKind, Result};
 pub use ids::Ordinal;
 #[cfg(fuzzing)]
 #[doc(hidden)]
@@ -79,7 +60,8 @@ pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
 pub use output::{Output, Rows};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
-pub use progress::{Cancel, Observer};
+pub use runtime::error::{Error, ErrorKind, Result};
+pub use runtime::progress::{Cancel, Observer};
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use store::fuzzing as store_fuzzing;

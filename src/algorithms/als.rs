@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::windows::{Edge, Neighbourhood, Program};
 use crate::engine::{Algorithm, Cell, Graph, Vertex};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
+use crate::runtime::error::{Error, Result};
 
 /// The model and how it is judged. Start from the default and set what matters.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::windows::{Neighbourhood, Program};
 use crate::engine::{Algorithm, Cell, Graph, Vertex};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// Log-odds beyond this are certainty, as far as a message can tell.
 const SURE: f64 = 700.;

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::engine::windows::{Neighbourhood, Program};
 use crate::engine::{Algorithm, Cell, Graph, Vertex};
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 
 /// Label propagation.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -3,7 +3,7 @@
 
 use crate::engine::triangles::{self, Surroundings};
 use crate::engine::{Algorithm, Cell, Outcome, RunOptions};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::Store;
 
 /// Local clustering coefficients.

@@ -11,7 +11,7 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Spread, Vertex};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// When PageRank ends.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::pagerank::{PageRank, Stop, Sums};
 use crate::engine::windows::{Neighbourhood, Program};
 use crate::engine::{self, Algorithm, Cell, Graph, Vertex};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 /// PageRank on the windows model.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pagerank::{PageRank, Stop, Sums, total_of};
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// 2^128. One over a vertex's total weight overflows if that is tiny, and a rank over a huge one underflows. So totals
 /// below 1 are multiplied by this and the others divided, and each weight likewise, which changes no digit.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::pagerank::{PageRank, Precision, Stop, Sums};
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 /// What is held back when the run is bounded by iterations instead.
 const DEFAULT_TOLERANCE: f64 = 1e-6;

@@ -9,8 +9,8 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{self, Algorithm, Cell, Edges, Flow, Outcome, Program, RunOptions, Schedule, Vertex};
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 use crate::store::Store;
 
 /// Strongly connected components.

@@ -5,8 +5,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
+use crate::runtime::error::{Error, Result};
 
 /// Single-source shortest paths.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::Sssp;
 use super::bfs_tree::NOBODY;
 use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 
 /// The end of a path. The fields compare in their order.
 #[derive(Clone, Copy, PartialEq, PartialOrd, Pod, Zeroable)]

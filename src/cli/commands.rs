@@ -4,12 +4,12 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
-use super::bench::BenchFlags;
+use super::bench::command::BenchFlags;
 use super::exec::ExecFlags;
 use super::export::OutputFlags;
-use super::generate::GenerateFlags;
+use super::generate::command::GenerateFlags;
 use super::partition::PartitionFlags;
-use crate::budget::parse_size;
+use crate::runtime::budget::parse_size;
 use crate::{IoMode, Resources};
 
 /// Analyse graphs far larger than memory

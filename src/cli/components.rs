@@ -6,11 +6,11 @@ use indicatif::HumanCount;
 
 use super::Call;
 use super::delivery::Delivery;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::engine::{ComponentLabels, Mode, Phase, Recorder, SpanningFilter};
+use crate::output::report::Finished;
 use crate::output::{IdReader, IdSummary, IdTable, Labels, Results};
 use crate::partition::Numbered;
-use crate::report::Finished;
 use crate::store::TemporaryIds;
 use crate::{PartitionOptions, Resources, Result, Store, partition};
 
@@ -98,7 +98,7 @@ mod tests {
     use std::collections::BTreeMap;
 
     use super::*;
-    use crate::testing::{Case, Id, for_seeds, resources};
+    use crate::tests::cases::{Case, Id, for_seeds, resources};
     use crate::{Output, Rows};
 
     /// Each vertex's smallest neighbour's label, until nothing changes.

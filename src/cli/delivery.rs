@@ -10,13 +10,14 @@ use super::export::{self, OutputFlags};
 use super::guard::{self, Guard};
 use super::question::Algorithm::{Cdlp, Scc, Wcc};
 use super::question::Question;
-use crate::budget::show_size;
 use crate::disk::commit::Replacement;
 use crate::engine::Recorder;
-use crate::error::During;
-use crate::page::Table;
-use crate::report::Finished;
-use crate::{Algorithm, Outcome, Output, Result, Rows, output, report};
+use crate::output::html::Table;
+use crate::output::report;
+use crate::output::report::Finished;
+use crate::runtime::budget::show_size;
+use crate::runtime::error::During;
+use crate::{Algorithm, Outcome, Output, Result, Rows, output};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -74,7 +75,7 @@ impl<'a> Delivery<'a> {
         if labels && flags.top.is_some() && has_results {
             let warning = "--top orders these vertices by their label, and not by the size of their group; \
                            for the largest groups, leave it out and use --report";
-            crate::progress::warn(&*call.terminal, call.resources.strict, warning)?;
+            crate::runtime::progress::warn(&*call.terminal, call.resources.strict, warning)?;
         }
         let is_seen =
             wanted && flags.results.output.is_none() && question.to.is_none() && std::io::stdout().is_terminal();

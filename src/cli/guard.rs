@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::Call;
 use crate::disk::descriptor::Destination;
-use crate::error::During;
+use crate::runtime::error::During;
 use crate::store::origins::{Identity, Origin, OriginKind, nanoseconds};
 use crate::store::{Manifest, sweep};
 use crate::{Error, Observer, Result, Store};

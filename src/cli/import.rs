@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use crate::budget::parse_size;
+use crate::runtime::budget::parse_size;
 use crate::{
     ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing,
 };

@@ -6,9 +6,9 @@ use std::path::Path;
 use indicatif::HumanCount;
 
 use super::{Call, locate};
-use crate::budget::show_size;
-use crate::error::During;
-use crate::report::{figures, kind};
+use crate::output::report::{figures, kind};
+use crate::runtime::budget::show_size;
+use crate::runtime::error::During;
 use crate::{Info, Result, Store};
 
 /// The rest are in the JSON.

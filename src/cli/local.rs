@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::budget::{LEAST_BYTES, system};
 use crate::cluster::Cluster;
+use crate::runtime::budget::{LEAST_BYTES, system};
 use crate::{Error, Resources, Result};
 
 /// A started process's number and then all addresses; and its store.

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Call;
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// `graph/` and `data/graph.txt.gz` both give `graph.vpart`.
 pub fn name_for(input: &Path) -> PathBuf {

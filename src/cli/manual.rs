@@ -8,7 +8,7 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 
 use super::commands::Cli;
-use crate::error::{During, Result};
+use crate::runtime::error::{During, Result};
 
 const EXIT_STATUS: &str =
     ".SH EXIT STATUS\n0 if done, 2 if the call or its input is wrong, and 1 if anything else failed.\n";

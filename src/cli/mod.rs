@@ -7,10 +7,12 @@ mod components;
 mod delivery;
 mod exec;
 mod export;
-mod generate;
+pub(crate) mod generate;
 mod guard;
 mod import;
 mod info;
+#[cfg(feature = "kernels")]
+pub mod kernels;
 #[cfg(feature = "cluster")]
 mod local;
 mod locate;
@@ -31,7 +33,7 @@ use std::sync::Arc;
 
 use clap::Parser;
 
-use crate::budget::system;
+use crate::runtime::budget::system;
 use crate::{ErrorKind, Resources, Result};
 use commands::{Cli, Command};
 use signals::Signals;
@@ -68,8 +70,8 @@ pub fn main() -> ExitCode {
         Command::Compact => update::compact(&call),
         #[cfg(feature = "cluster")]
         Command::Split(flags) => split::split(&call, flags),
-        Command::Generate(flags) => generate::generate(&call, flags),
-        Command::Bench(flags) => bench::bench(&call, flags),
+        Command::Generate(flags) => generate::command::generate(&call, flags),
+        Command::Bench(flags) => bench::command::bench(&call, flags),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man(),
     };

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::{Call, locate};
-use crate::budget::show_size;
 use crate::cluster::{self, Cluster, SplitOptions};
+use crate::runtime::budget::show_size;
 use crate::{Result, Store};
 
 #[derive(Args)]

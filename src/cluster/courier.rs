@@ -25,8 +25,8 @@ use timely::worker::{Config, Worker};
 use super::letter::{ByAddress, Kind, Letter};
 use super::mailbox::Mailbox;
 use super::wire::{Alarm, Wire};
-use crate::error::{Error, ErrorKind, Result};
-use crate::progress::Cancel;
+use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::progress::Cancel;
 
 /// On their way to one process. They take half of one of Timely's buffers, so it needs only two each way.
 pub const MOST_PACKETS: usize = 4;

@@ -3,7 +3,7 @@
 //! That costs an eighth of a byte a vertex in a dense round, and about 10 bytes for a vertex on its own.
 
 use super::mailbox::Mailbox;
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 pub const VERTICES: u64 = 64;
 

@@ -4,7 +4,7 @@ use std::io::Read;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// A host takes two threads and a descriptor in every other, and 64 partitions are all that a route tells apart.
 pub const MOST_HOSTS: usize = 64;

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use bytemuck::{Pod, Zeroable};
 
 use super::{Cluster, hosts};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::error::{Error, Result};
 
 const MAGIC: [u8; 12] = *b"vpart hosts\n";
 

@@ -9,7 +9,7 @@ use timely::communication::Push;
 use timely::dataflow::channels::pushers::exchange::Distributor;
 use timely::dataflow::channels::{ContainerBytes, Message, Stamp};
 
-use crate::budget::KIB;
+use crate::runtime::budget::KIB;
 
 /// Long enough that waking threads costs little, and short enough to stay in a core's cache on the way.
 pub const MOST_BYTES: usize = 128 * KIB;

@@ -10,11 +10,11 @@ use super::courier::{Courier, MOST_PACKETS, Meeting, Order};
 use super::letter::MOST_BYTES;
 use super::mailbox::Mailbox;
 use super::{Cluster, hosts, join};
-use crate::budget::{Grant, MIB};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::engine::Topic;
-use crate::error::{Error, ErrorKind, Result};
-use crate::progress::Cancel;
+use crate::runtime::budget::{Grant, MIB};
+use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::progress::Cancel;
 
 /// For each other process: two of Timely's buffers each way, the packets that wait to be filed, and as much again as
 /// those for the packets being made, received and read, and for two stacks.

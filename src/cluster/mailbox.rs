@@ -1,8 +1,8 @@
 //! The bytes that one process has sent for a meeting, in memory as far as they fit.
 
-use crate::budget::KIB;
 use crate::disk::{Disk, PagedArray};
-use crate::error::Result;
+use crate::runtime::budget::KIB;
+use crate::runtime::error::Result;
 
 /// Read at a time: enough for a drive, if the mail has spilled.
 const READ_BYTES: usize = 128 * KIB;

@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::groups::{self, Cursor, VERTICES};
 use super::link::Link;
 use super::ownership::Ownership;
-use crate::budget::Buffer;
-use crate::cpu;
 use crate::disk::PagedArray;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 use crate::store::{Global, Store, TableName, route_bit};
 
 /// As in the engine: each window costs a few reads and a write for every partition that mirrors it.

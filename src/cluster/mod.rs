@@ -41,7 +41,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::engine::{self, Outcome, Program, RunOptions};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 use hosts::Host;
 pub(crate) use hosts::MOST_HOSTS;

@@ -5,7 +5,7 @@ use super::hosts::MOST_HOSTS;
 use super::link::Link;
 use crate::disk::{Disk, Spool, Spooled};
 use crate::engine::Topic;
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// A vertex's sum is whole only at its `owner`.
 pub fn add_up(

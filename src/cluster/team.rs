@@ -10,7 +10,7 @@ use super::ownership::Ownership;
 use super::{Cluster, checkpoint_files, sums};
 use crate::disk::Spooled;
 use crate::engine::{Mark, Peers, RunOptions, Topic};
-use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::store::{Global, Store};
 
 /// Mail is worth keeping in memory up to this much for each vertex of its sender.

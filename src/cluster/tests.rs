@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::*;
 use crate::algorithms::*;
 use crate::disk::Operation;
-use crate::testing::{Case, Id, for_seeds, pick, resources, rows_of, table_of};
+use crate::tests::cases::{Case, Id, for_seeds, pick, resources, rows_of, table_of};
 use crate::{Checkpoints, Direction, ErrorKind, Layout, PartitionOptions, PartitionSize, Resources, Rows, Sizing};
 
 type Table = Vec<(Id, String)>;

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Disk, File, Pending};
-use crate::budget::{Buffer, KIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, KIB};
+use crate::runtime::error::Result;
 
 /// One long transfer would hold up the reads that the workers are waiting for.
 const STEP_BYTES: usize = 512 * KIB;

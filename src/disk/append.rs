@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Disk, File, Pending};
-use crate::budget::{Buffer, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, MIB};
+use crate::runtime::error::Result;
 
 pub struct Appender {
     disk: Disk,

@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::{Disk, File, Pending};
-use crate::budget::Buffer;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 /// One being filled, and two on their way.
 const BUFFERS: usize = 3;

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::{Disk, File};
-use crate::budget::{Buffer, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, MIB};
+use crate::runtime::error::Result;
 
 /// A block ends with the offset of the next.
 const LINK_BYTES: usize = 8;

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::extents::Extent;
 use super::{Disk, IS_BACKGROUND};
-use crate::budget::Buffer;
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 #[derive(Clone, Default)]
 pub struct Bucket {

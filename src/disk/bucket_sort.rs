@@ -3,8 +3,8 @@
 use super::radix::Order;
 use super::splitters::{Directory, splitters};
 use super::{Bucket, Disk, Loader, Scatter, Sorter, radix};
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// With this many buckets for each thread in a group, the threads finish it at about the same time.
 const BUCKETS_PER_THREAD: usize = 4;

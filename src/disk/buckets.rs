@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::extents::{Extent, Extents, Place};
 use super::{Bucket, Disk, File, Pending};
-use crate::budget::{Buffer, KIB, MIB};
-use crate::error::{Error, Result};
-use crate::parallel;
+use crate::runtime::budget::{Buffer, KIB, MIB};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::parallel;
 
 /// With more, the page cache takes a block no faster.
 const CACHED_BLOCK_BYTES: usize = 64 * KIB;

@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::Pod;
 
 use super::{Disk, File};
-use crate::budget::Buffer;
-use crate::error::{Error, Result};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::{Error, Result};
 
 const LINK_BYTES: usize = size_of::<u64>();
 

@@ -8,7 +8,7 @@ use super::leftovers::Unfinished;
 use super::owner::{self, Lock};
 pub use super::replacement::Replacement;
 use super::{Disk, Durability, Operation};
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// The directory that holds `path`.
 pub fn parent_of(path: &Path) -> &Path {

@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::{Disk, File, IoMode};
-use crate::budget::{Buffer, Grant, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, Grant, MIB};
+use crate::runtime::error::Result;
 
 /// Small beside a bucket, so that space is reused early, and long enough to be one efficient read.
 const EXTENT_PAGES: usize = 64;

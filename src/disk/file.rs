@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::{Durability, Meter, Operation};
-use crate::budget::PAGE_BYTES;
-use crate::error::{During, Error, Result};
-use crate::parallel;
+use crate::runtime::budget::PAGE_BYTES;
+use crate::runtime::error::{During, Error, Result};
+use crate::runtime::parallel;
 
 /// Part of the store format. One read of a dense round spans two drives at this size.
 const STRIPE_BYTES: u64 = 512 << 10;

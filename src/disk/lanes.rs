@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 pub struct Lanes<T>(Vec<Mutex<T>>);
 

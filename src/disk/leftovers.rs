@@ -14,7 +14,7 @@ use super::commit::parent_of;
 use super::owner::{self, Liveness, Lock, Owner};
 use super::remover::Remover;
 use super::{Disk, Operation};
-use crate::error::{During, Result};
+use crate::runtime::error::{During, Result};
 
 /// Of temporary directories and unfinished files.
 const PREFIX: &str = ".vpart-unfinished-";

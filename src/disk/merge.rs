@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::plan::Span;
 use super::{Appender, Disk, File, Queue, ReadPlan, radix};
-use crate::budget::Buffer;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 /// The bytes of a file that hold sorted records.
 pub type Run = Range<u64>;

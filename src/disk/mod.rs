@@ -9,6 +9,7 @@ mod bucket_sort;
 mod buckets;
 mod chains;
 pub mod commit;
+pub mod context;
 pub mod descriptor;
 mod extents;
 mod file;
@@ -64,9 +65,9 @@ pub use spool::{Spool, SpoolReader, Spooled};
 pub use syncs::Syncs;
 pub use text_sort::TextSorter;
 
-use crate::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
-use crate::error::{During, Error, Result};
-use crate::progress::Cancel;
+use crate::runtime::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
+use crate::runtime::error::{During, Error, Result};
+use crate::runtime::progress::Cancel;
 
 /// How files are read and written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::{Disk, File, Sorted};
-use crate::budget::Buffer;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 pub struct PagedArray<T> {
     disk: Disk,

@@ -7,8 +7,8 @@ use rayon::prelude::*;
 
 use super::plan::{ReadPlan, Span};
 use super::{Disk, File, Operation, Pending};
-use crate::budget::Buffer;
-use crate::error::{Error, Result};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::{Error, Result};
 
 /// Buffers go in with a plan and come back filled, in the same order.
 pub struct Queue(Backend);

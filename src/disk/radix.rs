@@ -5,8 +5,8 @@
 
 use rayon::prelude::*;
 
-use crate::budget::Buffer;
-use crate::cpu;
+use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
 
 /// With wider digits the buckets' write positions fall out of the first-level caches.
 const MOST_DIGIT_BITS: u32 = 11;
@@ -215,7 +215,7 @@ fn sort_ties<const N: usize>(records: &mut [[u64; N]], scratch: &mut [[u64; N]],
 
 #[cfg(test)]
 mod tests {
-    use crate::budget::{Budget, MIB};
+    use crate::runtime::budget::{Budget, MIB};
 
     #[test]
     fn any_width_and_skew_of_keys_comes_out_in_order() {

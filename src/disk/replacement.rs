@@ -9,7 +9,7 @@ use super::commit::parent_of;
 use super::descriptor::{self, Destination};
 use super::leftovers::Unfinished;
 use super::writeback::Writeback;
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// Of a new file, before the umask.
 const USUAL_MODE: u32 = 0o666;

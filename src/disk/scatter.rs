@@ -4,9 +4,9 @@
 //! appends what every run has for its own. No lock is taken, and the buckets do not depend on the number of threads.
 
 use super::{Bucket, Buckets, Disk};
-use crate::budget::Buffer;
-use crate::error::Result;
-use crate::{cpu, parallel};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 /// A record's route is the number of its bucket.
 pub type Route = u16;

@@ -17,8 +17,8 @@ impl Disk {
     }
 
     /// As [`Disk::temporary`], for a library that does its own reading. The path is for messages.
-    pub fn plain_temporary(&self) -> crate::error::Result<(std::fs::File, std::path::PathBuf)> {
-        use crate::error::During;
+    pub fn plain_temporary(&self) -> crate::runtime::error::Result<(std::fs::File, std::path::PathBuf)> {
+        use crate::runtime::error::During;
         let dir = &self.0.settings.tmp;
         let name = dir.join("(temporary file)");
         self.allow(super::Operation::Create(&name))?;

@@ -8,7 +8,7 @@ use bytemuck::{Pod, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
 
 use super::commit::{Replacement, parent_of};
 use super::{Disk, Operation, PagedArray, Spool};
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// Between two looks at whether the job is cancelled.
 const STEP_BYTES: usize = 8 << 20;

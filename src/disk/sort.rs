@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::merge::{Merge, Run};
 use super::{Disk, File, Lanes, Pending, Spool, Spooled, radix};
-use crate::budget::{Buffer, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, MIB};
+use crate::runtime::error::Result;
 
 /// If the records spill anyway, runs need be no longer than this, or than makes this few. More memory would only
 /// have to be cleared by the kernel and crossed by the sort.

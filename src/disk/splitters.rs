@@ -3,7 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::{Disk, Route};
-use crate::budget::MIB;
+use crate::runtime::budget::MIB;
 
 /// With more, a run of records would have only a few for each.
 const MOST_BUCKETS: usize = 4096;

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::{Appender, Disk, File, Queue, ReadPlan};
-use crate::budget::Buffer;
-use crate::error::{Error, Result};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::{Error, Result};
 
 /// A sequence being written.
 pub struct Spool<T> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Disk, File, Pending};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 #[derive(Default)]
 pub struct Syncs(Vec<Pending<()>>);

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Appender, Disk, File};
-use crate::budget::{Buffer, KIB, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, KIB, MIB};
+use crate::runtime::error::Result;
 
 /// Each string follows its length.
 const LENGTH_BYTES: usize = size_of::<u32>();

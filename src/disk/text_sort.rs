@@ -4,8 +4,8 @@ use rayon::prelude::*;
 
 use super::Disk;
 use super::text_runs::{TextMerge, TextRuns, leading_word};
-use crate::budget::{Buffer, KIB};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, KIB};
+use crate::runtime::error::Result;
 
 /// The longest id, with room for what is attached to it.
 const LONGEST_TEXT_BYTES: usize = 65 * KIB;
@@ -130,8 +130,8 @@ impl TextSorter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::context::Context;
-    use crate::testing::{for_seeds, pick, resources};
+    use crate::disk::context::Context;
+    use crate::tests::cases::{for_seeds, pick, resources};
 
     #[test]
     fn strings_sort_alike_in_any_memory() {

@@ -12,8 +12,8 @@ use nix::sys::resource::{Resource, getrlimit};
 
 use super::file::{File, Stretch};
 use super::plan::Span;
-use crate::budget::Buffer;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 /// Reads in flight on one ring; a drive gains nothing from more.
 const DEPTH: usize = 256;
@@ -167,8 +167,8 @@ impl Drop for Ring {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::budget::PAGE_BYTES;
     use crate::disk::{Queue, ReadPlan};
+    use crate::runtime::budget::PAGE_BYTES;
 
     #[test]
     fn reads_come_whole_whenever_the_kernel_starts_to_refuse() {

@@ -3,7 +3,7 @@
 
 use std::fs::File;
 
-use crate::budget::MIB;
+use crate::runtime::budget::MIB;
 
 /// Long enough for any drive to write at full speed.
 const STEP_BYTES: usize = 8 * MIB;

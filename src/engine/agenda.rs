@@ -6,10 +6,10 @@ use super::frontier::{Active, Frontier, NextFrontier};
 use super::peers::{Company, Topic};
 use super::program::Program;
 use super::values::Values;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Snapshot, Sorter, Spool};
-use crate::error::Result;
 use crate::ids::OrderedWeight;
+use crate::runtime::error::Result;
 use crate::store::Global;
 
 /// The limit rises past one in this many of the waiting vertices.

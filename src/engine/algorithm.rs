@@ -3,8 +3,8 @@
 use bytemuck::Pod;
 
 use super::State;
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 
 /// What a program learns of a vertex before the first round.
 #[derive(Clone, Copy, Debug)]

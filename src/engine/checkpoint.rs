@@ -9,9 +9,9 @@ use serde::de::DeserializeOwned;
 use super::inputs::Facts;
 use super::peers::{Company, Mark, Peers};
 use super::{Algorithm, RunOptions};
-use crate::context::Context;
 use crate::disk::Snapshot;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 
 /// A cluster works at least this many times as long as it takes to save.

@@ -6,7 +6,7 @@ use super::frontier::{Frontier, Sending};
 use super::inbox::Inbox;
 use super::program::Program;
 use super::stats::{Mode, Recorder};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::Global;
 
 /// Where a frontier's signals have yet to go.

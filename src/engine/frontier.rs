@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 
 use super::peers::{Peers, Topic};
 use crate::disk::{Disk, Spool, Spooled};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::Global;
 
 #[derive(Clone, Copy, Pod, Zeroable)]

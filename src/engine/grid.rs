@@ -13,9 +13,9 @@ use super::inbox::Inbox;
 use super::outboxes::{Outboxes, Parts, Sink};
 use super::program::{Program, same};
 use super::stats::{Mode, Phase, Recorder};
-use crate::budget::Buffer;
 use crate::disk::PagedArray;
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 use crate::store::{Batch, Cache, Global, Prefetcher, Reuse, Store, Table, TableName, blocks};
 
 /// An update names its target in 32 bits.

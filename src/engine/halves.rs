@@ -1,9 +1,9 @@
 //! Edges as their ends see them, sorted by vertex and then by neighbour.
 
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Sorted, Sorter};
-use crate::error::Result;
 use crate::ids::{EdgeList, OrderedWeight};
+use crate::runtime::error::Result;
 use crate::store::codec::bits::width_of;
 
 /// An edge at one of its ends. The halves of parallel edges come in the same order at both ends.

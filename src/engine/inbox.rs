@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::program::Program;
-use crate::budget::{Budget, Buffer};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::Result;
 
 /// The destinations that one word of the upper level covers.
 pub const BLOCK: usize = 64 * 64;

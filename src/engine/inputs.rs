@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::algorithm::Spread;
 use super::outcome::Numbering;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Lanes, Sorter, Spool, Spooled};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
 use crate::input::{Ids, InputOptions, Reader, Side, Sink, Understood};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Match, Matcher, Store, TableName};
 
 /// One for each vertex.

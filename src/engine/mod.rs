@@ -36,8 +36,8 @@ pub use program::{Edges, Flow, Program, Schedule};
 pub use stats::{Cost, Mode, Round, Stats};
 pub(crate) use stats::{Phase, Recorder};
 
-use crate::error::{Error, Result};
 use crate::partition::{View, view};
+use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 use checkpoint::Keeper;
 use inputs::{Facts, Strangers};

@@ -6,10 +6,10 @@ use bytemuck::{Pod, Zeroable};
 
 use super::inbox::{BLOCK, Inbox};
 use super::program::Program;
-use crate::budget::Buffer;
-use crate::context::Context;
-use crate::error::Result;
-use crate::parallel;
+use crate::disk::context::Context;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// An outbox and its sorted copy then stay in the second-level cache.
 const MOST_UPDATES: usize = 1 << 16;
@@ -122,7 +122,8 @@ impl<P: Program> Outboxes<P> {
 
 impl<M: Pod> Outbox<M> {
     fn sort(&mut self, count: usize, lanes: usize, lane_shift: u32) -> Result<()> {
-        let overflow = || crate::error::Error::system("a block of the store has more edges than its manifest allows");
+        let overflow =
+            || crate::runtime::error::Error::system("a block of the store has more edges than its manifest allows");
         let (updates, sorted) = (self.updates.get(..count).ok_or_else(overflow)?, &mut self.sorted[..]);
         self.lane_ends.clear();
         self.lane_ends.resize(lanes, 0);

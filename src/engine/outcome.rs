@@ -3,8 +3,8 @@
 use super::algorithm::{Algorithm, Cell};
 use super::stats::{Recorder, Round, Stats};
 use crate::disk::{PagedArray, Sorter};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
+use crate::runtime::error::{Error, Result};
 use crate::store::{Store, TableName};
 
 /// What an array of values is indexed by.

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use bytemuck::{Pod, Zeroable};
 
 use crate::disk::Spooled;
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::{Global, Store};
 
 /// What a meeting is for.

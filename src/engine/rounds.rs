@@ -16,10 +16,10 @@ use super::program::{Edges, Flow, Program, Schedule};
 use super::push::Push;
 use super::stats::{Mode, Phase, Recorder};
 use super::vertices::{Staging, Vertices};
-use crate::budget::{PAGE_BYTES, system};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{PagedArray, Snapshot};
-use crate::error::{Error, Result};
+use crate::runtime::budget::{PAGE_BYTES, system};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Layout, Store};
 
 /// The rounds of the phases that flow one way.

@@ -5,10 +5,10 @@ use std::time::Instant;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::budget::system;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Disk, PagedArray, Traffic};
-use crate::error::Result;
+use crate::runtime::budget::system;
+use crate::runtime::error::Result;
 
 /// The cost of a round or a run. The four parts of the time add up to it, less bookkeeping.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

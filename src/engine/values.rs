@@ -6,7 +6,7 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 use super::peers::{Company, Topic};
 use crate::disk::{Disk, PagedArray, Snapshot};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// Its methods are those of a [`PagedArray`].
 pub struct Values<T> {

@@ -8,12 +8,12 @@ use super::inbox::{BLOCK, Inbox};
 use super::inputs::Facts;
 use super::program::{Program, same};
 use super::values::Values;
-use crate::budget::{Buffer, Grant};
-use crate::context::Context;
-use crate::cpu;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::ids::Ordinal;
-use crate::parallel;
+use crate::runtime::budget::{Buffer, Grant};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::{Global, Store, TableName};
 
 /// The signals of a window of vertices, between being computed and being sent on.

@@ -2,12 +2,12 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::budget::{Budget, Buffer, Shareable};
-use crate::context::Context;
 use crate::disk::Lanes;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::Side;
-use crate::{cpu, parallel};
+use crate::runtime::budget::{Budget, Buffer, Shareable};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 /// Ordinals then fit 32 bits, on each side.
 const MOST_IDS: u64 = 1 << 31;

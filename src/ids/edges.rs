@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use super::bitmap::Ranks;
 use super::sample::Sample;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, BucketWriter, Loader, Run, Scatter};
-use crate::error::Result;
-use crate::{cpu, parallel};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 type Narrow = [u32; 2];
 type Wide = [u64; 2];

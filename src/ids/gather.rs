@@ -8,9 +8,9 @@ use super::key_list;
 use super::keys::{self, KeyKind, SIDE_SHIFT};
 use super::mentions::Mentions;
 use super::ordinals::Ordinals;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::{Id, Ids, Side, Signs};
+use crate::runtime::error::{Error, Result};
 
 /// Takes the distinct ids in order, some of one side at a time.
 pub type EachIds<'a> = dyn FnMut(Side, Ids) -> Result<()> + Send + 'a;

@@ -9,9 +9,9 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use foldhash::fast::RandomState;
 
 use super::keys::LONGEST_KEY_WORDS;
-use crate::budget::{Budget, Buffer, Shareable};
-use crate::cpu;
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer, Shareable};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// The cache misses of this many keys overlap.
 const GROUP_KEYS: usize = 64;
@@ -94,7 +94,9 @@ impl Interner {
     pub fn reset(&mut self, capacity: usize) {
         if std::mem::take(&mut self.has_entries) {
             const STEP_SLOTS: usize = 1 << 16;
-            crate::parallel::for_each(self.slots[..self.live_slots].chunks_mut(STEP_SLOTS), |slots| slots.fill(0));
+            crate::runtime::parallel::for_each(self.slots[..self.live_slots].chunks_mut(STEP_SLOTS), |slots| {
+                slots.fill(0)
+            });
         }
         self.used = AtomicU64::new(0);
         self.live_slots = self.slots.len().min(capacity * SLOTS_PER_KEY);

@@ -1,9 +1,9 @@
 //! Passes over a list of keys in temporary space.
 
 use super::keys::KeyKind;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, BucketWriter};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 /// Shows `each` the keys of a bucket in order, some whole ones at a time.
 pub fn for_each_keys(

@@ -9,12 +9,12 @@ use super::interner::{Interner, Shared};
 use super::key_list::rewrite;
 use super::keys::{self, KeyKind, LONGEST_KEY_WORDS, SIDE_SHIFT};
 use super::ordinals::Ordinals;
-use crate::budget::Buffer;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, BucketWriter};
-use crate::error::Result;
 use crate::input::{Ids, Side};
-use crate::parallel;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// The interner starts with room for this many keys, which stay in the last-level cache.
 const FIRST_CAPACITY: usize = 1 << 17;
@@ -252,7 +252,9 @@ impl Unnumbered {
         for section in self.sections {
             let table = &mut table[..section.mentions];
             ordinals.fill(table)?;
-            self.edges.take(section.edges).translate(&mut writer, |ends| crate::cpu::look_up(table, ends, |&to| to))?;
+            self.edges
+                .take(section.edges)
+                .translate(&mut writer, |ends| crate::runtime::cpu::look_up(table, ends, |&to| to))?;
         }
         writer.finish()
     }

@@ -8,10 +8,10 @@ use super::key_list::for_each_keys;
 use super::keys::KeyKind;
 use super::ranges::Ranges;
 use super::ranker::Ranker;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, BucketWriter, Loader, Route, Run, Scatter, groups};
-use crate::error::{Error, Result};
-use crate::{cpu, parallel};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::{cpu, parallel};
 
 /// A bucket of keys takes up to five times its size to sort, so it is this much smaller than one of edges.
 const BUCKETS_PER_EDGE_BUCKET: usize = 4;

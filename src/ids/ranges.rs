@@ -4,10 +4,10 @@ use std::cmp::Ordering;
 
 use super::key_list::for_each_keys;
 use super::keys::{KeyKind, LONGEST_KEY_WORDS};
-use crate::budget::Grant;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, Directory, Route, Run, splitters};
-use crate::error::Result;
+use crate::runtime::budget::Grant;
+use crate::runtime::error::Result;
 
 /// With this many for each, hardly any range is twice the mean.
 const SAMPLES_PER_RANGE: u64 = 32;

@@ -1,9 +1,9 @@
 //! Sorts the keys of one bucket in memory, and gives each its position among the distinct ones.
 
 use super::keys::KeyKind;
-use crate::budget::{Budget, Buffer};
 use crate::disk::radix::{self, Order};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::Result;
 
 /// Up to this many texts that agree so far are compared whole.
 const FEW_KEYS: usize = 24;

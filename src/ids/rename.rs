@@ -6,10 +6,10 @@
 use bytemuck::Pod;
 
 use super::edges::{EdgeList, EdgeWriter};
-use crate::context::Context;
-use crate::cpu;
+use crate::disk::context::Context;
 use crate::disk::{Route, Spooled};
-use crate::error::Result;
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// The ranges of vertices into which edges are dealt when a table of all does not fit.
 #[derive(Clone, Copy)]

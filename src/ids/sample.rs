@@ -1,8 +1,8 @@
 //! An even sample of a stream of edges whose length is not known.
 
-use crate::budget::Buffer;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 /// Enough to cut the edges into a thousand buckets of about one size.
 const MOST_EDGES: usize = 1 << 16;

@@ -10,8 +10,8 @@ use super::compression::{self, Codec};
 use super::files::Listed;
 use super::memory::Pool;
 use super::source::Source;
-use crate::budget::MIB;
-use crate::context::Context;
+use crate::disk::context::Context;
+use crate::runtime::budget::MIB;
 
 /// For each file. A longer one goes on alone when its turn comes.
 const MOST_BYTES: usize = 128 * MIB;

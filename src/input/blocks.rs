@@ -7,9 +7,9 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 use super::cells::Dialect;
 use super::lines::{LINE_ROOM_BYTES, whole_lines_len, whole_words_len};
 use super::source::Source;
-use crate::budget::{Budget, Buffer};
-use crate::error::{Error, Result};
-use crate::progress::Observer;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::progress::Observer;
 
 /// One being filled, one waiting and one being parsed.
 pub const BLOCKS: usize = 3;

@@ -7,8 +7,8 @@ use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, W
 
 use super::lines::BYTE_ORDER_MARK;
 use super::source::{Source, Stream};
-use crate::budget::{Budget, KIB};
-use crate::error::{Error, Result};
+use crate::runtime::budget::{Budget, KIB};
+use crate::runtime::error::{Error, Result};
 
 const BUFFER_BYTES: usize = 32 * KIB;
 

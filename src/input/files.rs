@@ -9,8 +9,8 @@ use std::sync::Arc;
 use super::archive::Archive;
 use super::names::{self, extension, is_stdin, split_compression};
 use super::source::Source;
-use crate::context::Context;
-use crate::error::{During, Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::error::{During, Error, Result};
 
 /// Files that describe or index a graph, and hold no edges.
 const SIDECARS: [&str; 11] =

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::{Ids, InputOptions, Reader, Side, Sink, Understood};
-use crate::context::{Context, Grain, Resources};
-use crate::error::{Error, ErrorKind, Result};
-use crate::progress::Observer;
+use crate::disk::context::{Context, Grain, Resources};
+use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::progress::Observer;
 
 /// A few bytes can declare millions of vertices.
 const MOST_VERTICES: usize = 50_000;

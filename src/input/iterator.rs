@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Ids, Shape, Signs, Sink, Understood};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// What messages call them.
 pub const ITERATOR_NAME: &str = "the iterator";

@@ -2,7 +2,7 @@
 
 use memchr::{memchr2, memrchr2};
 
-use crate::budget::MIB;
+use crate::runtime::budget::MIB;
 
 /// Far beyond any edge, and small enough that a file with no line ends is refused at once.
 pub const LONGEST_LINE_BYTES: usize = MIB;

@@ -5,8 +5,8 @@ use std::ops::{Deref, DerefMut};
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use crate::budget::{Budget, Buffer, Grant, PAGE_BYTES, show_size};
-use crate::error::{Error, Result};
+use crate::runtime::budget::{Budget, Buffer, Grant, PAGE_BYTES, show_size};
+use crate::runtime::error::{Error, Result};
 
 /// Says that `what` needs `bytes`, and names a `--mem` that has room for them beside the rest of the job.
 pub fn too_little(budget: &Budget, name: &Path, what: impl Display, bytes: u64) -> Error {

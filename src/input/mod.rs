@@ -50,8 +50,8 @@ use self::files::Listed;
 use self::rows::Rows;
 use self::table::Table;
 use self::workspace::Workspace;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
+use crate::runtime::error::Result;
 
 /// A store has 48 bits for a vertex.
 const MOST_VERTICES: u64 = 1 << 48;

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use super::Format;
 use super::table::Remembered;
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// Picks one column of a text or Parquet file.
 #[derive(Clone, Debug, PartialEq, Eq)]

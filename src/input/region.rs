@@ -6,10 +6,10 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use crate::budget::{Buffer, KIB};
-use crate::context::Context;
 use crate::disk::Disk;
-use crate::error::{During, Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::{Buffer, KIB};
+use crate::runtime::error::{During, Error, Result};
 
 /// Appended bytes reach the file this many at a time.
 const TAIL_BYTES: usize = 64 * KIB;

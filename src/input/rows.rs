@@ -6,8 +6,8 @@ use super::cells::show;
 use super::encoding::from_windows_1252;
 use super::id::{Id, Ids, LONGEST_ID_BYTES, Signs};
 use super::number;
-use crate::budget::{Budget, Buffer};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::Result;
 
 /// At worst, two bytes of text make an id, four make a weight, and one makes three of UTF-8.
 pub const PARSED_BYTES_PER_TEXT_BYTE: usize = 9;

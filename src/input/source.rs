@@ -12,10 +12,10 @@ use super::lines::{LINE_ROOM_BYTES, split_line, whole_lines_len};
 use super::memory::Lease;
 use super::names;
 use super::region::{Region, Stash};
-use crate::budget::{Budget, Grant, KIB};
-use crate::context::Context;
-use crate::error::{During, Error, Result};
-use crate::progress::Observer;
+use crate::disk::context::Context;
+use crate::runtime::budget::{Budget, Grant, KIB};
+use crate::runtime::error::{During, Error, Result};
+use crate::runtime::progress::Observer;
 
 /// Enough to hold every signature, and to tell text from binary.
 const HEAD_BYTES: usize = 4 * KIB;

@@ -11,7 +11,7 @@ use super::rows::Rows;
 use super::source::Source;
 use super::table::text::grammar::Grammar;
 use super::workspace::Workspace;
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 /// Passes lines for as long as `each` says so.
 pub fn skip_lines(

@@ -3,8 +3,8 @@
 use super::blocks::{Blocks, Unit};
 use super::lines::{comment, ends_word, may_start_with_id};
 use super::source::Source;
-use crate::error::Result;
-use crate::progress::Observer;
+use crate::runtime::error::Result;
+use crate::runtime::progress::Observer;
 
 pub enum Token<'a> {
     Word(&'a [u8]),

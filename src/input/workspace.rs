@@ -3,8 +3,8 @@
 use super::blocks::{BLOCKS, Blocks};
 use super::lines::LONGEST_LINE_BYTES;
 use super::rows::{PARSED_BYTES_PER_TEXT_BYTE, Rows};
-use crate::budget::{Budget, KIB, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, KIB, MIB};
+use crate::runtime::error::Result;
 
 /// With a spare piece each, the other workers can cover for the one that is delivering.
 const PIECES_PER_THREAD: usize = 2;

@@ -12,9 +12,9 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 use super::batch::{BatchLimits, Column, Encoder, MOST_NUMBER_BYTES, Type, Values, Writer, as_double};
 use super::cells::Kind;
 use super::pieces::lock;
-use crate::budget::{Budget, Grant, KIB};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::{Budget, Grant, KIB};
+use crate::runtime::error::{Error, Result};
 
 /// The footer takes 24 bytes for each record batch, in a growing vector and again while it is written. This much is
 /// granted for every [`GRANT_BATCHES`].

@@ -1,7 +1,7 @@
 //! Finished rows, a column at a time, and what a file format must do with them.
 
 use super::cells::{Kind, text_of};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Type {

@@ -4,7 +4,7 @@ use std::io;
 
 use flate2::{Compress, FlushCompress};
 
-use crate::budget::{KIB, MIB};
+use crate::runtime::budget::{KIB, MIB};
 
 /// The fastest level of each.
 const ZSTD_LEVEL: i32 = 1;

@@ -2,10 +2,10 @@
 
 use super::cells::{Cells, Kind};
 use super::sheet::{Heading, InOrder, Kinds, Sheet, Source};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Sorted, Sorter};
-use crate::error::{Error, Result};
 use crate::ids::{EdgeList, OrderedWeight};
+use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 
 pub fn sheet(store: &Store) -> Result<Sheet<'_>> {

@@ -9,12 +9,12 @@ use std::sync::Mutex;
 
 use super::ids::{IdTable, READER_BYTES, Span};
 use super::pieces::lock;
-use crate::budget::{KIB, MIB};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Chain, ChainReader, ChainWriter, Chains};
-use crate::error::Result;
 use crate::input::LONGEST_ID_BYTES;
-use crate::parallel;
+use crate::runtime::budget::{KIB, MIB};
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// A larger range would only miss the cache more often.
 const MOST_RANGE_BYTES: usize = 8 * MIB;

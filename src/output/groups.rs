@@ -4,8 +4,8 @@ use super::Results;
 use super::sheet::check_vertex;
 use crate::disk::Sorter;
 use crate::engine::Cell;
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 
 impl Results<'_> {
     /// Shows `each` every vertex that the first column names, in ascending order, with the number of rows that do.

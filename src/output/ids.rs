@@ -4,11 +4,11 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::pieces::lock;
-use crate::budget::{Budget, Buffer};
-use crate::error::{Error, Result};
 use crate::ids::IdKind;
 use crate::input::{Id, Ids, LONGEST_ID_BYTES, Side};
-use crate::parallel;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::parallel;
 use crate::store::{IdCursor, Store};
 
 /// A graph's ids by ordinal, which any thread can read.

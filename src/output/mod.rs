@@ -12,6 +12,8 @@ mod compress;
 mod export;
 mod gather;
 mod groups;
+#[cfg(feature = "cli")]
+pub(crate) mod html;
 mod ids;
 mod naming;
 mod order;
@@ -19,6 +21,8 @@ mod order;
 mod parquet;
 mod pieces;
 mod pipeline;
+#[cfg(feature = "cli")]
+pub(crate) mod report;
 mod results;
 mod sheet;
 #[cfg(feature = "cli")]
@@ -32,12 +36,12 @@ use std::io::Write;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
-use crate::context::Context;
 use crate::disk::commit::Replacement;
+use crate::disk::context::Context;
 use crate::engine::{Algorithm, Outcome};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
 use crate::input::{extension, split_compression};
+use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 pub(crate) use batch::Column;
 #[cfg(feature = "cli")]

@@ -12,12 +12,12 @@ use super::gather::{Answers, Requests, Table};
 use super::ids::{IdReader, IdSummary, IdTable, READER_BYTES, Resident, wrong_form};
 use super::pieces::{Pieces, Step, Workers, lock};
 use super::sheet::{Heading, InOrder, Sheet};
-use crate::context::Context;
-use crate::cpu;
+use crate::disk::context::Context;
 use crate::disk::{Chain, Chains};
-use crate::error::Result;
 use crate::ids::IdKind;
 use crate::input::{Id, Ids, Side};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// Looking up one id reads about this many frames of them.
 const BLOCK_FRAMES: u64 = 32;

@@ -11,8 +11,8 @@ use super::sheet::{Heading, InOrder, KIND_BITS, Kinds, Sheet, Source, pack, unpa
 use super::{Results, Rows};
 use crate::disk::{Sorted, Sorter};
 use crate::engine::{Cell, Lookup};
-use crate::error::{Error, Result};
 use crate::ids::Ordinal;
+use crate::runtime::error::{Error, Result};
 
 /// Up to this many, a heap keeps hopeless rows out of the sort.
 const MOST_HEAP_ROWS: u64 = 1 << 16;

@@ -5,9 +5,9 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
-use crate::budget::Grant;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::Grant;
+use crate::runtime::error::{Error, Result};
 
 /// A piece is this many bytes for each item that is worth a thread: 768 KiB, which stays in a core's cache.
 const PIECE_BYTES_PER_ITEM: usize = 48;

@@ -9,9 +9,9 @@ use super::ids::{IdTable, READER_BYTES};
 use super::naming::{Namer, Names};
 use super::pieces::{Pieces, Step, Workers, piece_bytes, piece_rows};
 use super::sheet::Sheet;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::LONGEST_ID_BYTES;
+use crate::runtime::error::Result;
 
 /// The text of a cell that names a side.
 const SIDE_BYTES: usize = "source".len();

@@ -6,10 +6,10 @@ use super::cells::{Cells, Kind};
 use super::ids::IdTable;
 use super::pieces::Pieces;
 use super::sheet::{Kinds, Source, check_vertex};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::engine::{Cell, Lookup};
-use crate::error::Result;
 use crate::ids::Ordinal;
+use crate::runtime::error::Result;
 
 /// Labels are scanned this many at a time.
 const SCAN_LABELS: u64 = 4096;

@@ -8,9 +8,9 @@ use super::cells::{Cells, Kind};
 use super::ids::{IdSummary, IdTable};
 use super::pieces::{Pieces, Step, lock};
 use crate::engine::Cell;
-use crate::error::{Error, Result};
 use crate::ids::{OrderedWeight, Ordinal};
 use crate::input::Id;
+use crate::runtime::error::{Error, Result};
 
 pub struct Sheet<'a> {
     pub headings: Vec<Heading>,

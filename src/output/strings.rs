@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use super::batch::{BatchLimits, Encoder, Values, Writer};
 use super::pieces::lock;
 use super::{Results, Rows, pipeline};
-use crate::error::Result;
+use crate::runtime::error::Result;
 
 /// Longer ids are cut, so that the rows take little memory whatever they hold.
 const MOST_CELL_CHARS: usize = 200;

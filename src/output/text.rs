@@ -9,9 +9,9 @@ use super::batch::{BatchLimits, Column, Encoder, MOST_NUMBER_BYTES, Type, Values
 use super::cells::{Kind, text_of};
 use super::compress::{Compression, Compressor, Joined};
 use super::pieces::{lock, piece_bytes};
-use crate::context::Context;
-use crate::error::{During, Result};
+use crate::disk::context::Context;
 use crate::input::{LONGEST_ID_BYTES, is_formula};
+use crate::runtime::error::{During, Result};
 
 /// A part ends at this many times the size of a piece, which numbers reach only with long names before them.
 const PART_PIECES: usize = 2;

@@ -11,9 +11,9 @@ use super::gather::{Answers, Requests, Table};
 use super::pieces::{Pieces, Step, Workers, lock, piece_rows};
 use super::results::{EachRow, Results, VertexRows};
 use super::sheet::{Kinds, Source};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::engine::{Algorithm, Cell, Lookup, Numbering, Outcome};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::{Column, Store, TableName};
 
 /// Fills a slice with the values from a position on.

@@ -2,10 +2,10 @@
 
 use super::sizing::{Limits, MOST_PARTITIONS, limits};
 use super::{PartitionOptions, greedy, trial};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Spool, Spooled};
-use crate::error::Result;
 use crate::ids::EdgeList;
+use crate::runtime::error::Result;
 use crate::store::Partitioner;
 
 pub struct Assignment {

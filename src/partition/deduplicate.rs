@@ -5,10 +5,10 @@ use std::ops::Range;
 use super::Duplicates;
 use super::packing::Packing;
 use super::piece::{Counts, Piece, PieceSink, Slots};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::error::{Error, Result};
+use crate::runtime::{cpu, parallel};
 use crate::store::Local;
-use crate::{cpu, parallel};
 
 #[derive(Clone, Copy)]
 pub struct Policy {

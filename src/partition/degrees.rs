@@ -1,10 +1,10 @@
 //! Counts each vertex's edges in a table: of all vertices if it fits, and otherwise of one range at a time.
 
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Spool, Spooled};
-use crate::error::Result;
 use crate::ids::{Block, EdgeList, Ranks, VertexRanges};
-use crate::{cpu, parallel};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 /// This many threads count as fast as a drive delivers edges.
 const MOST_TABLES: usize = 4;
@@ -46,7 +46,7 @@ pub fn count(context: &Context, edges: &EdgeList, vertices: u64, end: End, undir
 }
 
 /// Each thread counts in a table of its own, as far as they fit.
-struct Tables(Vec<crate::budget::Buffer<u32>>);
+struct Tables(Vec<crate::runtime::budget::Buffer<u32>>);
 
 impl Tables {
     fn new(context: &Context, len: usize, edges: u64) -> Result<Self> {

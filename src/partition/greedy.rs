@@ -13,12 +13,12 @@ use std::sync::atomic::{AtomicU8, AtomicU16, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::sizing::Limits;
-use crate::budget::{Buffer, Shareable};
-use crate::context::Context;
-use crate::cpu;
+use crate::disk::context::Context;
 use crate::disk::{Spool, Spooled};
-use crate::error::Result;
 use crate::ids::{Block, EdgeList};
+use crate::runtime::budget::{Buffer, Shareable};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// A partition takes a vertex for its source's sake only while it stays within this much of the mean of edges.
 const MOST_IMBALANCE: f64 = 1.05;

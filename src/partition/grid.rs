@@ -5,10 +5,10 @@ use super::degrees::{self, End};
 use super::piece::{Commit, Encode, Piece, PieceSink};
 use super::sort;
 use super::{Duplicates, PartitionOptions, Sizing, sizing};
-use crate::budget::system;
 use crate::disk::Bins;
-use crate::error::{Error, Result};
 use crate::ids::{Batch, Block, EdgeList, EdgeWriter};
+use crate::runtime::budget::system;
+use crate::runtime::error::{Error, Result};
 use crate::store::{Draft, Global, Local, PartitionSize, TableName, TableWriter, blocks};
 
 /// The grid has the square of this many blocks.

@@ -26,11 +26,11 @@ pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
 pub(crate) use views::{View, view};
 
-use crate::context::{Context, Resources};
 use crate::disk::Spooled;
-use crate::error::{Error, Result};
+use crate::disk::context::{Context, Resources};
 use crate::ids::EdgeList;
 use crate::input::{self, InputEdge, InputOptions, Reader, Sink};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Draft, Duplicates, Global, IdWriter, Layout, Partitioner, Rules, Store};
 
 /// How to read and divide a graph. Start from the default and set what matters.

@@ -4,10 +4,10 @@ use std::ops::AddAssign;
 
 use super::Forms;
 use super::relabel::Placement;
-use crate::budget::{Grant, KIB};
-use crate::context::{Context, Grain};
-use crate::cpu;
-use crate::error::Result;
+use crate::disk::context::{Context, Grain};
+use crate::runtime::budget::{Grant, KIB};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 use crate::store::Encoded;
 use crate::store::lists::{self, Lists};
 use crate::store::tiles::{ShardFinder, TileEncoder};

@@ -3,8 +3,8 @@
 use super::piece::{Piece, PieceSink, Slots};
 use super::relabel::Placement;
 use super::write::{Mirrors, VertexTables};
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::{Draft, Global, Local};
 
 pub struct Pieces<'a> {

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use super::{Duplicates, PartitionOptions};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::ids::{EdgeFilter, Gatherer};
 use crate::input::{Ids, InputOptions, Remembered, Shape, Side, Sink, Understood};
+use crate::runtime::error::{Error, Result};
 
 /// Files that are understood like an earlier one go unmentioned, and so do any past this many kinds.
 const MOST_SUMMARIES: usize = 8;

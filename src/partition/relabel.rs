@@ -5,10 +5,10 @@
 
 use super::assign::Assignment;
 use super::shards::ShardCutter;
-use crate::budget::Buffer;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Buckets, Spool, Spooled};
-use crate::error::Result;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 use crate::store::{Draft, Global, PartitionSize, Shard, TableName};
 
 const CLASSES: usize = 33;

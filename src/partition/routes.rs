@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::relabel::Placement;
 use super::write::Mirrors;
-use crate::budget::{Budget, Buffer};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer};
+use crate::runtime::error::Result;
 use crate::store::{ColumnWriter, Draft, Shard, TableName, route_bit};
 
 /// The window of this many vertices stays in the cache.

@@ -1,9 +1,9 @@
 //! Cuts each partition's vertices into shards, by their number and by their edges.
 
-use crate::budget::Buffer;
-use crate::context::Context;
 use crate::disk::Spool;
-use crate::error::Result;
+use crate::disk::context::Context;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 use crate::store::{Global, Manifest, Shard};
 
 /// A partition is cut into about this many shards by edges, so that its threads finish together.

@@ -1,8 +1,8 @@
 //! How many partitions there are, and what each may hold.
 
-use crate::budget::show_size;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::show_size;
+use crate::runtime::error::{Error, Result};
 use crate::store::PartitionSize;
 
 /// Every round does a little work for each pair of partitions.

@@ -5,13 +5,13 @@ use super::deduplicate::{Deduplicator, Policy, Tally};
 use super::packing::{Packing, Spacing};
 use super::piece::{PieceSink, Slots};
 use super::{Duplicates, Forms, PartitionOptions};
-use crate::budget::Buffer;
-use crate::context::Context;
-use crate::cpu;
+use crate::disk::context::Context;
 use crate::disk::radix::Order;
 use crate::disk::{BucketSizes, BucketSorter, Dealt, Spooled};
-use crate::error::Result;
 use crate::ids::{self, Block, EdgeList, Ranks};
+use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 use crate::store::Global;
 
 /// Fills a sink, which is made once the buckets have given back their memory, and counts the edges that remain.

@@ -5,9 +5,9 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-use crate::budget::show_size;
 use crate::disk::free_bytes;
-use crate::error::{Error, Result};
+use crate::runtime::budget::show_size;
+use crate::runtime::error::{Error, Result};
 use crate::store::{Draft, Layout, Store};
 
 pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: bool) -> Result<()> {
@@ -55,7 +55,7 @@ fn refuse_unless_free(place: &Path, bytes: u64, free: Option<u64>, flag: &str) -
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::context::Context;
+    use crate::disk::context::Context;
 
     #[test]
     fn an_import_that_cannot_fit_is_refused_with_the_place_and_the_flag() {

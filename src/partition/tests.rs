@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::testing::{Case, for_seeds, pick, resources};
+use crate::tests::cases::{Case, for_seeds, pick, resources};
 
 #[test]
 fn a_store_counts_what_the_plain_graph_has_and_respects_its_limits() {
@@ -104,7 +104,7 @@ fn skew_changes_nothing_but_the_time() {
 #[test]
 fn a_store_with_one_form_of_the_edges_answers_as_one_with_both() {
     use crate::algorithms::{Kcore, Spmv};
-    use crate::testing::rows_of;
+    use crate::tests::cases::rows_of;
     use crate::{Rows, RunOptions};
     for_seeds(40, |rng| {
         let mut case = Case::random(rng, false);

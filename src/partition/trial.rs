@@ -7,9 +7,9 @@
 use std::collections::HashMap;
 
 use super::greedy::Loads;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::ids::EdgeList;
+use crate::runtime::error::Result;
 
 /// Enough to meet some communities twice among millions, in a few hundredths of a second.
 const MOST_EDGES: usize = 1 << 18;

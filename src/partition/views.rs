@@ -7,7 +7,7 @@ use super::degrees::{self, End};
 use super::relabel::Placement;
 use super::shards::ShardCutter;
 use super::{Duplicates, PartitionOptions, write_vertex_layout};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::{Draft, Global, Store};
 
 #[derive(Clone, Copy, PartialEq)]

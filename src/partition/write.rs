@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use super::Forms;
 use super::piece::{Commit, Encode, Encoder, Piece, PieceSink};
 use super::relabel::Placement;
-use crate::budget::{Grant, MIB};
-use crate::error::Result;
+use crate::runtime::budget::{Grant, MIB};
+use crate::runtime::error::Result;
 use crate::store::{Chunk, Column, ColumnWriter, Draft, Encoded, Global, PartitionSize, TableName, TableWriter, tiles};
 
 /// A run holds a chunk's directory in memory, whatever its budget.

@@ -5,9 +5,9 @@
 
 use super::codec::{bits, take, weights};
 use super::table::{Table, TableWriter};
-use crate::budget::{Budget, KIB, MIB};
-use crate::error::Result;
 use crate::input::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
+use crate::runtime::budget::{Budget, KIB, MIB};
+use crate::runtime::error::Result;
 
 const FRAME_IDS: usize = 8192;
 /// A frame of text ends with the row that takes it past this.

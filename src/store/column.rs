@@ -7,10 +7,10 @@ use std::sync::Mutex;
 use super::codec::{bits, take};
 use super::prefetch::{Prefetcher, Reuse};
 use super::table::{Encoded, Frame, Index, Payload, Table, TableWriter};
-use crate::budget::{Budget, Buffer, KIB};
-use crate::cpu;
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::budget::{Budget, Buffer, KIB};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// One read of a scan; the budget sets this much aside for every thread.
 const READ_BYTES: u64 = 128 * KIB as u64;

@@ -8,12 +8,12 @@ use super::manifest::{self, GENERATION_PREFIX, Manifest, TableName};
 use super::origins::{self, Origin};
 use super::sweep;
 use super::table::{Table, TableWriter};
-use crate::context::Context;
 use crate::disk::commit::{WriterLock, parent_of};
+use crate::disk::context::Context;
 use crate::disk::leftovers::{NewDirectories, Unfinished};
 use crate::disk::remover::owner_mark;
 use crate::disk::{Operation, Syncs};
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 pub struct Draft<'a> {
     pub context: &'a Context,

@@ -57,7 +57,7 @@ pub fn check(input: &[u8]) -> bool {
 mod tests {
     use super::super::TableName::*;
     use super::check;
-    use crate::testing::{Case, for_seeds, resources};
+    use crate::tests::cases::{Case, for_seeds, resources};
     use crate::{Layout, Store, UpdateOptions, update};
 
     #[test]

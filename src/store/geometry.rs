@@ -6,8 +6,8 @@ use bytemuck::{Pod, Zeroable};
 
 use super::manifest::TableName;
 use super::{Global, Store};
-use crate::budget::Buffer;
-use crate::error::{Error, Result};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::{Error, Result};
 
 /// Destinations that one thread updates at a time.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

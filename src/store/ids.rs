@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::names::{self, NameWriter};
 use super::table::{Index, Table, TableWriter};
 use super::{Column, ColumnWriter, Draft, Manifest, Store, TableName};
-use crate::budget::Grant;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::ids::IdKind;
 use crate::input::{Id, Ids, Side, Signs};
+use crate::runtime::budget::Grant;
+use crate::runtime::error::{Error, Result};
 
 /// As many ids as this many frames of a column hold are read at a time.
 const BLOCK_FRAMES: u64 = 32;

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Draft, Manifest, Store, TableName};
-use crate::error::{ErrorKind, Result};
+use crate::runtime::error::{ErrorKind, Result};
 
 impl Store {
     /// The store in `dir`, which has other edges between the same vertices, numbered alike.

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{Column, Manifest, Removed, Store, Table, TableName};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 impl Store {
     /// The stores whose edges together are this one's. Each has at least the vertices and shards of the one before.

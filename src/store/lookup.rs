@@ -2,9 +2,9 @@
 
 use super::{Store, TableName};
 use crate::disk::TextSorter;
-use crate::error::Result;
 use crate::ids::{IdKind, Ordinal};
 use crate::input::{GraphIds, Id, Side};
+use crate::runtime::error::Result;
 
 /// Enough to show the shape of a store's ids.
 const SAMPLED_IDS: u64 = 16;

@@ -11,9 +11,9 @@ use serde::{Deserialize, Serialize};
 use super::origins::Origin;
 use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
-use crate::error::{During, Error, Result};
 use crate::ids::IdKind;
 use crate::input::Remembered;
+use crate::runtime::error::{During, Error, Result};
 
 pub const FORMAT_VERSION: u32 = 1;
 pub const FILE_NAME: &str = "MANIFEST";

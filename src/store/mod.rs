@@ -47,10 +47,10 @@ pub(crate) use prefetch::{Batch, Prefetcher, Reuse};
 pub(crate) use removed::Removed;
 pub(crate) use table::{Cache, Encoded, Frame, Table, TableWriter};
 
-use crate::context::{Context, Resources};
 use crate::disk::commit::parent_of;
-use crate::error::{Error, Result};
+use crate::disk::context::{Context, Resources};
 use crate::ids::{IdKind, Ordinal};
+use crate::runtime::error::{Error, Result};
 
 /// A vertex after relabelling: each partition owns a contiguous range of these.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]

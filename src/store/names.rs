@@ -2,9 +2,9 @@
 //! one before, as one byte, then the rest of it, then a zero. A frame's key is the ordinal of its last id.
 
 use super::table::{Table, TableWriter};
-use crate::budget::KIB;
-use crate::error::Result;
 use crate::input::LONGEST_ID_BYTES;
+use crate::runtime::budget::KIB;
+use crate::runtime::error::Result;
 
 /// A frame ends once its ids have this much text: one read that a drive finds worthwhile.
 const FRAME_TEXT_BYTES: usize = 128 * KIB;

@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 
 use super::table::{Frame, Payload, Table};
-use crate::budget::{Buffer, Grant, MIB};
-use crate::context::Context;
-use crate::cpu;
+use crate::disk::context::Context;
 use crate::disk::{Disk, Queue, ReadPlan};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, Grant, MIB};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// One batch in use and the rest on their way keep a drive busy.
 const DEPTH: usize = 5;

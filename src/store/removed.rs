@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use super::column::Column;
 use super::table::{Frame, Index, Table};
-use crate::budget::Budget;
-use crate::error::Result;
+use crate::runtime::budget::Budget;
+use crate::runtime::error::Result;
 
 const POSITION_BITS: u32 = u16::BITS;
 

@@ -9,8 +9,8 @@ use rayon::prelude::*;
 use super::lists::{ListDecoder, partition_and_source};
 use super::{Frame, Global, Layout, Prefetcher, Reuse, Store, TableName, blocks};
 use crate::disk::Spool;
-use crate::error::{Error, Result};
 use crate::ids::{self, Batch, EdgeList, EdgeWriter};
+use crate::runtime::error::{Error, Result};
 
 /// A thread claims about this much at a time.
 const CLAIM_BYTES: u64 = 512 << 10;

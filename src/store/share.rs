@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::manifest::Share;
 use super::{Geometry, Global, Manifest, PartitionSize, Store, TableName, lists};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 impl Share {
     fn refusal(&self, dir: &Path, rest: &str) -> Error {

@@ -7,7 +7,7 @@ use super::draft::indexes_in;
 use super::manifest::Share;
 use super::table::SCAN_BYTES;
 use super::{Chunk, Draft, Geometry, Layout, Manifest, Store, TableName};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 impl Store {
     /// Whether this process of so many can run on the store, with these partitions.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::budget::{Budget, Buffer, Grant, PAGE_BYTES};
 use crate::disk::{Appender, Disk, File, Spool};
-use crate::error::{Error, Result};
+use crate::runtime::budget::{Budget, Buffer, Grant, PAGE_BYTES};
+use crate::runtime::error::{Error, Result};
 
 const CHECKSUM_BYTES: usize = 4;
 pub const SCAN_BYTES: u64 = 1 << 20;

@@ -5,7 +5,7 @@ use bitpacking::{BitPacker, BitPacker8x};
 use super::codec::{bits, take, weights};
 use super::lists::Lists;
 use super::table::Encoded;
-use crate::cpu;
+use crate::runtime::cpu;
 
 const BLOCK_EDGES: usize = BitPacker8x::BLOCK_LEN;
 

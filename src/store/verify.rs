@@ -14,7 +14,7 @@ use super::lists::{ListDecoder, partition_and_source};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
 use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, route_bit};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 type Sum = Wrapping<u64>;
 

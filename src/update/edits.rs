@@ -3,9 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::disk::{Sorted, Sorter, Spool, Spooled};
-use crate::error::Result;
 use crate::ids::OrderedWeight;
 use crate::partition::{Placement, sizing};
+use crate::runtime::error::Result;
 use crate::store::changes::{self, Action};
 use crate::store::{Draft, Geometry, Global, Local, Shard, Store, lists};
 

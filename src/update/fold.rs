@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::merge;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::partition::{self, PartitionOptions, Sizing, sizing, space};
+use crate::runtime::error::Result;
 use crate::store::{Draft, Duplicates, IdWriter, Layout, Manifest, Store};
 
 /// Merging keeps every vertex where it is and puts new ones last, whatever their edges. Once the graph has doubled,

@@ -4,11 +4,11 @@
 use std::path::{Path, PathBuf};
 
 use super::{UpdateOptions, Updated};
-use crate::budget::MIB;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::ids::IdKind;
 use crate::input::{GraphIds, Ids, InputOptions, OnText, Reader, Side, Signs, Sink, Understood};
+use crate::runtime::budget::MIB;
+use crate::runtime::error::{Error, Result};
 use crate::store::changes::{self, Action, Changes};
 use crate::store::{Draft, Duplicates, Layout, Manifest, Segment, Store, TableName, TableWriter};
 

@@ -4,8 +4,8 @@
 use super::edits::{self, Edit, Ends};
 use super::vertices;
 use crate::disk::{Spool, SpoolReader};
-use crate::error::Result;
 use crate::partition::{Pieces, routes};
+use crate::runtime::error::Result;
 use crate::store::lists::{self, ListDecoder};
 use crate::store::{
     ColumnWriter, Draft, Duplicates, Frame, Global, Local, Prefetcher, Removed, Reuse, Store, TableName,

@@ -14,9 +14,9 @@ mod vertices;
 
 use std::path::{Path, PathBuf};
 
-use crate::context::{Context, Resources};
-use crate::error::{Error, Result};
+use crate::disk::context::{Context, Resources};
 use crate::input::{self, InputOptions};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Manifest, Store};
 
 /// Changes are folded in once there is one for this many edges. Folding then costs about a microsecond a change, and

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::merge::{self, Losses};
 use crate::disk::{Sorter, Spool, Spooled};
-use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::store::tiles::TileDecoder;
 use crate::store::{Changed, Draft, Geometry, Prefetcher, Removed, Reuse, Store, TableName, lists};
 

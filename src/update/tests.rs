@@ -3,7 +3,7 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use crate::algorithms::*;
-use crate::testing::{Case, Id, for_seeds, pick, resources, table_of};
+use crate::tests::cases::{Case, Id, for_seeds, pick, resources, table_of};
 use crate::*;
 
 fn written(write: impl FnOnce(Output) -> Result<()>) -> String {

@@ -3,11 +3,11 @@
 
 use std::cmp::Ordering;
 
-use crate::budget::Buffer;
 use crate::disk::{Sorted, Sorter, Spool, TextSorter};
-use crate::error::Result;
 use crate::ids::IdKind;
 use crate::input::{Id, Side, Signs};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 use crate::store::changes::{self, Action};
 use crate::store::{ColumnWriter, Draft, IdWriter, Store, TableName, from_sort_key, sort_key};
 

@@ -7,7 +7,7 @@ mod variants;
 use std::collections::BTreeMap;
 
 use super::*;
-use crate::testing::{Case, Id, Plain, for_seeds, pick, rows_of};
+use crate::tests::cases::{Case, Id, Plain, for_seeds, pick, rows_of};
 use crate::{Mode, PartitionOptions, Resources, Rows, RunOptions, Sizing, run};
 
 const CASES: u64 = 50;

@@ -1,7 +1,7 @@
 //! What the models promise to any program.
 
 use super::*;
-use crate::testing::table_of;
+use crate::tests::cases::table_of;
 use crate::windows::{self, Neighbourhood};
 use crate::{Algorithm, Cell, ErrorKind, Vertex};
 
@@ -103,7 +103,7 @@ fn a_hub_that_does_not_fit_is_refused_with_a_budget_that_is_enough() {
     let store = crate::partition_edges(star, dir.path(), &PartitionOptions::default(), &memory(64 << 20)).unwrap();
     let refusal = windows::run(&store, Stir, &RunOptions::default()).err().unwrap().to_string();
     assert!(refusal.contains("2000000 edges of one vertex"), "{refusal}");
-    let named = crate::budget::parse_size(refusal.rsplit(' ').next().unwrap()).unwrap();
+    let named = crate::runtime::budget::parse_size(refusal.rsplit(' ').next().unwrap()).unwrap();
     assert!(
         windows::run(&crate::Store::open(dir.path(), &memory(named)).unwrap(), Stir, &RunOptions::default()).is_ok()
     );

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::testing::{resources, table_of};
+use crate::tests::cases::{resources, table_of};
 use crate::{Algorithm, Cell, Outcome, partition_edges, windows};
 
 fn rows<A: Algorithm>(outcome: crate::Result<Outcome<A>>) -> Vec<(Id, String)> {

@@ -1,7 +1,7 @@
 //! Parents, paths, directions and the other kinds of PageRank against their naive twins.
 
 use super::*;
-use crate::testing::table_of;
+use crate::tests::cases::table_of;
 use crate::{Direction, windows};
 
 /// A random direction, and the graph as it then is.

@@ -6,7 +6,7 @@ use super::union_find::{self, Parent, STEP_LINKS, UnionFind};
 use crate::disk::PagedArray;
 use crate::engine::peers::{Company, Peers, Topic};
 use crate::engine::stats::Recorder;
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Global, Store};
 
 type Visit<'a> = dyn Fn(&[[Global; 2]]) -> Result<()> + Sync + 'a;

@@ -7,12 +7,12 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::union_find::{self, Parent, STEP_LINKS, UnionFind, Waiting, Window};
-use crate::budget::{Buffer, PAGE_BYTES};
-use crate::context::Context;
 use crate::disk::File;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::ids::EdgeList;
-use crate::{cpu, parallel};
+use crate::runtime::budget::{Buffer, PAGE_BYTES};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::{cpu, parallel};
 
 /// For each vertex by ordinal, the smallest of its component.
 pub struct ComponentLabels {

@@ -19,7 +19,7 @@ use super::program::Program;
 use super::stats::{Mode, Phase, Recorder};
 use super::vertices::{Staging, Vertices};
 use crate::disk::{Bins, PagedArray};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::Store;
 
 /// A message on its way from a child to a parent in an earlier window, or back.

@@ -5,12 +5,12 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::union_find::{STEP_LINKS, Window};
-use crate::budget::{Buffer, Shareable};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::ids::EdgeFilter;
 use crate::input::Ids;
-use crate::{cpu, parallel};
+use crate::runtime::budget::{Buffer, Shareable};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 /// A table of this many ids is cheap however few of them appear.
 const CHEAP_IDS: u64 = 1 << 20;

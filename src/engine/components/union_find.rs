@@ -6,11 +6,11 @@
 
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use crate::budget::{Buffer, Shareable};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Bucket, Buckets, Lanes};
-use crate::error::Result;
-use crate::{cpu, parallel};
+use crate::runtime::budget::{Buffer, Shareable};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 
 /// Links are joined this many at a time.
 pub const STEP_LINKS: usize = 1024;

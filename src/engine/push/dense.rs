@@ -6,12 +6,12 @@ use std::sync::{Mutex, PoisonError};
 use super::layer::{self, Layer};
 use super::mirrors::Mirrors;
 use super::{Slice, whole};
-use crate::budget::{Buffer, Grant};
-use crate::cpu;
 use crate::engine::program::Program;
 use crate::engine::stats::{Phase, Recorder};
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::budget::{Buffer, Grant};
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::tiles::TileDecoder;
 use crate::store::{Chunk, Frame, Geometry, Prefetcher, Reuse, Store, Table};
 

@@ -1,6 +1,6 @@
 //! The tables of one layer of a store's edges, as a run reads them.
 
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 use crate::store::{Column, Geometry, Prefetcher, Removed, Shard, Store, Table, TableName};
 
 pub struct Layer {

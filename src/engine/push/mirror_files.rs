@@ -7,10 +7,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use bytemuck::Pod;
 
 use super::layer::Layer;
-use crate::budget::{Buffer, Grant, MIB, PAGE_BYTES};
 use crate::disk::{File, ReadAhead, WriteBehind};
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::budget::{Buffer, Grant, MIB, PAGE_BYTES};
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::{Chunk, Column, Global, Store};
 
 pub struct MirrorFiles {

@@ -10,11 +10,11 @@ use bytemuck::Pod;
 
 use super::layer::Layer;
 use super::mirror_files::MirrorFiles;
-use crate::budget::{Budget, Buffer, MIB, PAGE_BYTES};
 use crate::disk::{Appender, Disk, File};
-use crate::error::Result;
+use crate::runtime::budget::{Budget, Buffer, MIB, PAGE_BYTES};
+use crate::runtime::error::Result;
+use crate::runtime::{cpu, parallel};
 use crate::store::{Chunk, Column, Global, Store};
-use crate::{cpu, parallel};
 
 /// Every shard passes over the window, so it should stay in the last-level cache; but the threads meet after each.
 const WINDOW_BYTES_PER_THREAD: usize = 4 * MIB;

@@ -13,7 +13,7 @@ use super::frontier::{Frontier, SETTLED, Sending};
 use super::inbox::Inbox;
 use super::program::Program;
 use super::stats::{Mode, Recorder};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::{Cache, Geometry, Global, Store};
 use dense::Dense;
 use layer::Layer;

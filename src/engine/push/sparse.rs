@@ -6,14 +6,14 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Slice;
 use super::layer::{self, Layer};
-use crate::budget::{Grant, MIB, system};
 use crate::disk::{Spool, Spooled};
 use crate::engine::frontier::{Active, Frontier};
 use crate::engine::inbox::Inbox;
 use crate::engine::outboxes::{Outboxes, Parts, Sink};
 use crate::engine::program::Program;
 use crate::engine::stats::{Phase, Recorder};
-use crate::error::Result;
+use crate::runtime::budget::{Grant, MIB, system};
+use crate::runtime::error::Result;
 use crate::store::lists::{self, ListDecoder};
 use crate::store::{Batch, Cache, Frame, Global, Prefetcher, Removed, Reuse, Store, Table, route_bit};
 

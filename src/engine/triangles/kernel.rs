@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use super::lists::{Entry, Held};
 use super::totals::{Column, Shared};
-use crate::budget::Buffer;
-use crate::context::Context;
-use crate::cpu;
-use crate::error::Result;
+use crate::disk::context::Context;
+use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
+use crate::runtime::error::Result;
 
 /// The entries that are sifted at a time.
 const SIFTED: usize = 256;

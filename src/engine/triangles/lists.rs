@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
-use crate::budget::Buffer;
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Spool, SpoolReader, Spooled};
 use crate::engine::halves::{Ends, Halves};
-use crate::error::Result;
 use crate::ids::EdgeList;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 
 /// A neighbour's rank, above a bit that says that the edge counts twice.
 pub trait Entry: Pod + Send + Sync + Into<u64> {

@@ -3,10 +3,10 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::Surroundings;
-use crate::budget::{Buffer, Shareable};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Disk, Lanes, Sorter, Spool};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, Shareable};
+use crate::runtime::error::Result;
 
 /// A thread files this many amounts at a time.
 const WAITING_AMOUNTS: usize = 2048;

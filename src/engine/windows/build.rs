@@ -2,11 +2,11 @@
 
 use super::interval::{NEW_RUN, Place, Planes, Shards, Window, plane_bytes};
 use super::plan::{Extent, Plan};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{Sorter, Spooled};
 use crate::engine::halves::{Ends, Halves};
-use crate::error::{Error, Result};
 use crate::ids::EdgeList;
+use crate::runtime::error::{Error, Result};
 use crate::store::codec::bits::width_of;
 
 type Filling<'a> = Planes<&'a mut [u32], &'a mut [f64]>;

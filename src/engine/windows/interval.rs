@@ -10,10 +10,10 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
 use super::plan::{Extent, Plan};
-use crate::budget::Buffer;
 use crate::disk::File;
-use crate::error::Result;
-use crate::parallel;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// Set in a vertex's end if it has a neighbour among the vertices since the last such mark.
 pub const NEW_RUN: u32 = 1 << 31;

@@ -18,7 +18,7 @@ use super::checkpoint::{Keeper, Position, restore_state, save_state};
 use super::outcome::Numbering;
 use super::stats::{Phase, Recorder};
 use super::{Direction, Outcome, RunOptions};
-use crate::error::Result;
+use crate::runtime::error::Result;
 use crate::store::Store;
 use plan::{Needs, Plan};
 use sweep::Sweeper;

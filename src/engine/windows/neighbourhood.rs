@@ -12,8 +12,8 @@ use bytemuck::Pod;
 use super::Program;
 use super::interval::Planes;
 use super::plan::Plan;
-use crate::cpu;
 use crate::ids::Ordinal;
+use crate::runtime::cpu;
 
 /// The interval in memory, and everything that its updates may touch.
 pub struct Scene<'a> {

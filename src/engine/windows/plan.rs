@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::Program;
-use crate::budget::{Grant, MIB};
-use crate::context::Context;
 use crate::disk::Spooled;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::ids::EdgeList;
 use crate::partition::degrees::{self, End};
+use crate::runtime::budget::{Grant, MIB};
+use crate::runtime::error::{Error, Result};
 use crate::store::codec::bits::width_of;
 
 /// Keeps every offset within an interval in 31 bits.

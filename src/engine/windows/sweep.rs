@@ -7,13 +7,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use super::interval::{NEW_RUN, Planes, Shards};
 use super::neighbourhood::Scene;
 use super::{Neighbourhood, Program};
-use crate::budget::{Buffer, Shareable};
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::disk::{PagedArray, Snapshot};
 use crate::engine::Vertex;
 use crate::engine::inputs::{Facts, Numbers};
 use crate::engine::stats::{Mode, Phase, Recorder};
-use crate::error::Result;
+use crate::runtime::budget::{Buffer, Shareable};
+use crate::runtime::error::Result;
 
 pub struct Sweeper<'a, P: Program> {
     context: &'a Context,

@@ -11,9 +11,9 @@ use super::files::{self, Listed};
 use super::memory;
 use super::region::Region;
 use super::source::{Source, check_expansion};
-use crate::budget::Grant;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::Grant;
+use crate::runtime::error::{Error, Result};
 
 /// What a member takes besides its name, in the map here and in the list of files.
 const MEMBER_BYTES: usize = 256;

@@ -10,13 +10,13 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use tar::{EntryType, Header, PaxExtensions};
 
 use super::{Index, Member, Packing};
-use crate::budget::KIB;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::compression;
 use crate::input::files::Listed;
 use crate::input::region::Region;
 use crate::input::source::{Source, check_expansion, failure};
+use crate::runtime::budget::KIB;
+use crate::runtime::error::{Error, Result};
 
 const BLOCK_BYTES: usize = 512;
 const CHECKSUM: Range<usize> = 148..156;

@@ -6,14 +6,14 @@ use std::path::Path;
 use memchr::memmem;
 
 use super::{Index, Member, Packing};
-use crate::budget::KIB;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::compression;
 use crate::input::format::detect::unsupported;
 use crate::input::memory;
 use crate::input::region::Region;
 use crate::input::source::{Source, Stream, failure};
+use crate::runtime::budget::KIB;
+use crate::runtime::error::Result;
 
 const STORED: u16 = 0;
 const DEFLATE: u16 = 8;

@@ -19,7 +19,7 @@ use super::feed::Feed;
 use super::rows::Rows;
 use super::table::{Column, Declared, SAMPLE_ROWS, TypedTable, Value};
 use super::workspace::Workspace;
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// Later columns are judged by their names and types alone.
 pub const MOST_SAMPLED_COLUMNS: usize = 64;

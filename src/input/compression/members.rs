@@ -7,10 +7,10 @@ use std::path::PathBuf;
 
 use super::parallel::{Sizes, Speculation};
 use super::{Codec, Decoder, INPUT_BYTES, grant_window};
-use crate::budget::{Budget, Buffer, Grant, KIB};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::source::Stream;
+use crate::runtime::budget::{Budget, Buffer, Grant, KIB};
+use crate::runtime::error::Result;
 
 /// Enough for any header that gives a window.
 const HEADER_BYTES: usize = 2 * KIB;

@@ -9,9 +9,9 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use self::members::Members;
 use super::memory;
 use super::source::{Source, Stream};
-use crate::budget::{Grant, KIB, MIB};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
+use crate::runtime::budget::{Grant, KIB, MIB};
+use crate::runtime::error::Result;
 
 const INPUT_BYTES: usize = 64 * KIB;
 

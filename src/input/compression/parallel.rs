@@ -12,8 +12,8 @@ use memchr::memmem;
 
 use super::members::Input;
 use super::{Codec, Decoder};
-use crate::budget::{Buffer, Grant, MIB};
-use crate::context::Context;
+use crate::disk::context::Context;
+use crate::runtime::budget::{Buffer, Grant, MIB};
 
 /// The output of one thread in one round: some milliseconds of work, far more than starting the thread.
 const RUN_BYTES: u64 = 2 * MIB as u64;

@@ -1,6 +1,6 @@
 //! How much of its output a decoder must keep, as the first bytes of its input say.
 
-use crate::budget::MIB;
+use crate::runtime::budget::MIB;
 
 /// The default of xz. A later stream may have this much, whatever the first had.
 const USUAL_XZ_BYTES: u64 = 8 * MIB as u64;

@@ -1,10 +1,10 @@
 //! The notices and warnings of a reading. Each is given once, however many pieces and files there are.
 
 use super::{Feed, Shape};
-use crate::error::{Error, Result};
 use crate::input::OnText;
 use crate::input::rows::Findings;
 use crate::input::table::{GraphIds, MarkVerdict, Remembered, Table, is_about_vertices};
+use crate::runtime::error::{Error, Result};
 
 /// A first row that may count the vertices and the edges.
 pub struct Sizes {

@@ -13,8 +13,8 @@ use super::rows::{Findings, Rows};
 use super::source::Source;
 use super::table::{GraphIds, Parts, Table, Watch};
 use super::{InputOptions, OnText, Sink, Understood};
-use crate::error::{Error, Result};
-use crate::progress::{self, Observer};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::progress::{self, Observer};
 
 /// What kind of graph a file holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,6 @@
 //! Reads adjacency lists: on each line a vertex, then its targets if it has any.
 
 use super::Format;
-use crate::error::Result;
 use crate::input::feed::{Feed, Shape};
 use crate::input::id::Side;
 use crate::input::lines::{comment, lines};
@@ -10,6 +9,7 @@ use crate::input::rows::Checked;
 use crate::input::source::Source;
 use crate::input::words::{self, Token};
 use crate::input::workspace::Workspace;
+use crate::runtime::error::Result;
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let options = feed.options;

@@ -1,13 +1,13 @@
 //! Reads edges that are fixed-size little-endian records.
 
 use super::{Format, detect};
-use crate::error::Result;
 use crate::input::blocks::Unit;
 use crate::input::feed::{Feed, Shape};
 use crate::input::rows::Rows;
 use crate::input::source::Source;
 use crate::input::text;
 use crate::input::workspace::Workspace;
+use crate::runtime::error::Result;
 
 /// `format` is one of the binary formats.
 pub fn read(mut source: Source, format: Format, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {

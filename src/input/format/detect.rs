@@ -5,11 +5,11 @@ use std::path::Path;
 use memchr::memmem;
 
 use super::{Format, jsonl, npy};
-use crate::error::{Error, Result};
 use crate::input::encoding;
 use crate::input::files::Listed;
 use crate::input::lines::{lines, words};
 use crate::input::names::extension;
+use crate::runtime::error::{Error, Result};
 
 const CONVERT: &str = "convert it to an edge list";
 

@@ -1,7 +1,6 @@
 //! Reads the graphs of the DIMACS challenges: `p sp` and `p max` with weighted arcs, and `p edge` with undirected edges.
 
 use super::mtx;
-use crate::error::Result;
 use crate::input::feed::{Feed, Shape};
 use crate::input::lines::words;
 use crate::input::source::Source;
@@ -9,6 +8,7 @@ use crate::input::table::Columns;
 use crate::input::table::text::grammar::Grammar;
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
+use crate::runtime::error::Result;
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let line = text::first_line(&mut source, feed, b'c')?;

@@ -3,8 +3,7 @@
 use super::network::{gml, graphml, pajek};
 use super::properties::Properties;
 use super::{Format, adjacency, binary, detect, dimacs, jsonl, metis, mtx, npy};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::feed::{Feed, Shape};
 use crate::input::files::Listed;
 use crate::input::names::extension;
@@ -12,6 +11,7 @@ use crate::input::source::Source;
 use crate::input::table::{self, Table};
 use crate::input::workspace::Workspace;
 use crate::input::{compression, encoding};
+use crate::runtime::error::Result;
 
 /// Only a table can hold vertices or values.
 fn suits(format: Format, feed: &Feed) -> bool {

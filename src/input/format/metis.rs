@@ -2,7 +2,6 @@
 
 use std::hash::BuildHasher;
 
-use crate::error::Result;
 use crate::input::cells::show;
 use crate::input::feed::{Feed, Shape};
 use crate::input::id::Id;
@@ -10,6 +9,7 @@ use crate::input::source::Source;
 use crate::input::words::{self, Token};
 use crate::input::workspace::Workspace;
 use crate::input::{lines, number, text};
+use crate::runtime::error::Result;
 
 const AGAIN: &str = "copy the file again, or pass --format edges if it is an edge list";
 

@@ -1,8 +1,6 @@
 //! Reads Matrix Market coordinate matrices. The entry in row i and column j is an edge from i to j.
 
 use super::detect;
-use crate::budget::Budget;
-use crate::error::{Error, Result};
 use crate::input::cells::{Dialect, Separator, show};
 use crate::input::feed::{Feed, Shape};
 use crate::input::id::{Id, Side};
@@ -13,6 +11,8 @@ use crate::input::table::text::grammar::Grammar;
 use crate::input::table::{Columns, RowReader};
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
+use crate::runtime::budget::Budget;
+use crate::runtime::error::{Error, Result};
 
 pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let banner = text::first_line(&mut source, feed, b'\0')?.to_ascii_lowercase();

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::budget::{KIB, MIB};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::batch::{self, Batches, Cells, Columnar, Kind, MOST_SAMPLED_COLUMNS, span};
 use crate::input::feed::Feed;
 use crate::input::memory::{self, Pool};
@@ -12,6 +10,8 @@ use crate::input::region::Region;
 use crate::input::source::Source;
 use crate::input::table::{Column, Declared, SAMPLE_ROWS, Table};
 use crate::input::workspace::Workspace;
+use crate::runtime::budget::{KIB, MIB};
+use crate::runtime::error::Result;
 
 pub const SIGNATURE: &[u8] = b"\x93NUMPY";
 
@@ -226,7 +226,7 @@ impl Columnar for Columns<'_> {
         let (dtype, stride) = (field.dtype, field.stride as usize);
         let Some(kind) = dtype.meaning().1 else {
             let problem = format!("{}: a chosen column holds neither ids nor numbers; convert it", self.name.display());
-            return Err(crate::error::Error::invalid(problem));
+            return Err(crate::runtime::error::Error::invalid(problem));
         };
         let count = (self.rows - row).min((STEP_BYTES / stride.max(size_of::<u64>())).max(1) as u64) as usize;
         if count == 0 {

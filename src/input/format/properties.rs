@@ -1,11 +1,11 @@
 //! The Java properties files that describe WebGraph and LDBC graphs.
 
-use crate::budget::KIB;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::compression;
 use crate::input::feed::Shape;
 use crate::input::files::Listed;
+use crate::runtime::budget::KIB;
+use crate::runtime::error::{Error, Result};
 
 /// Real ones have one or two.
 const MOST_BYTES: usize = 256 * KIB;

@@ -6,9 +6,9 @@ use super::parts::Part;
 use super::profile::{Kind, Profile};
 use super::roles::{self, Columns, label, spelling};
 use super::{Column, Declared, Table, Value, hazards, side};
-use crate::error::Result;
 use crate::input::InputOptions;
 use crate::input::feed::{Feed, Shape};
+use crate::runtime::error::Result;
 
 /// What Hive and Spark call the folder of rows whose key is null.
 const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::heading::{Heading, is_among};
 use super::profile::{Kind, Profile};
 use super::{Columns, Table};
-use crate::error::{Error, Result};
+use crate::runtime::error::{Error, Result};
 
 /// More kinds of table than this are decided anew for each file.
 const MOST_KINDS: usize = 8;

@@ -4,9 +4,9 @@ use super::decision::decide;
 use super::record::RowReader;
 use super::roles::label;
 use super::{Column, Declared, Value};
-use crate::error::Result;
 use crate::input::feed::{Feed, Shape};
 use crate::input::rows::Rows;
+use crate::runtime::error::Result;
 
 /// One file's columns, once it is decided what they mean. Threads may share it.
 pub struct TypedTable {

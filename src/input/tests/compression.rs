@@ -45,7 +45,7 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
 
 /// Undoes the compression on three threads, with so little memory that a round takes some kilobytes.
 fn decompressed(bytes: &[u8]) -> (Vec<u8>, bool) {
-    use crate::context::{Context, Grain, Resources};
+    use crate::disk::context::{Context, Grain, Resources};
     let grain = Grain { share_cap_bytes: 16 << 20, ..Grain::default() };
     let resources = Resources { memory_bytes: Some(80 << 20), threads: Some(3), grain, ..Resources::default() };
     let context = Context::new(&resources, &std::env::temp_dir()).unwrap();
@@ -111,7 +111,8 @@ fn the_memory_that_is_advised_for_a_window_is_enough() {
     let path = directory.path().join("g.zst");
     std::fs::write(&path, [zstd(b"0 1\n"), encoder.finish().unwrap()].concat()).unwrap();
     let import = |memory: &str| {
-        let resources = crate::Resources { memory_bytes: crate::budget::parse_size(memory).ok(), ..Default::default() };
+        let resources =
+            crate::Resources { memory_bytes: crate::runtime::budget::parse_size(memory).ok(), ..Default::default() };
         crate::partition(std::slice::from_ref(&path), directory.path().join("g.vpart"), &Default::default(), &resources)
             .map(drop)
     };

@@ -63,7 +63,7 @@ fn altered_files_read_the_same_however_they_are_cut() {
     let mut seeds: Vec<_> = seeds.map(|entry| std::fs::read(entry.unwrap().path()).unwrap()).collect();
     seeds.sort();
     seeds.iter().for_each(|seed| check(seed));
-    crate::testing::for_seeds(300, |rng| {
+    crate::tests::cases::for_seeds(300, |rng| {
         let mut input = seeds[rng.usize(..seeds.len())].clone();
         for _ in 0..rng.usize(1..4) {
             let at = rng.usize(1..input.len());

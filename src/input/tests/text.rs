@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::budget::MIB;
 use crate::input::{Id, LONGEST_ID_BYTES};
+use crate::runtime::budget::MIB;
 
 const NAMES: &str = "Zoë>Ann Ann>José";
 

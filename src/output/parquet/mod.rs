@@ -16,10 +16,10 @@ use self::page::{Encoding, Page, PageEncoder, Totals};
 use self::thrift::{Fields, Wire};
 use super::batch::{BatchLimits, Column, Encoder, MOST_NUMBER_BYTES, Type, Values, Writer};
 use super::pieces::{lock, piece_bytes};
-use crate::budget::{Buffer, KIB};
-use crate::context::Context;
 use crate::disk::Spool;
-use crate::error::{During, Result};
+use crate::disk::context::Context;
+use crate::runtime::budget::{Buffer, KIB};
+use crate::runtime::error::{During, Result};
 
 const MAGIC: &[u8] = b"PAR1";
 const SNAPPY: i32 = 1;

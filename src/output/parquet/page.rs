@@ -211,7 +211,7 @@ fn write_integers(words: &[u64], out: &mut Vec<u8>) -> Encoding {
     let deltas_pay = pays(out.len() - start, size_of_val(probe));
     out.truncate(start);
     if deltas_pay {
-        crate::cpu::vectorised(
+        crate::runtime::cpu::vectorised(
             #[inline(always)]
             || delta::encode(words, out),
         );
@@ -225,7 +225,7 @@ fn write_integers(words: &[u64], out: &mut Vec<u8>) -> Encoding {
 fn integer_bounds(words: &[u64], holds: Type) -> Bounds {
     // With its top bit flipped, an unsigned number orders as a signed one.
     let flip = if holds == Type::Unsigned { i64::MIN } else { 0 };
-    let (least, most) = crate::cpu::vectorised(
+    let (least, most) = crate::runtime::cpu::vectorised(
         #[inline(always)]
         || {
             let keys = words.iter().map(|word| word.cast_signed() ^ flip);

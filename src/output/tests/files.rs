@@ -5,9 +5,8 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::context::Context;
+use crate::disk::context::Context;
 use crate::engine::{Cell, Lookup};
-use crate::error::{ErrorKind, Result};
 use crate::ids::IdKind;
 use crate::input::{Ids, LONGEST_ID_BYTES, Signs};
 use crate::output::cells::Cells;
@@ -15,7 +14,8 @@ use crate::output::pieces::Pieces;
 use crate::output::results::{EachRow, VertexRows};
 use crate::output::sheet::{Kinds, Source};
 use crate::output::{IdReader, IdSummary, IdTable, Labels, Output, Results, Rows};
-use crate::testing::{for_seeds, pick, resources};
+use crate::runtime::error::{ErrorKind, Result};
+use crate::tests::cases::{for_seeds, pick, resources};
 use crate::{Ordinal, Resources};
 
 /// Ids in blocks of a few, as an import leaves them.

@@ -8,7 +8,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::algorithms::{Spmv, Wcc};
-use crate::testing::{Case, for_seeds, pick, resources};
+use crate::tests::cases::{Case, for_seeds, pick, resources};
 use crate::{Cell, Duplicates, Layout, Ordinal, PartitionOptions, RunOptions, Side, Sizing};
 
 /// Orders as the vertices of its graph do: by side, by value if all ids are integers, and by text.

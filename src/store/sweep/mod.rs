@@ -11,7 +11,7 @@ use super::manifest::{self, GENERATION_PREFIX, Manifest};
 use crate::disk::Disk;
 use crate::disk::leftovers::{self, Claim};
 use crate::disk::owner::Liveness;
-use crate::error::{During, Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 pub fn is_data_directory(name: &str) -> bool {
     leftovers::is_named(name, GENERATION_PREFIX)

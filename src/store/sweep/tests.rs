@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::*;
-use crate::context::Context;
 use crate::disk::Operation;
+use crate::disk::context::Context;
 use crate::disk::owner::{Owner, hosts};
 use crate::store::Draft;
 use crate::{IoMode, PartitionOptions, Resources, Store, partition_edges};

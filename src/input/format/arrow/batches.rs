@@ -7,14 +7,14 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::SchemaRef;
 
 use super::arrays::{self, Unconverted};
-use crate::budget::{Budget, MIB};
-use crate::error::{Error, Result};
 use crate::input::batch::{self, Batches, Cells, Columnar, MOST_SAMPLED_COLUMNS};
 use crate::input::feed::Feed;
 use crate::input::format::pandas;
 use crate::input::memory::{self, Pool};
 use crate::input::table::SAMPLE_ROWS;
 use crate::input::workspace::Workspace;
+use crate::runtime::budget::{Budget, MIB};
+use crate::runtime::error::{Error, Result};
 
 /// Rows are converted this many at a time, however long their batch is.
 pub const STEP_ROWS: usize = 1 << 14;

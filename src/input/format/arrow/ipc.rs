@@ -14,14 +14,14 @@ use rayon::prelude::*;
 use super::arrays::element;
 use super::batches::{RecordBatches, STEP_BYTES, STEP_ROWS, unfit};
 use super::slices::{Dictionaries, Fault, Node, Slicer, add_entries, dictionary_id};
-use crate::budget::Grant;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::format::{detect, unwind};
 use crate::input::memory;
 use crate::input::region::{Region, Stash};
 use crate::input::source::{Source, failure};
 use crate::input::table::SAMPLE_ROWS;
+use crate::runtime::budget::Grant;
+use crate::runtime::error::{Error, Result};
 
 /// Opens a message, before its length. Writers before 2019 left it out.
 const CONTINUATION: u32 = u32::MAX;

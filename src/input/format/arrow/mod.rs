@@ -6,11 +6,11 @@ mod ipc;
 mod slices;
 
 use self::ipc::Messages;
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::feed::Feed;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
+use crate::runtime::error::Result;
 
 pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let (name, layers) = (source.name.clone(), source.layers.clone());

@@ -16,13 +16,13 @@ use arrow_ipc::CompressionType;
 use arrow_schema::{DataType, Field, UnionMode};
 
 use super::arrays::element;
-use crate::budget::KIB;
-use crate::context::Context;
-use crate::error::Error;
+use crate::disk::context::Context;
 use crate::input::compression::{Codec, MOST_WINDOW_BITS};
 use crate::input::memory;
 use crate::input::region::{Region, Stash};
 use crate::input::source::check_expansion;
+use crate::runtime::budget::KIB;
+use crate::runtime::error::Error;
 
 /// The header of a zstd or an LZ4 frame has at most this much.
 const FRAME_HEADER_BYTES: usize = 19;

@@ -5,8 +5,6 @@ mod json;
 use foldhash::HashMap;
 
 use self::json::Key;
-use crate::budget::Budget;
-use crate::error::Result;
 use crate::input::blocks::Unit;
 use crate::input::cells::show;
 use crate::input::feed::Feed;
@@ -16,6 +14,8 @@ use crate::input::source::Source;
 use crate::input::table::{Column, Declared, SAMPLE_ROWS, TypedTable, Value};
 use crate::input::text;
 use crate::input::workspace::Workspace;
+use crate::runtime::budget::Budget;
+use crate::runtime::error::Result;
 
 /// More keys than this are data, as in a map from ids to values, and not names of columns.
 const MOST_COLUMNS: usize = 1024;

@@ -2,12 +2,12 @@
 
 use super::scanner::{Scanner, is_in_line, unescape};
 use super::{Edge, Network};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::cells::show;
 use crate::input::feed::Feed;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
+use crate::runtime::error::Result;
 
 const CUT_SHORT: &str = "the file ends inside a list or a string; copy or download it again";
 

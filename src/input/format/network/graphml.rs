@@ -8,13 +8,13 @@ use quick_xml::{Reader, XmlVersion};
 
 use super::scanner::{OVER_ALLOWANCE, Scanner};
 use super::{Edge, Network};
-use crate::budget::MIB;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::feed::Feed;
 use crate::input::id::LONGEST_ID_BYTES;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
+use crate::runtime::budget::MIB;
+use crate::runtime::error::{Error, Result};
 
 /// A tag, a comment or a wanted value is held whole. Other text, such as an embedded picture, is passed.
 const MOST_EVENT_BYTES: usize = MIB;

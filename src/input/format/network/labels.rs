@@ -6,12 +6,12 @@ use std::io::BufReader;
 use foldhash::quality::RandomState;
 
 use super::{Records, read_record};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::cells::show;
 use crate::input::feed::Feed;
 use crate::input::number;
 use crate::input::region::{Region, Stash};
+use crate::runtime::error::Result;
 
 /// Which string of a record a table is keyed by.
 const ID: usize = 0;

@@ -14,9 +14,7 @@ use std::io::{self, BufReader, Read};
 use std::path::PathBuf;
 
 use self::labels::Labels;
-use crate::budget::{KIB, MIB};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::cells::show;
 use crate::input::feed::{Feed, Shape};
 use crate::input::id::Side;
@@ -25,6 +23,8 @@ use crate::input::rows::{Checked, Findings, Rows};
 use crate::input::source::{Source, failure};
 use crate::input::workspace::Workspace;
 use crate::input::{ColumnChoice, number};
+use crate::runtime::budget::{KIB, MIB};
+use crate::runtime::error::{Error, Result};
 
 /// The edges are read back once, in order, so more memory would save little.
 const MOST_EDGE_MEMORY_BYTES: usize = 8 * MIB;

@@ -2,14 +2,14 @@
 
 use super::scanner::{Scanner, is_in_line, unescape};
 use super::{Edge, Network};
-use crate::context::Context;
-use crate::error::Result;
+use crate::disk::context::Context;
 use crate::input::cells::show;
 use crate::input::feed::Feed;
 use crate::input::id::LONGEST_ID_BYTES;
 use crate::input::number;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
+use crate::runtime::error::Result;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Section {

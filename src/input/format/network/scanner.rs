@@ -2,10 +2,10 @@
 
 use std::io::{self, BufRead, Read};
 
-use crate::error::Result;
 use crate::input::id::LONGEST_ID_BYTES;
 use crate::input::source::Source;
-use crate::progress::Observer;
+use crate::runtime::error::Result;
+use crate::runtime::progress::Observer;
 
 /// What a reader through [`BufRead`] is told when it has used up the allowance.
 pub const OVER_ALLOWANCE: io::ErrorKind = io::ErrorKind::FileTooLarge;

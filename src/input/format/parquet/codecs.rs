@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::Fault;
-use crate::budget::{KIB, MIB};
+use crate::runtime::budget::{KIB, MIB};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Codec {

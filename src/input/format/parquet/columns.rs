@@ -15,12 +15,12 @@ use super::header::{self, PageKind};
 use super::page::{self, MOST_SLOTS, Page, Stored};
 use super::schema::Layout;
 use super::{Fault, damaged};
-use crate::budget::MIB;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::batch::{Cells, Columnar, mark};
 use crate::input::memory::{self, Lease, Pool};
 use crate::input::region::Region;
+use crate::runtime::budget::MIB;
+use crate::runtime::error::{Error, Result};
 
 /// A few usual pages for each thread, so that a slow one does not leave the others idle.
 const AHEAD_BYTES_PER_THREAD: usize = 6 * MIB;

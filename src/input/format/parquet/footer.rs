@@ -11,11 +11,11 @@ use parquet::schema::types::SchemaDescPtr;
 use super::codecs::Codec;
 use super::damaged;
 use super::thrift::{BINARY, I32, I64, LIST, STRUCT, binary, elements, fields, integer, skip};
-use crate::budget::{Budget, Grant, MIB};
-use crate::error::Result;
 use crate::input::format::{pandas, unwind};
 use crate::input::memory;
 use crate::input::region::Region;
+use crate::runtime::budget::{Budget, Grant, MIB};
+use crate::runtime::error::Result;
 
 /// What the footer takes for each of its bytes, with the lists that are made of it.
 const GROWTH: u64 = 5;

@@ -2,8 +2,8 @@
 
 use super::Fault;
 use super::thrift::{FALSE, I32, STRUCT, fields, integer, size, skip};
-use crate::budget::KIB;
 use crate::input::region::Region;
+use crate::runtime::budget::KIB;
 
 /// A header has some tens of bytes, unless its statistics hold long strings.
 const USUAL_BYTES: usize = 256;

@@ -18,14 +18,14 @@ use std::path::Path;
 
 use self::columns::{Columns, File};
 use super::pandas;
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::batch::{self, Batches, Columnar, MOST_SAMPLED_COLUMNS};
 use crate::input::cells::show;
 use crate::input::feed::Feed;
 use crate::input::source::{Source, failure};
 use crate::input::table::SAMPLE_ROWS;
 use crate::input::workspace::Workspace;
+use crate::runtime::error::{Error, Result};
 
 /// Why a page cannot be read.
 enum Fault {

@@ -10,10 +10,10 @@ use super::encodings::{Delta, Hybrid};
 use super::header::{Header, PageKind};
 use super::schema::Layout;
 use super::{Fault, codecs};
-use crate::budget::Budget;
 use crate::input::batch::{Cells, Kind, mark, span};
 use crate::input::memory::{Lease, Pool};
 use crate::input::region::Region;
+use crate::runtime::budget::Budget;
 
 /// As many as a usual page of 1 MiB has numbers. A page of runs can have any number, and is decoded in steps.
 pub const MOST_SLOTS: usize = 1 << 17;

@@ -1,9 +1,9 @@
 //! Reads the instantaneous codes of natural numbers that WebGraph uses, most significant bit first.
 
-use crate::budget::{Budget, Buffer, KIB};
-use crate::error::{Error, Result};
 use crate::input::source::{Source, failure};
-use crate::progress::Observer;
+use crate::runtime::budget::{Budget, Buffer, KIB};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::progress::Observer;
 
 /// What a refill guarantees. It is far beyond the 48 bits of a vertex, so sums of a few numbers cannot overflow.
 const MOST_BITS: u64 = 56;

@@ -10,15 +10,15 @@ mod bits;
 
 use self::bits::{Bits, Code};
 use super::properties::Properties;
-use crate::budget::{Budget, Grant};
-use crate::context::Context;
-use crate::error::{Error, Result};
+use crate::disk::context::Context;
 use crate::input::feed::{Feed, Shape};
 use crate::input::files::Listed;
 use crate::input::id::Id;
 use crate::input::number;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
+use crate::runtime::budget::{Budget, Grant};
+use crate::runtime::error::{Error, Result};
 
 /// The usual window is 7 lists, and the most compressed graphs have some tens.
 const MOST_WINDOW: u64 = 1 << 12;

@@ -6,13 +6,13 @@ use super::fast::FastPath;
 use super::lists;
 use super::plain::PlainPath;
 use super::sample::{is_fence, is_footer, is_rule, value_of};
-use crate::error::Result;
 use crate::input::cells::{BadQuote, Dialect, Separator, show};
 use crate::input::lines::{BYTE_ORDER_MARK, LONGEST_LINE_BYTES, TOO_LONG, lines, may_start_with_id};
 use crate::input::rows::Rows;
 use crate::input::table::record::{Fault, MOST_WANTED};
 use crate::input::table::{RowReader, Value};
 use crate::input::{InputOptions, number};
+use crate::runtime::error::Result;
 
 const OPEN_QUOTE: &str = "a quote is not closed where its cell ends";
 

@@ -18,7 +18,6 @@ use super::parts::{Header, are_parts};
 use super::record::{RowReader, Spelling};
 use super::roles::{self, MOST_COLUMNS};
 use super::{Column, Table};
-use crate::error::Result;
 use crate::input::blocks::Unit;
 use crate::input::cells::{Separator, show};
 use crate::input::feed::{Feed, Shape};
@@ -27,6 +26,7 @@ use crate::input::rows::Findings;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
 use crate::input::{ColumnChoice, InputOptions, extension, number, text};
+use crate::runtime::error::Result;
 
 /// Where the names of the columns come from.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,7 +1,6 @@
 //! What stands above the first row of a text file, and what its comments say of the graph.
 
 use super::sample::{is_fence, is_rule};
-use crate::error::{Error, Result};
 use crate::input::cells::Separator;
 use crate::input::feed::{Feed, Shape};
 use crate::input::format::detect;
@@ -10,6 +9,7 @@ use crate::input::source::Source;
 use crate::input::table::Table;
 use crate::input::table::heading::is_among;
 use crate::input::text;
+use crate::runtime::error::{Error, Result};
 
 /// Words that take back what a comment seems to say, or speak of another graph.
 const HEDGES: &str = "not no false 0 non as from was originally if or";

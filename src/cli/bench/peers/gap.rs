@@ -1,0 +1,68 @@
+//! The GAP Benchmark Suite (Beamer, Asanović and Patterson, 2015): `converter`, `pr_spmv`, `bfs`, `cc` and `tc`.
+//!
+//! It works in memory and prints only summaries. It drops repeated edges and self-loops, which changes ranks.
+
+use std::path::Path;
+
+use super::{Answer, Bfs, Case, Installed, Pagerank, Sample, Triangles, Verdict, Wcc, unsupported, word_after};
+use crate::cli::bench::answers::DAMPING;
+use crate::runtime::error::Result;
+
+const GRAPH: &str = "graph.sg";
+
+/// Its verifier sums in single precision and prints five decimals.
+const RESIDUAL_SLACK: f64 = 1e-3;
+
+pub fn import(peer: &Installed, edges: &Path, dir: &Path, undirected: bool) -> Result<(Sample, String)> {
+    peer.call("converter", |command| {
+        command.arg("-f").arg(edges).arg("-b").arg(dir.join(GRAPH)).args(undirected.then_some("-s"))
+    })
+}
+
+pub fn check_import(peer: &Installed, printed: &str, reference: &Answer) -> Result<Verdict> {
+    let (edges, most): (u64, _) = (word_after(printed, "nodes and")?, reference.stored_edges()?);
+    let text = format!("distinct edges ({edges}) against all edges ({most})");
+    let edges = if (1..=most).contains(&edges) { Verdict::Agrees(text) } else { Verdict::Differs(text) };
+    Ok(Verdict::of_counts("ids", word_after(printed, "Graph has")?, peer.id_range).and(edges))
+}
+
+pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
+    let (root, iterations) = (case.graph.root.to_string(), case.iterations.to_string());
+    let (program, options): (_, &[&str]) = match reference.algorithm {
+        Pagerank => ("pr_spmv", &["-v", "-i", &iterations, "-t", "0"]),
+        Bfs => ("bfs", &["-v", "-r", &root]),
+        Wcc => ("cc", &["-v"]),
+        Triangles => ("tc", &[]),
+        _ => return Err(unsupported()),
+    };
+    let (sample, printed) =
+        peer.call(program, |command| command.arg("-f").arg(dir.join(GRAPH)).args(["-n", "1", "-a"]).args(options))?;
+    let verified = || {
+        let outcome: String = word_after(&printed, "Verification:")?;
+        let text = format!("its own verifier: {outcome}");
+        Ok(if outcome == "PASS" { Verdict::Agrees(text) } else { Verdict::Differs(text) })
+    };
+    let verdict = match reference.algorithm {
+        Bfs => Verdict::of_counts("vertices reached", word_after(&printed, "BFS Tree has")?, reference.reached()?)
+            .and(verified()?),
+        Triangles => {
+            let count = printed.lines().find_map(|line| line.strip_suffix(" triangles")?.parse().ok());
+            Verdict::of_counts("triangles", count.ok_or_else(unsupported)?, reference.triangles()?)
+        }
+        Wcc => {
+            let expected = reference.components()? + peer.id_range.saturating_sub(reference.vertices);
+            Verdict::of_counts("components and unused ids", word_after(&printed, "There are")?, expected)
+                .and(verified()?)
+        }
+        _ => {
+            // With a tolerance of 0 its verifier always fails, but the residual that it prints has a bound.
+            let residual: f64 = word_after(&printed, "Total Error:")?;
+            let allowed = 2. * DAMPING.powf(case.iterations.into()) + RESIDUAL_SLACK;
+            let text = format!("its own residual {residual:.1e}, allowed {allowed:.1e}");
+            let leaders: Vec<u64> = printed.lines().filter_map(|line| line.split_once(':')?.0.parse().ok()).collect();
+            let converged = if residual <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) };
+            reference.compare_leaders(&leaders)?.and(converged)
+        }
+    };
+    Ok((Sample { seconds: word_after(&printed, "Average Time:")?, ..sample }, verdict))
+}

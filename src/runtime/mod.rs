@@ -1,0 +1,7 @@
+//! What every other module stands on: errors, the memory ledger and its plans, threads, progress and cancelling.
+
+pub mod budget;
+pub mod cpu;
+pub mod error;
+pub mod parallel;
+pub mod progress;

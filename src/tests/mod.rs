@@ -1,0 +1,4 @@
+//! Tests that span the modules, and the random cases that all property tests draw from.
+
+pub mod cases;
+mod faults;
