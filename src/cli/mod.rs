@@ -34,6 +34,7 @@ use std::sync::Arc;
 use clap::Parser;
 
 use crate::runtime::budget::system;
+use crate::runtime::setting::FrontEnd;
 use crate::{ErrorKind, Resources, Result};
 use commands::{Cli, Command};
 use signals::Signals;
@@ -51,6 +52,7 @@ struct Call {
 pub fn main() -> ExitCode {
     #[cfg(any(feature = "arrow", feature = "parquet"))]
     silence_caught_panics();
+    FrontEnd::Command.choose();
     let Cli { command, everywhere } = Cli::parse();
     let terminal = Arc::new(Terminal::new(everywhere.quiet));
     let resources = Resources { observer: Some(terminal.clone()), ..everywhere.resources() };

@@ -27,6 +27,7 @@ use super::mailbox::Mailbox;
 use super::wire::{Alarm, Wire};
 use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::runtime::progress::Cancel;
+use crate::runtime::setting::HOST_TIMEOUT;
 
 /// On their way to one process. They take half of one of Timely's buffers, so it needs only two each way.
 pub const MOST_PACKETS: usize = 4;
@@ -202,7 +203,7 @@ impl Errand {
         let (name, own) = (&names[process], self.courier.process);
         Error::system(match cause {
             io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => format!(
-                "{name} has sent process {own} nothing for {timeout:?}; check it and the network, or raise --host-timeout"
+                "{name} has sent process {own} nothing for {timeout:?}; check it and the network, or raise {HOST_TIMEOUT}"
             ),
             io::ErrorKind::InvalidData => format!("{name} sent a malformed message; check the network"),
             _ => format!("{name} is gone: its connection closed; see what it printed"),

@@ -5,6 +5,7 @@ use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::Path;
 
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::setting::TRUSTED_NETWORK;
 
 /// A host takes two threads and a descriptor in every other, and 64 partitions are all that a route tells apart.
 pub const MOST_HOSTS: usize = 64;
@@ -96,7 +97,7 @@ pub fn check_trust(hosts: &[Host], trusted_network: bool) -> Result<()> {
         |Host { origin, text, .. }| {
             Err(Error::invalid(format!(
                 "{origin}: {text} is not loopback, and hosts neither authenticate nor encrypt what they exchange; \
-             pass --trusted-network if only people you trust can reach that network"
+             pass {TRUSTED_NETWORK} if only people you trust can reach that network"
             )))
         },
     )

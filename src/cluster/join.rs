@@ -10,6 +10,7 @@ use bytemuck::{Pod, Zeroable};
 use super::{Cluster, hosts};
 use crate::disk::context::Context;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{CONNECT_TIMEOUT, PROCESS};
 
 const MAGIC: [u8; 12] = *b"vpart hosts\n";
 
@@ -66,7 +67,7 @@ pub fn join(cluster: &Cluster, context: &Context) -> Result<Vec<Option<TcpStream
         if start.elapsed() >= cluster.connect_timeout {
             let names: Vec<_> = missing.iter().map(|&other| &*joining.names[other]).collect();
             return Err(Error::system(format!(
-                "{} did not join within {:?}; start the same command there, or raise --connect-timeout",
+                "{} did not join within {:?}; start the same command there, or raise {CONNECT_TIMEOUT}",
                 names.join(", "),
                 cluster.connect_timeout
             )));
@@ -87,9 +88,9 @@ fn listen(cluster: &Cluster) -> Result<TcpListener> {
         let found = format!("{}: cannot listen on {}: {cause}", host.origin, host.text);
         match cause.kind() {
             io::ErrorKind::AddrNotAvailable => {
-                Error::invalid(format!("{found}; pass --process with this host's place in the list, counting from 0"))
+                Error::invalid(format!("{found}; pass {PROCESS} with this host's place in the list, counting from 0"))
             }
-            _ => Error::system(format!("{found}; choose another port, or check that no two have the same --process")),
+            _ => Error::system(format!("{found}; choose another port, or check that no two have the same {PROCESS}")),
         }
     })
 }
@@ -150,7 +151,7 @@ impl Joining<'_> {
         } else if theirs.hosts != self.own.hosts {
             "has another list of hosts; give every host the same file"
         } else if dialled.map_or(other >= self.cluster.process, |dialled| dialled != other) {
-            "is not where the list of hosts has it; check each host's --process"
+            &format!("is not where the list of hosts has it; check each host's {PROCESS}")
         } else {
             return Ok(other);
         };

@@ -42,6 +42,7 @@ use std::time::Duration;
 
 use crate::engine::{self, Outcome, Program, RunOptions};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{HOST_TIMEOUT, PROCESS};
 use crate::store::Store;
 use hosts::Host;
 pub(crate) use hosts::MOST_HOSTS;
@@ -81,7 +82,7 @@ impl Cluster {
         if let Some(Host { origin, .. }) = hosts.last().filter(|_| process >= hosts.len()) {
             let last = hosts.len() - 1;
             return Err(Error::invalid(format!(
-                "{origin}: the hosts end here; pass --process 0 to {last}, not {process}"
+                "{origin}: the hosts end here; pass {PROCESS} 0 to {last}, not {process}"
             )));
         }
         let (connect_timeout, host_timeout) = (Duration::from_secs(60), Duration::from_secs(10));
@@ -94,9 +95,9 @@ impl Cluster {
 
     pub(crate) fn check(&self) -> Result<()> {
         if self.host_timeout < Duration::from_secs(1) {
-            return Err(Error::invalid(
-                "--host-timeout is too short to tell a lost host from a slow one; pass 1s or more",
-            ));
+            return Err(Error::invalid(format!(
+                "{HOST_TIMEOUT} must be 1s or more, to tell a lost host from a slow one"
+            )));
         }
         hosts::check_trust(&self.hosts, self.trusted_network)
     }

@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use crate::runtime::setting::PARTITIONS;
 use crate::store::PartitionSize;
 
 /// Where the busiest process has this much of the mean, the user is told.
@@ -60,9 +61,9 @@ impl Ownership {
 
     pub fn notice(&self) -> Option<String> {
         let (processes, imbalance) = (self.processes(), self.imbalance);
-        let (partitions, remedy) = (self.cuts[processes], "for an even load, partition with --partitions");
-        let multiple = (partitions / processes + 1) * processes;
+        let multiple = (self.cuts[processes] / processes + 1) * processes;
+        let remedy = format!("for an even load, partition with {}", PARTITIONS.with(multiple));
         (imbalance >= NOTABLE_IMBALANCE)
-            .then(|| format!("one process has {imbalance:.1} times its share of the edges; {remedy} {multiple}"))
+            .then(|| format!("one process has {imbalance:.1} times its share of the edges; {remedy}"))
     }
 }

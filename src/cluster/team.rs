@@ -11,6 +11,7 @@ use super::{Cluster, checkpoint_files, sums};
 use crate::disk::Spooled;
 use crate::engine::{Mark, Peers, RunOptions, Topic};
 use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::setting::setting;
 use crate::store::{Global, Store};
 
 /// Mail is worth keeping in memory up to this much for each vertex of its sender.
@@ -125,8 +126,10 @@ impl Peers for Team<'_> {
         // All had a checkpoint that any has settled, so one of them has been lost since.
         let settled = all.iter().map(|marks| marks[0]).find(|mark| mark.rounds > 0);
         settled.and_then(|mark| Some((mark.rounds, lacking(&mark)?))).map_or(Ok(None), |(rounds, other)| {
-            let (name, remedy) =
-                (&self.network().link.names[other], "put it back, or leave out --resume to start again");
+            let (name, remedy) = (
+                &self.network().link.names[other],
+                format!("put it back, or leave out {} to start again", setting("resume")),
+            );
             Err(Error::invalid(format!("{name} lacks the checkpoint that another has of round {rounds}; {remedy}")))
         })
     }

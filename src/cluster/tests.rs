@@ -259,7 +259,7 @@ fn a_wrong_list_of_hosts_is_refused_by_its_line() {
         ("[::]:1\n", "hosts:1: :: is not one host"),
         ("127.0.0.1:1\n127.0.0.1:1\n", "hosts:2: 127.0.0.1:1 is also at"),
         ("127.0.0.1:1\n192.0.2.1:1\n", "only one is loopback"),
-        ("127.0.0.1:1\n", "hosts:1: the hosts end here; pass --process 0 to 0, not 1"),
+        ("127.0.0.1:1\n", "hosts:1: the hosts end here; pass `process` 0 to 0, not 1"),
         (&many, "hosts:65: a cluster has at most 64"),
     ] {
         let message = read(text, 1).unwrap_err().to_string();

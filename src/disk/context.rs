@@ -7,6 +7,7 @@ use crate::disk::{Disk, DiskSettings, Durability, IoMode, Probe};
 use crate::runtime::budget::{self, Budget, PAGE_BYTES, show_size, system};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::{Cancel, Observer, ProgressOnly, Unobserved};
+use crate::runtime::setting::{MEMORY, THREADS, TMP};
 
 /// What a job may use. Start from the default and set what matters.
 #[derive(Clone, Default)]
@@ -101,16 +102,16 @@ impl Context {
         let limit = resources.memory_bytes.unwrap_or_else(budget::default_limit_bytes);
         if limit < budget::LEAST_BYTES {
             let (limit, least) = (show_size(limit), show_size(budget::LEAST_BYTES));
-            return Err(Error::invalid(format!("--mem {limit} is below the least; pass {least} or more")));
+            return Err(Error::invalid(format!("{MEMORY} must be at least {least}, got {limit}")));
         }
         // Planning with memory that does not exist would end in the kernel killing the process.
         let limit = limit.min(budget::most_limit_bytes()) as usize;
         let threads = resources.threads.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
         if threads == 0 {
-            return Err(Error::invalid("--threads 0 leaves nobody to work; pass 1 or more"));
+            return Err(Error::invalid(format!("{THREADS} must be at least 1, got 0")));
         }
         if let Some(tmp) = resources.tmp.as_ref().filter(|tmp| !tmp.is_dir()) {
-            return Err(Error::invalid(format!("{}: no such directory; create it or change --tmp", tmp.display())));
+            return Err(Error::invalid(format!("{}: no such directory; create it or change {TMP}", tmp.display())));
         }
         let (threads, grain) = (threads.min(budget::most_threads(limit)), resources.grain.clone());
         let workers = rayon::ThreadPoolBuilder::new().num_threads(threads).build();

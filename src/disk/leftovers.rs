@@ -15,6 +15,7 @@ use super::owner::{self, Liveness, Lock, Owner};
 use super::remover::Remover;
 use super::{Disk, Operation};
 use crate::runtime::error::{During, Result};
+use crate::runtime::setting::TMP;
 
 /// Of temporary directories and unfinished files.
 const PREFIX: &str = ".vpart-unfinished-";
@@ -77,7 +78,7 @@ pub struct Unfinished {
 impl Disk {
     /// A directory among the temporary files.
     pub fn temporary_directory(&self) -> Result<Unfinished> {
-        self.unfinished_directory(self.tmp(), PREFIX, "create a temporary store (--tmp chooses where)")
+        self.unfinished_directory(self.tmp(), PREFIX, &format!("create a temporary store ({TMP} chooses where)"))
     }
 
     /// A directory in `parent` whose name is `prefix` and 16 hexadecimal digits. `action` is for messages.
@@ -93,7 +94,7 @@ impl Unfinished {
     #[cfg(any(test, feature = "cli"))]
     pub fn directory_in(parent: &Path) -> Result<Self> {
         Self::directory(parent, PREFIX, Remover::default())
-            .during("create a temporary store (--tmp chooses where)", parent)
+            .during(&format!("create a temporary store ({TMP} chooses where)"), parent)
     }
 
     fn directory(parent: &Path, prefix: &str, remover: Remover) -> io::Result<Self> {

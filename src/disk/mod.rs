@@ -68,6 +68,7 @@ pub use text_sort::TextSorter;
 use crate::runtime::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
 use crate::runtime::error::{During, Error, Result};
 use crate::runtime::progress::Cancel;
+use crate::runtime::setting::TMP;
 
 /// How files are read and written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -278,7 +279,8 @@ impl Disk {
         let name = dir.join("(temporary file)");
         self.allow(Operation::Create(&name))?;
         let part = |_| {
-            let file = tempfile::tempfile_in(dir).during("create a temporary file (--tmp chooses where)", dir)?;
+            let file =
+                tempfile::tempfile_in(dir).during(&format!("create a temporary file ({TMP} chooses where)"), dir)?;
             Ok((file, name.clone()))
         };
         let parts = (0..stripes).map(part).collect::<Result<_>>()?;

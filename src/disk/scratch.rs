@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::Disk;
+use crate::runtime::setting::TMP;
 
 /// `None` where the file system does not say.
 pub fn free_bytes(dir: &Path) -> Option<u64> {
@@ -22,7 +23,7 @@ impl Disk {
         let dir = &self.0.settings.tmp;
         let name = dir.join("(temporary file)");
         self.allow(super::Operation::Create(&name))?;
-        let file = tempfile::tempfile_in(dir).during("create a temporary file (--tmp chooses where)", dir)?;
+        let file = tempfile::tempfile_in(dir).during(&format!("create a temporary file ({TMP} chooses where)"), dir)?;
         Ok((file, name))
     }
 }

@@ -11,6 +11,7 @@ use super::ranker::Ranker;
 use crate::disk::context::Context;
 use crate::disk::{Bucket, BucketWriter, Loader, Route, Run, Scatter, groups};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::MEMORY;
 use crate::runtime::{cpu, parallel};
 
 /// A bucket of keys takes up to five times its size to sort, so it is this much smaller than one of edges.
@@ -163,7 +164,9 @@ fn number_through_disk(context: &Context, kind: KeyKind, range: Range, numbers: 
     let within = Ordinals::find(&context.without_progress(), kind, range.keys, numbers.each)?;
     let distinct = within.firsts[within.firsts.len() - 1];
     if distinct > u32::MAX.into() {
-        return Err(Error::invalid("there are too many distinct ids to number in this memory; pass a larger --mem"));
+        return Err(Error::invalid(format!(
+            "there are too many distinct ids to number in this memory; pass a larger {MEMORY}"
+        )));
     }
     numbers.end_range(distinct);
     let step = (context.budget.share(1, 4) / size_of::<u64>()).clamp(1, range.count as usize);

@@ -10,6 +10,7 @@ use super::source::Source;
 use crate::runtime::budget::{Budget, Buffer};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::Observer;
+use crate::runtime::setting::{FORMAT, THREADS};
 
 /// One being filled, one waiting and one being parsed.
 pub const BLOCKS: usize = 3;
@@ -95,7 +96,7 @@ impl Blocks {
                     let _ = send.send(Err(error));
                 }
             })
-            .map_err(|cause| Error::system(format!("cannot start a thread: {cause}; pass fewer --threads")))?;
+            .map_err(|cause| Error::system(format!("cannot start a thread: {cause}; pass fewer {THREADS}")))?;
         for block in filled {
             let Filled { buffer, len, disk_bytes, last } = block?;
             each(&buffer[..len])?;
@@ -135,7 +136,7 @@ fn produce(
         if last || (whole == 0 && len == buffer.len()) {
             let _ = filled.send(Ok(Filled { buffer, len, disk_bytes: source.take_disk_bytes(), last }));
             // A parser refuses such a block and names the line, unless it took it for a comment.
-            let overlong = format!("{}: has over 1 MiB with no break; check --format", source.name.display());
+            let overlong = format!("{}: has over 1 MiB with no break; check {FORMAT}", source.name.display());
             return if last { Ok(()) } else { Err(Error::invalid(overlong)) };
         }
         if whole > 0 {

@@ -9,13 +9,14 @@ use super::lines::BYTE_ORDER_MARK;
 use super::source::{Source, Stream};
 use crate::runtime::budget::{Budget, KIB};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{ENCODING, FORMAT};
 
 const BUFFER_BYTES: usize = 32 * KIB;
 
 pub fn named(label: &str) -> Result<&'static Encoding> {
     let lookup = |label: &str| Encoding::for_label_no_replacement(label.as_bytes());
     lookup(label).or_else(|| lookup(&label.replace('-', ""))).ok_or_else(|| {
-        Error::invalid(format!("--encoding {label} is unknown; pass a name like utf-8, windows-1250 or shift_jis"))
+        Error::invalid(format!("{ENCODING} {label} is unknown; pass a name like utf-8, windows-1250 or shift_jis"))
     })
 }
 
@@ -23,7 +24,7 @@ pub fn named(label: &str) -> Result<&'static Encoding> {
 pub fn undo(source: &mut Source, label: Option<&str>, budget: &Budget) -> Result<()> {
     let head = source.head()?;
     if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
-        let remedy = "save it as UTF-8, or pass --format if it is binary";
+        let remedy = format!("save it as UTF-8, or pass {FORMAT} if it is binary");
         return Err(Error::invalid(format!("{}: looks like UTF-32 text; {remedy}", source.name.display())));
     }
     let (marked, mark_bytes) = Encoding::for_bom(head).unzip();
@@ -84,7 +85,7 @@ impl Read for Decoding {
             self.decoded.set_position(0);
             if let DecoderResult::Malformed(..) = outcome {
                 let (name, line, encoding) = (self.name.display(), self.lines + 1, self.decoder.encoding().name());
-                let message = format!("{name}:{line}: this is not valid {encoding}; fix the file or check --encoding");
+                let message = format!("{name}:{line}: this is not valid {encoding}; fix the file or check {ENCODING}");
                 return Err(io::Error::other(Error::invalid(message)));
             }
         }

@@ -11,6 +11,7 @@ use super::names::{self, extension, is_stdin, split_compression};
 use super::source::Source;
 use crate::disk::context::Context;
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::setting::OPEN;
 
 /// Files that describe or index a graph, and hold no edges.
 const SIDECARS: [&str; 11] =
@@ -130,7 +131,7 @@ pub fn list_as_named(paths: &[PathBuf]) -> Result<Vec<Listed>> {
         }
         if is_store(path) {
             let path = path.display();
-            return Err(Error::invalid(format!("{path}: is a store, not an input; pass it with --store")));
+            return Err(Error::invalid(format!("{path}: is a store, not an input; open it with {OPEN}")));
         }
         let before = files.len();
         walk(path, &mut Vec::new(), &mut files)?;

@@ -3,6 +3,7 @@
 use memchr::{memchr2, memrchr2};
 
 use crate::runtime::budget::MIB;
+use crate::runtime::setting::FORMAT;
 
 /// Far beyond any edge, and small enough that a file with no line ends is refused at once.
 pub const LONGEST_LINE_BYTES: usize = MIB;
@@ -10,10 +11,12 @@ pub const LONGEST_LINE_BYTES: usize = MIB;
 /// With room for CRLF, so that a line which fills this is too long even without it.
 pub const LINE_ROOM_BYTES: usize = LONGEST_LINE_BYTES + 3;
 
-pub const TOO_LONG: &str =
-    "the line is longer than 1 MiB; put each row on its own line, or pass --format if it is binary";
-
 pub const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+
+#[cold]
+pub fn too_long() -> String {
+    format!("the line is longer than 1 MiB; put each row on its own line, or pass {FORMAT} if it is binary")
+}
 
 /// The first line without its ending, and what follows the ending.
 #[inline]

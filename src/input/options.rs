@@ -6,6 +6,7 @@ use std::str::FromStr;
 use super::Format;
 use super::table::Remembered;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{BIPARTITE, DIRECTED, HEADER, MIN_WEIGHT, SEPARATOR, SOURCE, TARGET, WEIGHT};
 
 /// Picks one column of a text or Parquet file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -88,15 +89,15 @@ pub struct InputOptions {
 impl InputOptions {
     /// Fails on an option that no file could satisfy.
     pub(super) fn check(&self) -> Result<()> {
-        if self.min_weight.is_some_and(|weight| !weight.is_finite()) {
-            return Err(Error::invalid("--min-weight is not a finite number; pass one such as 0.9"));
+        if let Some(weight) = self.min_weight.filter(|weight| !weight.is_finite()) {
+            return Err(Error::invalid(format!("{MIN_WEIGHT} must be a finite number, got {weight}")));
         }
         if self.directed && self.undirected {
-            return Err(Error::invalid("--directed contradicts an undirected graph; leave it out"));
+            return Err(Error::invalid(format!("{DIRECTED} contradicts an undirected graph; leave it out")));
         }
         match self.separator {
             Some(mark) if !mark.is_ascii() || mark.is_ascii_alphanumeric() || "\"\r\n".contains(mark) => {
-                Err(Error::invalid(format!("--separator {mark:?} cannot part cells; pass tab, space or an ASCII mark")))
+                Err(Error::invalid(format!("{SEPARATOR} must be a tab, a space or ASCII punctuation, got {mark:?}")))
             }
             _ => Ok(()),
         }
@@ -106,12 +107,12 @@ impl InputOptions {
     pub(super) fn check_for(&self, format: Format, name: &Path) -> Result<()> {
         let (columns, cells) = (format.has_columns(), format == Format::Edges);
         let options = [
-            ("--source", self.source.is_some() && !columns),
-            ("--target", self.target.is_some() && !columns),
-            ("--weight", self.weight.is_some() && !columns && !matches!(format, Format::Graphml | Format::Gml)),
-            ("--header", self.header == Some(true) && !columns),
-            ("--separator", self.separator.is_some() && !cells && format != Format::Adjacency),
-            ("--bipartite", self.bipartite && (format == Format::Metis || format.is_network())),
+            (SOURCE, self.source.is_some() && !columns),
+            (TARGET, self.target.is_some() && !columns),
+            (WEIGHT, self.weight.is_some() && !columns && !matches!(format, Format::Graphml | Format::Gml)),
+            (HEADER, self.header == Some(true) && !columns),
+            (SEPARATOR, self.separator.is_some() && !cells && format != Format::Adjacency),
+            (BIPARTITE, self.bipartite && (format == Format::Metis || format.is_network())),
         ];
         options.iter().find(|(_, misplaced)| *misplaced).map_or(Ok(()), |(option, _)| {
             let (name, format) = (name.display(), format.title());

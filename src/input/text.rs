@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::blocks::Unit;
 use super::feed::Feed;
-use super::lines::{self, LONGEST_LINE_BYTES, TOO_LONG, split_line};
+use super::lines::{self, LONGEST_LINE_BYTES, split_line, too_long};
 use super::rows::Rows;
 use super::source::Source;
 use super::table::text::grammar::Grammar;
@@ -23,7 +23,7 @@ pub fn skip_lines(
         let text = source.whole_lines(1)?;
         let (line, rest) = split_line(text);
         if line.len() > LONGEST_LINE_BYTES {
-            return Err(feed.refuse(1, TOO_LONG));
+            return Err(feed.refuse(1, too_long()));
         }
         if text.is_empty() || !each(feed, line)? {
             return Ok(());

@@ -9,6 +9,7 @@ use crate::input::{Id, Ids, LONGEST_ID_BYTES, Side};
 use crate::runtime::budget::{Budget, Buffer};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::parallel;
+use crate::runtime::setting::VERIFY;
 use crate::store::{IdCursor, Store};
 
 /// A graph's ids by ordinal, which any thread can read.
@@ -146,7 +147,7 @@ impl Resident {
         };
         parallel::try_for_each(spans.chunks_mut(each).enumerate(), |(part, spans)| {
             let placed = table.reader()?.read_texts((part * each) as u64, spans, place)?;
-            placed.ok_or_else(|| Error::system("the ids are longer than the store says; run `vpart verify`"))
+            placed.ok_or_else(|| Error::system(format!("the ids are longer than the store says; run {VERIFY}")))
         })?;
         Ok(Self::Texts(spans, text))
     }

@@ -12,6 +12,7 @@ use super::pieces::{lock, piece_bytes};
 use crate::disk::context::Context;
 use crate::input::{LONGEST_ID_BYTES, is_formula};
 use crate::runtime::error::{During, Result};
+use crate::runtime::setting::VERBATIM_IDS;
 
 /// A part ends at this many times the size of a piece, which numbers reach only with long names before them.
 const PART_PIECES: usize = 2;
@@ -145,7 +146,7 @@ impl Writer for TextWriter<'_> {
         if let count @ 1.. = self.formulas.load(Relaxed) {
             let (name, plural) = (self.name.display(), if count == 1 { "" } else { "s" });
             let done = format!("put an apostrophe before {count} id{plural} that a spreadsheet would run as a formula");
-            self.context.observer.notice(&format!("{name}: {done}; --verbatim-ids turns that off"));
+            self.context.observer.notice(&format!("{name}: {done}; {VERBATIM_IDS} turns that off"));
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use crate::disk::context::Context;
 use crate::disk::{Spool, Spooled};
 use crate::ids::EdgeList;
 use crate::runtime::error::Result;
+use crate::runtime::setting::MEMORY;
 use crate::store::Partitioner;
 
 pub struct Assignment {
@@ -32,9 +33,9 @@ pub fn assign(
     match partitioner {
         Partitioner::Greedy if limits.partitions > 1 => {
             if !greedy::assign(context, edges, degrees, limits, options.undirected, &mut owners)? {
-                context
-                    .observer
-                    .notice("--mem is too small to place these partitions greedily; they are ranges of ids");
+                context.observer.notice(&format!(
+                    "{MEMORY} is too small to place these partitions greedily; they are ranges of ids"
+                ));
                 partitioner = Partitioner::Range;
                 by_range(degrees, arcs, limits, &mut owners)?;
             }

@@ -7,6 +7,7 @@ use super::packing::Packing;
 use super::piece::{Counts, Piece, PieceSink, Slots};
 use crate::disk::context::Context;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::DUPLICATES_SUM;
 use crate::runtime::{cpu, parallel};
 use crate::store::Local;
 
@@ -225,5 +226,5 @@ fn check_sums(weights: &[f64]) -> Result<()> {
     if weights.iter().all(|weight| weight.is_finite()) {
         return Ok(());
     }
-    Err(Error::invalid("--duplicates sum overflows; scale the weights down"))
+    Err(Error::invalid(format!("{DUPLICATES_SUM} overflows; scale the weights down")))
 }

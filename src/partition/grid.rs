@@ -9,6 +9,7 @@ use crate::disk::Bins;
 use crate::ids::{Batch, Block, EdgeList, EdgeWriter};
 use crate::runtime::budget::system;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::LAYOUT_VERTEX;
 use crate::store::{Draft, Global, Local, PartitionSize, TableName, TableWriter, blocks};
 
 /// The grid has the square of this many blocks.
@@ -43,7 +44,9 @@ pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions)
     let mut column = draft.column(TableName::Degrees)?;
     degrees::count(context, &edges, vertices, End::Source, false)?.for_each(|degrees| {
         if degrees.contains(&u32::MAX) {
-            return Err(Error::invalid("a grid cannot hold a vertex with 2^32 out-edges; pass --layout vertex"));
+            return Err(Error::invalid(format!(
+                "a grid cannot hold a vertex with 2^32 out-edges; pass {LAYOUT_VERTEX}"
+            )));
         }
         column.extend(degrees.iter().map(|&degree| degree.into()))
     })?;

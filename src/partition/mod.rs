@@ -31,6 +31,7 @@ use crate::disk::context::{Context, Resources};
 use crate::ids::EdgeList;
 use crate::input::{self, InputEdge, InputOptions, Reader, Sink};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{LAYOUT_VERTEX, PARTITIONER};
 use crate::store::{Draft, Duplicates, Global, IdWriter, Layout, Partitioner, Rules, Store};
 
 /// How to read and divide a graph. Start from the default and set what matters.
@@ -148,9 +149,9 @@ fn check(options: &PartitionOptions) -> Result<()> {
     let grid = options.layout == Layout::Grid;
     sizing::check(options.sizing, if grid { grid::MOST_CHUNKS } else { sizing::MOST_PARTITIONS })?;
     if grid && options.partitioner == Partitioner::Hash {
-        return Err(Error::invalid(
-            "a grid is always cut into ranges; leave out --partitioner, or pass --layout vertex",
-        ));
+        return Err(Error::invalid(format!(
+            "a grid is always cut into ranges; leave out {PARTITIONER}, or pass {LAYOUT_VERTEX}"
+        )));
     }
     Ok(())
 }

@@ -8,6 +8,7 @@ use crate::disk::context::Context;
 use crate::ids::{EdgeFilter, Gatherer};
 use crate::input::{Ids, InputOptions, Remembered, Shape, Side, Sink, Understood};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{UNDIRECTED, VERTICES};
 
 /// Files that are understood like an earlier one go unmentioned, and so do any past this many kinds.
 const MOST_SUMMARIES: usize = 8;
@@ -60,7 +61,7 @@ pub fn gather(
         reading: None,
     };
     feed(context, &mut intake)?;
-    let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass --vertices"));
+    let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass {VERTICES}"));
     let (gatherer, shape, _) = intake.graph.filter(|(gatherer, ..)| !gatherer.is_empty()).ok_or_else(empty)?;
     let reading = intake.reading;
     options.duplicates = if intake.sums_repeats { Some(Duplicates::Sum) } else { options.duplicates };
@@ -107,7 +108,7 @@ impl Sink for Intake<'_> {
             }
             Some((_, first, name)) if file.has_edges && first.undirected != undirected => {
                 let problem = format!("{}: only one of this and {} is undirected", file.name.display(), name.display());
-                return Err(Error::invalid(format!("{problem}; pass --undirected, or import them apart")));
+                return Err(Error::invalid(format!("{problem}; pass {UNDIRECTED}, or import them apart")));
             }
             Some(_) => (),
         }

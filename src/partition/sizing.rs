@@ -3,6 +3,7 @@
 use crate::disk::context::Context;
 use crate::runtime::budget::show_size;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{MEMORY_PER_PARTITION, PARTITIONS};
 use crate::store::PartitionSize;
 
 /// Every round does a little work for each pair of partitions.
@@ -39,10 +40,10 @@ pub enum Sizing {
 pub fn check(sizing: Sizing, most: usize) -> Result<()> {
     match sizing {
         Sizing::Partitions(count) if !(1..=most).contains(&count) => {
-            Err(Error::invalid(format!("--partitions {count} is out of range; pass 1 to {most}")))
+            Err(Error::invalid(format!("{PARTITIONS} must be between 1 and {most}, got {count}")))
         }
         Sizing::BytesPerPartition(bytes) if bytes < DESTINATION_BYTES => Err(Error::invalid(format!(
-            "--mem-per-partition {} holds no vertex; pass a size like 2G",
+            "{MEMORY_PER_PARTITION} {} holds no vertex; pass a size like 2G",
             show_size(bytes)
         ))),
         _ => Ok(()),
@@ -89,7 +90,7 @@ pub fn limits(context: &Context, sizing: Sizing, vertices: u64, most: usize) -> 
             if vertices > partitions * MOST_PARTITION_VERTICES {
                 let least = vertices.div_ceil(MOST_PARTITION_VERTICES);
                 return Err(Error::invalid(format!(
-                    "--partitions {count} is too few for this graph; pass {least} or more"
+                    "{PARTITIONS} {count} is too few for this graph; pass {least} or more"
                 )));
             }
             let each = (roomy / partitions).max(vertices.div_ceil(partitions)).min(MOST_PARTITION_VERTICES);
@@ -100,7 +101,7 @@ pub fn limits(context: &Context, sizing: Sizing, vertices: u64, most: usize) -> 
     let each = (bytes / DESTINATION_BYTES).min(MOST_PARTITION_VERTICES);
     if vertices.div_ceil(each) > most as u64 {
         let least = show_size((vertices.div_ceil(most as u64) * DESTINATION_BYTES).next_power_of_two());
-        let asked = format!("--mem-per-partition {} would make over {most} partitions", show_size(bytes));
+        let asked = format!("{MEMORY_PER_PARTITION} {} would make over {most} partitions", show_size(bytes));
         return Err(Error::invalid(format!("{asked}; pass {least} or more")));
     }
     let partitions = if vertices <= each { 1 } else { roomy.div_ceil(each).min(vertices).min(most as u64) };

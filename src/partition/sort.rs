@@ -12,6 +12,7 @@ use crate::ids::{self, Block, EdgeList, Ranks};
 use crate::runtime::budget::Buffer;
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
+use crate::runtime::setting::DUPLICATES;
 use crate::store::Global;
 
 /// Fills a sink, which is made once the buckets have given back their memory, and counts the edges that remain.
@@ -166,7 +167,7 @@ fn drain<const N: usize, const WIDE: bool>(
     let Tally { records, repeats } = deduplicator.tally();
     if repeats > 0 && !by_source_only {
         let fate = match duplicates {
-            Duplicates::Keep => "kept; --duplicates min, max or sum merges them",
+            Duplicates::Keep => &format!("kept; {}, max or sum merges them", DUPLICATES.with("min")),
             Duplicates::Sum if !Packing::<N, WIDE>::WEIGHTED => "merged, and each edge weighs its count",
             Duplicates::Sum => "merged, and their weights summed",
             _ if !Packing::<N, WIDE>::WEIGHTED => "merged",

@@ -2,6 +2,8 @@
 
 use std::{fmt, io, path::Path};
 
+use crate::runtime::setting::TMP;
+
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -76,9 +78,10 @@ impl Error {
             PermissionDenied | ReadOnlyFilesystem => {
                 (ErrorKind::System, "; check the permissions or choose another place")
             }
-            StorageFull | QuotaExceeded => {
-                (ErrorKind::System, "; free some space, or choose another drive (--store, --tmp, -o)")
-            }
+            StorageFull | QuotaExceeded => (
+                ErrorKind::System,
+                &*format!("; free some space, or put the store, the output or {TMP} on another drive"),
+            ),
             UnexpectedEof if action == "read" => (ErrorKind::System, "; the file became shorter while it was in use"),
             FileTooLarge => (ErrorKind::System, "; raise the file-size limit (ulimit -f)"),
             _ => (ErrorKind::System, ""),

@@ -5,3 +5,4 @@ pub mod cpu;
 pub mod error;
 pub mod parallel;
 pub mod progress;
+pub mod setting;

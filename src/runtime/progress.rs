@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::STRICT;
 
 /// Stops jobs from any thread. Clones are the same switch.
 #[derive(Clone, Debug, Default)]
@@ -57,7 +58,7 @@ pub trait Observer: Send + Sync {
 /// With `strict`, the warning is an error instead.
 pub(crate) fn warn(observer: &dyn Observer, strict: bool, text: &str) -> Result<()> {
     if strict {
-        return Err(Error::invalid(format!("{text} (a warning, which --strict makes an error)")));
+        return Err(Error::invalid(format!("{text} (a warning, which {STRICT} makes an error)")));
     }
     observer.warning(text);
     Ok(())

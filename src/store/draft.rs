@@ -14,6 +14,7 @@ use crate::disk::leftovers::{NewDirectories, Unfinished};
 use crate::disk::remover::owner_mark;
 use crate::disk::{Operation, Syncs};
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::setting::{FORCE, STORE, STRIPE};
 
 pub struct Draft<'a> {
     pub context: &'a Context,
@@ -37,7 +38,7 @@ impl<'a> Draft<'a> {
         let stripes = stripes.collect::<Result<Vec<_>>>()?;
         let made = NewDirectories::create(&context.disk, dir)?;
         if !dir.is_dir() {
-            return Err(Error::invalid(format!("{}: this is a file; choose another --store", dir.display())));
+            return Err(Error::invalid(format!("{}: this is a file; choose another {STORE}", dir.display())));
         }
         check_replaceable(dir, replace)?;
         let mut draft = Self::claim(context, dir, made)?;
@@ -95,7 +96,7 @@ impl<'a> Draft<'a> {
             let (part, link) = (stripe.join(&self.manifest.generation), generation.join(format!("stripe-{number}")));
             if part.exists() {
                 let place = stripe.display();
-                return Err(Error::invalid(format!("{place}: named twice among --store and --stripe; name it once")));
+                return Err(Error::invalid(format!("{place}: named twice among {STORE} and {STRIPE}; name it once")));
             }
             // The link lets a later command find the part if this one is killed. Not every file system has links.
             _ = std::os::unix::fs::symlink(&part, link);
@@ -230,10 +231,10 @@ fn check_replaceable(dir: &Path, replace: bool) -> Result<()> {
     let ours = |name: &str| sweep::is_data_directory(name) || (has_store && name == manifest::FILE_NAME);
     if let Some(other) = names.iter().find(|name| !ours(name)) {
         let found = format!("{}: holds {other:?}, which is no part of a store", dir.display());
-        return Err(Error::invalid(format!("{found}; choose an empty or new directory with --store")));
+        return Err(Error::invalid(format!("{found}; choose an empty or new directory with {STORE}")));
     }
     if has_store && !replace {
-        return Err(Error::invalid(format!("{}: a store is already here; pass --force to replace it", dir.display())));
+        return Err(Error::invalid(format!("{}: a store is already here; pass {FORCE} to replace it", dir.display())));
     }
     Ok(())
 }

@@ -14,6 +14,7 @@ use crate::disk::{Disk, leftovers};
 use crate::ids::IdKind;
 use crate::input::Remembered;
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::setting::{PARTITION, STORE};
 
 pub const FORMAT_VERSION: u32 = 1;
 pub const FILE_NAME: &str = "MANIFEST";
@@ -226,7 +227,7 @@ impl Manifest {
         let path = store.join(FILE_NAME);
         match disk.read_whole(&path) {
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
-                let remedy = "make one with `vpart partition`, or change --store";
+                let remedy = format!("make one with {PARTITION}, or change {STORE}");
                 Err(Error::invalid(format!("{}: no store here; {remedy}", store.display())))
             }
             bytes => Self::parse(&bytes.during("read", &path)?, &path),

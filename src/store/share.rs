@@ -7,6 +7,7 @@ use std::path::Path;
 use super::manifest::Share;
 use super::{Geometry, Global, Manifest, PartitionSize, Store, TableName, lists};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::HOSTS;
 
 impl Share {
     fn refusal(&self, dir: &Path, rest: &str) -> Error {
@@ -44,7 +45,7 @@ impl Manifest {
     /// Comes before anything that would take a share's edges for all.
     pub fn check_whole(&self, dir: &Path) -> Result<()> {
         let Some(share) = self.share.as_ref().filter(|_| self.part.is_none()) else { return Ok(()) };
-        Err(share.refusal(dir, "; use the whole store, or run on all hosts with exec --hosts"))
+        Err(share.refusal(dir, &format!("; use the whole store, or run on all hosts with {HOSTS}")))
     }
 }
 

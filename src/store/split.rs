@@ -8,13 +8,14 @@ use super::manifest::Share;
 use super::table::SCAN_BYTES;
 use super::{Chunk, Draft, Geometry, Layout, Manifest, Store, TableName};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{COMPACT, LAYOUT_VERTEX};
 
 impl Store {
     /// Whether this process of so many can run on the store, with these partitions.
     pub(crate) fn check_part(&self, process: usize, processes: usize, partitions: Range<usize>) -> Result<()> {
         let problem = match &self.manifest.share {
             _ if self.manifest.layout == Layout::Grid => {
-                "a grid cannot be spread over hosts; partition the graph with --layout vertex".into()
+                format!("a grid cannot be spread over hosts; partition the graph with {LAYOUT_VERTEX}")
             }
             Some(share) if (share.process, share.processes, &share.partitions) != (process, processes, &partitions) => {
                 let found = format!("this is the share of process {} of {}", share.process, share.processes);
@@ -41,10 +42,7 @@ impl Store {
             )));
         }
         if !self.manifest.pending.is_empty() {
-            return Err(Error::invalid(format!(
-                "{}: has pending changes; run `vpart compact` first",
-                self.dir.display()
-            )));
+            return Err(Error::invalid(format!("{}: has pending changes; run {COMPACT} first", self.dir.display())));
         }
         let share = Share { process, processes, partitions, version: self.manifest.version().to_owned() };
         self.context.run(|| {

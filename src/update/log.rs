@@ -9,6 +9,7 @@ use crate::ids::IdKind;
 use crate::input::{GraphIds, Ids, InputOptions, OnText, Reader, Side, Signs, Sink, Understood};
 use crate::runtime::budget::MIB;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{DIRECTED, LAYOUT_VERTEX, TEXT_IDS, WEIGHT};
 use crate::store::changes::{self, Action, Changes};
 use crate::store::{Draft, Duplicates, Layout, Manifest, Segment, Store, TableName, TableWriter};
 
@@ -32,7 +33,7 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
     let (mut draft, mut manifest) = Draft::revise(context, dir, false)?;
     if manifest.layout == Layout::Grid {
         return Err(Error::invalid(format!(
-            "{}: a grid cannot be updated; partition the graph with --layout vertex",
+            "{}: a grid cannot be updated; partition the graph with {LAYOUT_VERTEX}",
             dir.display()
         )));
     }
@@ -100,7 +101,7 @@ impl Writer<'_> {
     fn write_new(&mut self, rows: Changes) -> Result<()> {
         self.write(rows, self.has_integers)?;
         if self.has_integers && self.segment.text {
-            return Err(self.refuse("an id is no integer, unlike the store's; fix it, or pass --text-ids"));
+            return Err(self.refuse(&format!("an id is no integer, unlike the store's; fix it, or pass {TEXT_IDS}")));
         }
         Ok(())
     }
@@ -125,7 +126,9 @@ impl Sink for Writer<'_> {
         let problem = if shape.bipartite && manifest.sources.is_none() {
             "its sources and targets are separate id spaces, and the store's are not; save it as a list of edges"
         } else if file.has_edges && shape.undirected && manifest.directed {
-            "it is undirected and the store is not; save it with both directions, or pass --directed for a table"
+            &format!(
+                "it is undirected and the store is not; save it with both directions, or pass {DIRECTED} for a table"
+            )
         } else if adds && shape.weighted && !manifest.weighted {
             "it has weights and the store has none; leave them out, or partition the graph again with weights"
         } else {
@@ -151,7 +154,7 @@ impl Sink for Writer<'_> {
             return self.write_new(Changes { action: Action::Remove, ids, weights: &[] });
         }
         if weights.is_empty() && manifest.weighted && !manifest.rules.counts {
-            return Err(self.refuse("it has no weights and the store has; name their column with --weight"));
+            return Err(self.refuse(&format!("it has no weights and the store has; name their column with {WEIGHT}")));
         }
         if manifest.rules.duplicates == Duplicates::Sum
             && weights.iter().any(|weight| weight.abs() > MOST_SUMMED_WEIGHT)

@@ -17,6 +17,7 @@ use std::path::{Path, PathBuf};
 use crate::disk::context::{Context, Resources};
 use crate::input::{self, InputOptions};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{ADD, MIN_WEIGHT};
 use crate::store::{Manifest, Store};
 
 /// Changes are folded in once there is one for this many edges. Folding then costs about a microsecond a change, and
@@ -74,9 +75,9 @@ impl Store {
 pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resources) -> Result<Updated> {
     let (dir, files) = (dir.as_ref(), [&options.remove, &options.add, options.vertices.as_slice()].concat());
     if options.add.is_empty() && options.input.min_weight.is_some() {
-        return Err(Error::invalid(
-            "--min-weight is only for --add, since a removal takes edges of any weight; leave it out",
-        ));
+        return Err(Error::invalid(format!(
+            "{MIN_WEIGHT} is only for {ADD}, since a removal takes edges of any weight; leave it out"
+        )));
     }
     if !files.is_empty() {
         input::check_readable(&files)?;

@@ -191,7 +191,7 @@ fn a_batch_that_is_refused_changes_nothing() {
     assert_eq!(written(|output| output.export(&before)).lines().count(), 3);
 
     let (case, change) = small("1,2", PartitionOptions { layout: Layout::Grid, ..PartitionOptions::default() });
-    assert!(change(&case, "", "2,3").err().unwrap().to_string().contains("--layout vertex"));
+    assert!(change(&case, "", "2,3").err().unwrap().to_string().contains("`layout = Vertex`"));
 }
 
 #[test]

@@ -5,6 +5,10 @@ use crate::input::OnText;
 use crate::input::rows::Findings;
 use crate::input::table::{GraphIds, MarkVerdict, Remembered, Table, is_about_vertices};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{
+    COMMENTS, DECIMAL_COMMA, DUPLICATES_SUM, ENCODING, HEADER_NO, HEADER_YES, ID, LITERAL_IDS, MIN_WEIGHT, NO_QUOTES,
+    SOURCE, TARGET, TARGET_2, WEIGHT,
+};
 
 /// A first row that may count the vertices and the edges.
 pub struct Sizes {
@@ -44,22 +48,27 @@ impl Feed<'_> {
         self.watch.note(found, first_word);
         let is_news = self.table != Table::Values && self.sink.on_text() == OnText::Tell && !self.file.announced_text;
         let text = found.text.as_ref().filter(|_| is_news);
-        let fixed = |line: Option<u64>, subject, notice: &str| line.map(|line| (line, subject, notice.to_owned()));
+        let fixed =
+            |line: Option<u64>, subject, notice: &dyn Fn() -> String| line.map(|line| (line, subject, notice()));
         let notices = [
             text.map(|(line, id)| (*line, "text", format!("{id} is no integer, so all ids are text"))),
-            fixed(found.doubtful_line, "comment", "skipped as a comment; if it is a row, pass --comments no"),
-            fixed(found.legacy_line, "legacy", "not UTF-8, so read as Windows-1252; pass --encoding if it is another"),
-            fixed(
-                found.spanning_line,
-                "spanning",
-                "a quoted cell spans lines; if quotes are plain text, pass --no-quotes",
-            ),
-            fixed(found.apostrophe_line, "apostrophe", "took the apostrophe off a formula; --literal-ids keeps it"),
+            fixed(found.doubtful_line, "comment", &|| {
+                format!("skipped as a comment; if it is a row, pass {}", COMMENTS.with("no"))
+            }),
+            fixed(found.legacy_line, "legacy", &|| {
+                format!("not UTF-8, so read as Windows-1252; pass {ENCODING} if it is another")
+            }),
+            fixed(found.spanning_line, "spanning", &|| {
+                format!("a quoted cell spans lines; if quotes are plain text, pass {NO_QUOTES}")
+            }),
+            fixed(found.apostrophe_line, "apostrophe", &|| {
+                format!("took the apostrophe off a formula; {LITERAL_IDS} keeps it")
+            }),
             found.extra.filter(|_| self.table == Table::Edges).map(|(line, column)| {
                 let hint = if self.file.shape.weighted {
                     String::new()
                 } else {
-                    format!(" (for weights, pass --weight {column})")
+                    format!(" (for weights, pass {})", WEIGHT.with(column))
                 };
                 (line, "extra", format!("ignoring column {column}{hint}"))
             }),
@@ -70,7 +79,7 @@ impl Feed<'_> {
             self.tell_once(subject, format!("{}: {notice}", self.place_of(lines_before + line)));
         }
         if let Some((line, id)) = found.grouped.as_ref().filter(|_| self.options.decimal_comma.is_none()) {
-            let remedy = "if it is text, pass --literal-ids, or else --decimal-comma no";
+            let remedy = format!("if it is text, pass {LITERAL_IDS}, or else {}", DECIMAL_COMMA.with("no"));
             let place = self.place_of(lines_before + line);
             self.warn_once(
                 "grouped",
@@ -78,7 +87,7 @@ impl Feed<'_> {
             )?;
         }
         if let Some(line) = found.shifted_line {
-            let remedy = "if a comma is inside an id, quote that id, or else pass --target 2";
+            let remedy = format!("if a comma is inside an id, quote that id, or else pass {TARGET_2}");
             let place = self.place_of(lines_before + line);
             self.warn_once("shifted", format!("{place}: ignored the cells that other rows lack; {remedy}"))?;
         }
@@ -94,7 +103,7 @@ impl Feed<'_> {
             && self.options.target.is_none()
         {
             let name = if is_about_vertices(name) { name } else { first }.display();
-            let remedy = "name only the files of edges, or pass --source and --target if it is one";
+            let remedy = format!("name only the files of edges, or pass {SOURCE} and {TARGET} if it is one");
             self.warn_once("parts", format!("{name}: is read as edges, though its name speaks of vertices; {remedy}"))?;
         }
         let Some(Sizes { line, edges, is_skipped }) = self.file.sizes.take() else { return Ok(()) };
@@ -103,11 +112,11 @@ impl Feed<'_> {
             true if rows == edges => self.tell_once("sizes", format!("{place}: skipped as a line of sizes")),
             true => self.warn_once(
                 "sizes",
-                format!("{place}: skipped as a line of sizes, though {rows} edges follow and not {edges}; if it is an edge, pass --header no"),
+                format!("{place}: skipped as a line of sizes, though {rows} edges follow and not {edges}; if it is an edge, pass {HEADER_NO}"),
             )?,
             false if rows.checked_sub(1) == Some(edges) => self.warn_once(
                 "sizes",
-                format!("{place}: read as an edge, though it counts the {edges} rows below; to skip it, pass --header yes, or else --header no"),
+                format!("{place}: read as an edge, though it counts the {edges} rows below; to skip it, pass {HEADER_YES}, or else {HEADER_NO}"),
             )?,
             false => (),
         }
@@ -124,7 +133,7 @@ impl Feed<'_> {
             }
         };
         let edges = self.table == Table::Edges;
-        let below = format!(" below --min-weight {}, keeping the vertices", self.options.least_weight().unwrap_or(0.));
+        let below = format!(" below {MIN_WEIGHT} {}, keeping the vertices", self.options.least_weight().unwrap_or(0.));
         tell(counts.skipped, "skipped", "bad line", &format!("; the first is {}", counts.first_skipped));
         tell(counts.repeated_headers, "skipped", "repeat", " of the header");
         tell(counts.valueless, "left out", "row", " with an empty value");
@@ -133,9 +142,11 @@ impl Feed<'_> {
         tell(if shape.bipartite || !self.sink.keeps_loops() { 0 } else { counts.loops }, "kept", "self-loop", "");
 
         if counts.dropped > 0 && self.options.sums_repeats {
-            let warning = "--min-weight drops single rows before --duplicates sum adds them up; \
-                           to judge the sums, partition without it, export the graph, and import that with it";
-            self.warn_once("sums", warning.to_owned())?;
+            let warning = format!(
+                "{MIN_WEIGHT} drops single rows before {DUPLICATES_SUM} adds them up; \
+                           to judge the sums, partition without it, export the graph, and import that with it"
+            );
+            self.warn_once("sums", warning)?;
         }
         let doubts_ids =
             !self.options.literal_ids && self.table != Table::Values && self.sink.on_text() == OnText::Tell;
@@ -149,7 +160,7 @@ impl Feed<'_> {
             let (name, example) = (name.display(), crate::input::cells::show(example));
             let problem =
                 format!("has none of the first ids of the edges, such as {example}, so it only adds lone vertices");
-            self.warn_once("apart", format!("{name}: {problem}; name its column of ids with --id"))?;
+            self.warn_once("apart", format!("{name}: {problem}; name its column of ids with {ID}"))?;
         }
         if edges {
             self.sink.remember(Remembered::new(self.options, first.as_deref(), self.parts.first()));

@@ -15,6 +15,7 @@ use super::table::{GraphIds, Parts, Table, Watch};
 use super::{InputOptions, OnText, Sink, Understood};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::{self, Observer};
+use crate::runtime::setting::{BIPARTITE, COMMENTS, ENCODING, HEADER_YES, MIN_WEIGHT, TEXT_IDS, TMP, WEIGHT};
 
 /// What kind of graph a file holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -157,7 +158,11 @@ impl<'a> Feed<'a> {
     /// `line` counts from the start of the file.
     pub fn doubt_comment(&self, line: u64) -> Error {
         let place = self.place_of(line);
-        Error::invalid(format!("{place}: this may be a comment or a row with text ids; pass --comments yes or no"))
+        Error::invalid(format!(
+            "{place}: this may be a comment or a row with text ids; pass {} or {}",
+            COMMENTS.with("yes"),
+            COMMENTS.with("no")
+        ))
     }
 
     pub fn tell_once(&mut self, subject: &'static str, notice: String) {
@@ -200,15 +205,15 @@ impl<'a> Feed<'a> {
         self.file.description =
             Some(layers.iter().map(|layer| format!("{layer}, ")).collect::<String>() + &description.to_string());
         if self.options.min_weight.is_some() && !shape.weighted {
-            return Err(self.refuse_file("has no weights for --min-weight; name their column with --weight"));
+            return Err(self.refuse_file(format!("has no weights for {MIN_WEIGHT}; name their column with {WEIGHT}")));
         }
         let (first, name) = self.first.get_or_insert_with(|| (shape, self.file.name.clone()));
         let name = name.display();
         let problem = if first.weighted != shape.weighted {
             let (this, that) = if shape.weighted { ("has", "has none") } else { ("has no", "has") };
-            format!("{this} weights, but {name} {that}; give every file weights (see --weight), or none")
+            format!("{this} weights, but {name} {that}; give every file weights (see {WEIGHT}), or none")
         } else if first.bipartite != shape.bipartite {
-            format!("only one of this and {name} is bipartite; pass --bipartite, or import them apart")
+            format!("only one of this and {name} is bipartite; pass {BIPARTITE}, or import them apart")
         } else {
             return Ok(());
         };
@@ -237,7 +242,7 @@ impl<'a> Feed<'a> {
         file.doubtful_line = file.doubtful_line.or(found.doubtful_line.map(at));
         if let (Some(utf8), Some(legacy)) = (file.utf8_line, file.legacy_line) {
             let other = if utf8 == legacy { "another on this line".into() } else { format!("one on line {utf8}") };
-            let problem = format!("an id is not UTF-8, but {other} is; fix the line or pass --encoding");
+            let problem = format!("an id is not UTF-8, but {other} is; fix the line or pass {ENCODING}");
             return Err(Error::invalid(format!("{}: {problem}", self.place_of(legacy))));
         }
         if let Some(line) = file.doubtful_line.filter(|_| file.text) {
@@ -248,8 +253,9 @@ impl<'a> Feed<'a> {
             return Err(Error::invalid(format!("{}: {failure}", self.place_of(at(*line)))));
         }
         if let Some((line, id)) = found.text.as_ref().filter(|_| self.sink.on_text() == OnText::Refuse) {
-            let remedy =
-                "fix it, or pass --header yes if this is a header, or --text-ids to make all ids text for good";
+            let remedy = format!(
+                "fix it, or pass {HEADER_YES} if this is a header, or {TEXT_IDS} to make all ids text for good"
+            );
             let place = self.place_of(at(*line));
             return Err(Error::invalid(format!("{place}: {id} is no integer, unlike the store's ids; {remedy}")));
         }
@@ -327,7 +333,7 @@ impl<'a> Feed<'a> {
             return Ok(());
         }
         let problem = format!("declares {vertices} vertices, but there is room for {}", self.most_vertices);
-        Err(self.refuse_file(format!("{problem}; check the header, or put --tmp on a larger drive")))
+        Err(self.refuse_file(format!("{problem}; check the header, or put {TMP} on a larger drive")))
     }
 
     /// Vertices that exist whether or not an edge has them.

@@ -8,6 +8,7 @@ use crate::input::source::Source;
 use crate::input::text;
 use crate::input::workspace::Workspace;
 use crate::runtime::error::Result;
+use crate::runtime::setting::FORMAT;
 
 /// `format` is one of the binary formats.
 pub fn read(mut source: Source, format: Format, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
@@ -31,11 +32,11 @@ pub fn read(mut source: Source, format: Format, workspace: &mut Workspace, feed:
         let len = weights.iter().position(|weight| !weight.is_finite()).unwrap_or(whole);
         let failure = match (weights.get(len), records.len() % record_bytes) {
             (Some(weight), _) => {
-                Some(format!("the weight {weight} is not a finite number; fix the file or check --format"))
+                Some(format!("the weight {weight} is not a finite number; fix the file or check {FORMAT}"))
             }
             (None, 0) => None,
             (None, cut) => {
-                Some(format!("has only {cut} of its {record_bytes} bytes; check --format, or copy the file again"))
+                Some(format!("has only {cut} of its {record_bytes} bytes; check {FORMAT}, or copy the file again"))
             }
         };
         (rows.id_count, rows.weight_count) = (2 * len, if weighted { len } else { 0 });

@@ -10,6 +10,7 @@ use crate::input::files::Listed;
 use crate::input::lines::{lines, words};
 use crate::input::names::extension;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{FORMAT, FORMAT_EDGES};
 
 const CONVERT: &str = "convert it to an edge list";
 
@@ -154,7 +155,7 @@ pub fn check_text(name: &Path, head: &[u8], guessed: bool) -> Result<()> {
     if head.iter().any(|&byte| byte == 0 || (guessed && (4..b'\t').contains(&byte))) {
         let remedy = match extension(name).as_str() {
             "graph" => "if it is WebGraph, put its .properties file beside it",
-            _ => "if it is binary edges, pass --format bin32, bin32w or bin64",
+            _ => &format!("if it is binary edges, pass {}, bin32w or bin64", FORMAT.with("bin32")),
         };
         return Err(Error::invalid(format!("{}: holds binary data, not text; {remedy}", name.display())));
     }
@@ -168,7 +169,7 @@ pub fn check_opening(name: &Path, head: &[u8]) -> Result<()> {
         |tag: &&str| start.get(..tag.len()).is_some_and(|found| found.eq_ignore_ascii_case(tag.as_bytes()));
     let found = OPENINGS.iter().find(|(openings, ..)| openings.iter().any(opens_with));
     found.map_or(Ok(()), |(_, what, remedy)| {
-        Err(unsupported(name, what, &format!("{remedy}, or pass --format edges if it is one")))
+        Err(unsupported(name, what, &format!("{remedy}, or pass {FORMAT_EDGES} if it is one")))
     })
 }
 
@@ -176,7 +177,7 @@ pub fn check_binary(name: &Path, head: &[u8]) -> Result<()> {
     // A record or two can be printable by chance.
     let printable = head.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace());
     if printable && (head.len() >= 32 || head.ends_with(b"\n")) {
-        return Err(Error::invalid(format!("{}: holds text, not binary edges; pass --format edges", name.display())));
+        return Err(Error::invalid(format!("{}: holds text, not binary edges; pass {FORMAT_EDGES}", name.display())));
     }
     Ok(())
 }

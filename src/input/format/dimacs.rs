@@ -9,6 +9,7 @@ use crate::input::table::text::grammar::Grammar;
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
 use crate::runtime::error::Result;
+use crate::runtime::setting::FORMAT;
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let line = text::first_line(&mut source, feed, b'c')?;
@@ -19,7 +20,8 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
         _ => None,
     };
     let Some((arcs, (vertices, edges))) = problem else {
-        return Err(feed.refuse(0, "expected `p sp VERTICES ARCS` or `p edge VERTICES EDGES`; fix it or pass --format"));
+        return Err(feed
+            .refuse(0, format!("expected `p sp VERTICES ARCS` or `p edge VERTICES EDGES`; fix it or pass {FORMAT}")));
     };
     feed.check_declared(vertices)?;
     let shape = Shape { undirected: !arcs, weighted: arcs, ..Shape::default() };

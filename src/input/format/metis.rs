@@ -10,8 +10,11 @@ use crate::input::words::{self, Token};
 use crate::input::workspace::Workspace;
 use crate::input::{lines, number, text};
 use crate::runtime::error::Result;
+use crate::runtime::setting::FORMAT_EDGES;
 
-const AGAIN: &str = "copy the file again, or pass --format edges if it is an edge list";
+fn with_remedy(problem: &str) -> String {
+    format!("{problem}; copy the file again, or pass {FORMAT_EDGES} if it is an edge list")
+}
 
 pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let header = text::first_line(&mut source, feed, b'%')?;
@@ -20,10 +23,10 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
         [vertices, edges] => (vertices, edges, 0, 1),
         [vertices, edges, format] => (vertices, edges, format, 1),
         [vertices, edges, format, constraints] => (vertices, edges, format, constraints.max(1)),
-        _ => return Err(feed.refuse(0, format!("expected the counts of vertices and edges; {AGAIN}"))),
+        _ => return Err(feed.refuse(0, with_remedy("expected the counts of vertices and edges"))),
     };
     if ![0, 1, 10, 11, 100, 101, 110, 111].contains(&format) {
-        return Err(feed.refuse(0, format!("{format} is no METIS format code; {AGAIN}")));
+        return Err(feed.refuse(0, with_remedy(&format!("{format} is no METIS format code"))));
     }
     // The digits say whether each vertex has a size, whether it has weights, and whether each edge has a weight.
     let (leading, weighted) = ((format / 100).saturating_add(format / 10 % 10 * constraints), format % 10 == 1);
@@ -38,7 +41,7 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
     let (mut entries, mut loops, mut imbalance) = (0u64, 0u64, 0u64);
     rows.clear();
     words::read(source, b' ', true, &workspace.blocks, feed.observer, |token| {
-        let refuse = |problem: String| Err(feed.refuse(rows.findings.lines + 1, format!("{problem}; {AGAIN}")));
+        let refuse = |problem: String| Err(feed.refuse(rows.findings.lines + 1, with_remedy(&problem)));
         let Token::Word(word) = token else {
             if neighbour.is_some() {
                 return refuse("the last neighbour has no weight".into());
@@ -83,5 +86,5 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
     } else {
         return feed.declare_all(1..vertices + 1);
     };
-    Err(feed.refuse_file(format!("{problem}; {AGAIN}")))
+    Err(feed.refuse_file(with_remedy(&problem)))
 }

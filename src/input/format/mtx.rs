@@ -13,11 +13,14 @@ use crate::input::workspace::Workspace;
 use crate::input::{number, text};
 use crate::runtime::budget::Budget;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{DUPLICATES, DUPLICATES_SUM, FORMAT_EDGES};
 
 pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
     let banner = text::first_line(&mut source, feed, b'\0')?.to_ascii_lowercase();
     if !detect::is_matrix_market(&banner) {
-        return Err(feed.refuse_file("has no `%%MatrixMarket` line; add it, or pass --format edges for an edge list"));
+        return Err(
+            feed.refuse_file(format!("has no `%%MatrixMarket` line; add it, or pass {FORMAT_EDGES} for an edge list"))
+        );
     }
     let kind: Vec<_> = words(&banner).skip_while(|&word| word != b"matrix").take(4).collect();
     let (field, symmetry) = match kind[..] {
@@ -113,7 +116,7 @@ pub fn read_entries(
     })?;
     if triangles == [true; 2] {
         let problem = "is symmetric and has entries in both triangles, so those that mirror each other are added up";
-        let remedy = "if they are one edge, pass --duplicates min, or else --duplicates sum";
+        let remedy = format!("if they are one edge, pass {}, or else {DUPLICATES_SUM}", DUPLICATES.with("min"));
         feed.warn_once("triangles", format!("{}: {problem}; {remedy}", feed.name().display()))?;
     }
     if (found..=found + skipped).contains(&expected) {

@@ -12,6 +12,7 @@ use crate::input::table::{Column, Declared, SAMPLE_ROWS, Table};
 use crate::input::workspace::Workspace;
 use crate::runtime::budget::{KIB, MIB};
 use crate::runtime::error::Result;
+use crate::runtime::setting::{SOURCE, TARGET, TARGET_2};
 
 pub const SIGNATURE: &[u8] = b"\x93NUMPY";
 
@@ -148,7 +149,7 @@ fn is_on_its_side([rows, columns]: [u64; 2], dtype: Dtype, feed: &mut Feed) -> R
         _ if columns > MOST_USUAL_COLUMNS || (columns > 3 && columns == rows) => {
             let problem = format!("an array of {rows} by {columns} looks like a matrix, and not like edges");
             return Err(
-                feed.refuse_file(format!("{problem}; save `numpy.argwhere` of it, or pass --source and --target"))
+                feed.refuse_file(format!("{problem}; save `numpy.argwhere` of it, or pass {SOURCE} and {TARGET}"))
             );
         }
         _ => (false, false),
@@ -156,7 +157,7 @@ fn is_on_its_side([rows, columns]: [u64; 2], dtype: Dtype, feed: &mut Feed) -> R
     if is_doubtful {
         let (line, other) = if on_its_side { ("column", "row") } else { ("row", "column") };
         let reading = format!("each {line} of this {rows} by {columns} array is read as an edge");
-        let remedy = format!("if each {other} is one, save its transpose; --source 1 --target 2 reads rows");
+        let remedy = format!("if each {other} is one, save its transpose; {} {TARGET_2} reads rows", SOURCE.with(1));
         let warning = feed.refuse_file(format!("{reading}; {remedy}")).to_string();
         feed.warn_once("array", warning)?;
     }

@@ -9,6 +9,7 @@ use super::{Column, Declared, Table, Value, hazards, side};
 use crate::input::InputOptions;
 use crate::input::feed::{Feed, Shape};
 use crate::runtime::error::Result;
+use crate::runtime::setting::{SOURCE, Setting, TARGET, WEIGHT};
 
 /// What Hive and Spark call the folder of rows whose key is null.
 const NULL_FOLDER: &str = "__HIVE_DEFAULT_PARTITION__";
@@ -122,9 +123,9 @@ fn choose(
     }
     let pairs = name_pairs(profiles);
     let mut given = Given {
-        source: roles::find(columns, &options.source, "--source")?,
-        target: roles::find(columns, &options.target, "--target")?,
-        weight: roles::find_one(columns, &options.weight, "--weight")?,
+        source: roles::find(columns, &options.source, SOURCE)?,
+        target: roles::find(columns, &options.target, TARGET)?,
+        weight: roles::find_one(columns, &options.weight, WEIGHT)?,
     };
     if let Some(import) = &options.remembered {
         import.complete(&mut given, &columns[..own], columns, &pairs);
@@ -138,18 +139,18 @@ fn choose(
     let next_free = (0..own).find(|&column| !roles.has(column) && (profiles[column].is_named() || column > 0));
     roles.weight = weight.or(next_free.filter(|_| weighted));
     if weighted && roles.weight.is_none() {
-        return Err("has no column for the weights that it declares; check the file, or pass --weight".into());
+        return Err(format!("has no column for the weights that it declares; check the file, or pass {WEIGHT}"));
     }
     let is_weight = |column: &usize| Some(*column) == roles.weight;
     let twice = roles.source.iter().chain(&roles.target).copied().find(is_weight);
     if let Some(column) = twice.or(Some(roles.source[0]).filter(|_| roles.source == roles.target)) {
-        return Err(format!("column {} would be read twice; choose with --source, --target and --weight", column + 1));
+        return Err(format!("column {} would be read twice; choose with {SOURCE}, {TARGET} and {WEIGHT}", column + 1));
     }
     Ok(choice)
 }
 
 fn choose_ends(given: Given, table: &Candidates, options: &InputOptions) -> Result<Choice, String> {
-    let partner = |given: &[usize], end: usize, option: &str| match (given, table.partner(given, end)) {
+    let partner = |given: &[usize], end: usize, option: Setting| match (given, table.partner(given, end)) {
         ([_], Some(column)) => Ok(vec![column]),
         ([_], None) => Err(format!("has no column left for {option}; check the file")),
         _ => Err(format!("one end is made of several columns; name those of the other with {option}")),
@@ -157,8 +158,8 @@ fn choose_ends(given: Given, table: &Candidates, options: &InputOptions) -> Resu
     let mut choice = Choice { is_named: true, ..Choice::default() };
     (choice.roles.source, choice.roles.target) = match (given.source, given.target) {
         (Some(source), Some(target)) => (source, target),
-        (Some(source), None) => (source.clone(), partner(&source, 1, "--target")?),
-        (None, Some(target)) => (partner(&target, 0, "--source")?, target),
+        (Some(source), None) => (source.clone(), partner(&source, 1, TARGET)?),
+        (None, Some(target)) => (partner(&target, 0, SOURCE)?, target),
         (None, None) => {
             let ends = table.choose()?;
             choice.is_named = ends.pair.is_some();
@@ -212,7 +213,7 @@ fn ignored(columns: &[Column], own: &[Profile], roles: &Columns, table: Table, s
         *kind == Kind::Fraction || is_amount
     };
     if let Some(weight) = ignored.iter().copied().find(may_weigh).filter(|_| table == Table::Edges && !shape.weighted) {
-        text += &format!(" (for weights, pass --weight {})", spelling(columns, weight));
+        text += &format!(" (for weights, pass {})", WEIGHT.with(spelling(columns, weight)));
     }
     text
 }

@@ -4,6 +4,7 @@ use super::Column;
 use super::pairs::{self, Contrast, Pair, Standing, lone_end};
 use super::profile::{Kind, Profile, TELLING_ROWS};
 use super::roles::{as_options, label};
+use crate::runtime::setting::{SOURCE, TARGET};
 
 /// Ends further right than this are found by their names alone.
 const MOST_COMPARED: usize = 12;
@@ -61,7 +62,7 @@ impl Candidates<'_> {
         if let Some(rival) = rivals[1..].iter().find(|rival| self.changes_graph(pair, rival)) {
             if best >= Standing::Ends || pair.contrast == Contrast::Side {
                 let [one, other] = [pair, rival].map(|pair| self.both(pair.columns));
-                return Err(format!("either {one} or {other} could be the ends; choose with --source and --target"));
+                return Err(format!("either {one} or {other} could be the ends; choose with {SOURCE} and {TARGET}"));
             }
             ends.doubt = Some(self.doubt(pair.columns, rival.columns));
         }
@@ -207,7 +208,7 @@ impl Candidates<'_> {
         let [one, other, ..] = *order else {
             let besides = if self.taken.is_some() { " besides the weight" } else { "" };
             let has = format!("{}{besides}", order.len());
-            return Err(format!("needs two columns of ids and has {has}; check the file, and --source and --target"));
+            return Err(format!("needs two columns of ids and has {has}; check the file, and {SOURCE} and {TARGET}"));
         };
         let mut ends = self.settled([one, other]);
         let [first, second] = [one, other].map(|column| &self.profiles[column]);

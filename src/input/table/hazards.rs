@@ -9,6 +9,7 @@ use super::pairs::Pair;
 use super::profile::{Kind, Profile, truth};
 use super::roles::{as_options, label, spelling};
 use crate::input::cells::show;
+use crate::runtime::setting::{BIPARTITE, LITERAL_IDS, NULL, REMOVE, SOURCE, TARGET, UPDATE};
 
 const REMOVALS: &str = "delete deleted del remove removed removal";
 
@@ -45,7 +46,7 @@ pub fn separate_spaces(table: &Candidates, ends: [usize; 2]) -> Option<String> {
     };
     is_apart.then(|| {
         let ([one, other], options) = (ends.map(|at| label(table.columns, at)), as_options(table.columns, ends));
-        format!("an id in both {one} and {other} is one vertex; if it is two, pass --bipartite, or else {options}")
+        format!("an id in both {one} and {other} is one vertex; if it is two, pass {BIPARTITE}, or else {options}")
     })
 }
 
@@ -67,7 +68,9 @@ pub fn scoped_ids(table: &Candidates, ends: &Pair) -> Option<String> {
     });
     let name = label(table.columns, scope.columns[0]);
     Some(format!(
-        "equal ids are one vertex, whatever {name} says; to keep them apart, pass --source {source} --target {target}"
+        "equal ids are one vertex, whatever {name} says; to keep them apart, pass {} {}",
+        SOURCE.with(source),
+        TARGET.with(target)
     ))
 }
 
@@ -87,7 +90,7 @@ pub fn removals(table: &Candidates, ends: [usize; 2]) -> Option<String> {
         let value = values().find(is_removal).filter(|_| profile.distinct.len() <= 8)?;
         let (name, options) = (label(table.columns, at), as_options(table.columns, ends));
         Some(format!(
-            "rows whose {name} is {value:?} are edges like the rest; give removals to `update --remove`, or pass {options} to keep them"
+            "rows whose {name} is {value:?} are edges like the rest; give removals to {UPDATE} as {REMOVE}, or pass {options} to keep them"
         ))
     })
 }
@@ -97,7 +100,7 @@ pub fn copies(table: &Candidates, ends: [usize; 2]) -> Option<String> {
     let [source, target] = ends.map(|column| &table.columns[column]);
     (table.own > 2 && !source.name.is_empty() && source.sample.len() > 1 && source.sample == target.sample).then(|| {
         let [one, other] = ends.map(|at| label(table.columns, at));
-        format!("{one} and {other} are the same, so the edges are self-loops; name the ends with --source and --target")
+        format!("{one} and {other} are the same, so the edges are self-loops; name the ends with {SOURCE} and {TARGET}")
     })
 }
 
@@ -119,7 +122,7 @@ pub fn joined_targets(table: &Candidates, [source, target]: [usize; 2]) -> Optio
         .find(is_joined)
         .filter(|_| is_text)?;
     Some(format!(
-        "{} is read as one id; if it lists several, write it in [brackets], or else pass --literal-ids",
+        "{} is read as one id; if it lists several, write it in [brackets], or else pass {LITERAL_IDS}",
         show(cell)
     ))
 }
@@ -141,6 +144,6 @@ pub fn sentinel(table: &Candidates, ends: [usize; 2]) -> Option<String> {
             && recurs(id)
     };
     let id = String::from_utf8_lossy(targets.iter().chain(sources).find(is_sentinel)?);
-    let option = if id == "?" { "--null='?'".to_owned() } else { format!("--null={id}") };
-    Some(format!("{id} is read as a vertex; if it means none, pass {option}, or else --literal-ids"))
+    let option = NULL.with(&id);
+    Some(format!("{id} is read as a vertex; if it means none, pass {option}, or else {LITERAL_IDS}"))
 }

@@ -6,6 +6,7 @@ use super::heading::{Heading, is_among};
 use super::profile::{Kind, Profile};
 use super::{Columns, Table};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{SOURCE, TARGET, VERTICES};
 
 /// More kinds of table than this are decided anew for each file.
 const MOST_KINDS: usize = 8;
@@ -127,14 +128,14 @@ fn compare(first: &Part, part: &Part) -> Result<Option<String>> {
     let [name, first_name] = [part, first].map(|part| part.file.display());
     if let Some(odd) = [part, first].into_iter().find(|part| part.lists_vertices) {
         let (odd, other) = if std::ptr::eq(odd, part) { (name, first_name) } else { (first_name, name) };
-        let remedy = "name only the files of edges, and pass this one as --vertices";
+        let remedy = format!("name only the files of edges, and pass this one as {VERTICES}");
         return Err(Error::invalid(format!("{odd}: seems to describe vertices, unlike {other}; {remedy}")));
     }
     let differs = (first.has_names() && part.has_names())
         || first.names.len() != part.names.len()
         || (first.roles.source != part.roles.source || first.roles.target != part.roles.target);
     Ok(differs.then(|| {
-        let remedy = "name only the files of edges, or pass --source and --target if both are";
+        let remedy = format!("name only the files of edges, or pass {SOURCE} and {TARGET} if both are");
         format!("{name}: is read as edges, though its columns are not those of {first_name}; {remedy}")
     }))
 }

@@ -10,6 +10,7 @@ use crate::input::cells::{Cell, show};
 use crate::input::id::{Side, is_formula};
 use crate::input::rows::{Checked, Rows};
 use crate::input::{InputOptions, number};
+use crate::runtime::setting::{DECIMAL_COMMA, DIRECTED, NULL, SKIP_BAD_LINES, UNDIRECTED};
 
 /// Two ids of several parts, a weight and a direction.
 pub const MOST_WANTED: usize = 2 * MOST_PARTS + 2;
@@ -29,7 +30,7 @@ impl Fault {
 
     /// `unit` is what the file calls a row.
     pub fn message(&self, unit: &str) -> String {
-        format!("{}; {}fix the {unit} or pass --skip-bad-lines", self.problem, self.remedy)
+        format!("{}; {}fix the {unit} or pass {SKIP_BAD_LINES}", self.problem, self.remedy)
     }
 }
 
@@ -269,7 +270,8 @@ impl RowReader {
     #[cold]
     fn unfit_id(&self, slot: usize, value: Value, why: &str) -> Fault {
         let is_missing = !matches!(value, Value::Unfit(_)) && value.spelled().is_empty();
-        let remedy = if is_missing { "pass --null '' if values may be missing, " } else { "" };
+        let remedy =
+            if is_missing { format!("pass {} if values may be missing, ", NULL.with("")) } else { String::new() };
         Fault::new(format!("{} {why}", self.labels[slot]), remedy)
     }
 
@@ -294,12 +296,16 @@ impl RowReader {
             _ if text.is_empty() => Fault::new(format!("{label} is empty"), ""),
             _ if number::is_amount(text) => {
                 let (own, other) = if self.spelling.decimal_comma { ("yes", "no") } else { ("no", "yes") };
-                let remedy = format!("pass --decimal-comma {other} for a decimal mark or {own} for thousands, ");
+                let remedy = format!(
+                    "pass {} for a decimal mark or {} for thousands, ",
+                    DECIMAL_COMMA.with(other),
+                    DECIMAL_COMMA.with(own)
+                );
                 Fault::new(format!("the mark in {shown} in {label} may be decimal or group thousands"), remedy)
             }
             Some(mark) if self.table == Table::Values => Fault::new(
                 format!("{shown} in {label} is not a finite number"),
-                format!("pass --null '{mark}' to leave such rows out, "),
+                format!("pass {} to leave such rows out, ", NULL.with(mark)),
             ),
             _ => Fault::new(format!("{shown} in {label} is not a finite number"), ""),
         }
@@ -315,7 +321,7 @@ impl RowReader {
             return Ok(());
         }
         let problem = format!("by {}, only some of the edges are directed", self.labels[slot]);
-        Err(Fault::new(problem, "pass --directed or --undirected for all of them, "))
+        Err(Fault::new(problem, format!("pass {DIRECTED} or {UNDIRECTED} for all of them, ")))
     }
 }
 

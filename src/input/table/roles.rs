@@ -4,6 +4,7 @@ use super::heading::{is_unnamed, untyped};
 use super::{Column, Table};
 use crate::input::ColumnChoice;
 use crate::input::cells::show;
+use crate::runtime::setting::{Assigned, HEADER, ID, ID_HEADER, SOURCE, Setting, TARGET, VALUE, WEIGHT};
 
 /// As many as a spreadsheet has.
 pub const MOST_COLUMNS: usize = 1 << 14;
@@ -65,12 +66,18 @@ impl Columns {
 }
 
 impl Table {
+    /// The options that say that it has a header, and that it has none.
+    pub fn header_answers(self) -> [Assigned<&'static str>; 2] {
+        let option = if self == Self::Edges { HEADER } else { ID_HEADER };
+        [option.with("yes"), option.with("no")]
+    }
+
     /// The options that choose its columns.
-    pub fn column_options(self) -> &'static str {
+    pub fn column_options(self) -> String {
         match self {
-            Self::Edges => "--source, --target and --weight",
-            Self::Vertices => "--id",
-            Self::Values => "--id and --value",
+            Self::Edges => format!("{SOURCE}, {TARGET} and {WEIGHT}"),
+            Self::Vertices => ID.to_string(),
+            Self::Values => format!("{ID} and {VALUE}"),
         }
     }
 }
@@ -95,7 +102,7 @@ pub fn spelling(columns: &[Column], at: usize) -> String {
 
 /// The options that choose this source and target.
 pub fn as_options(columns: &[Column], [source, target]: [usize; 2]) -> String {
-    format!("--source {} --target {}", spelling(columns, source), spelling(columns, target))
+    format!("{} {}", SOURCE.with(spelling(columns, source)), TARGET.with(spelling(columns, target)))
 }
 
 /// An exact match wins over one in another case.
@@ -114,7 +121,7 @@ pub fn parts(choice: &ColumnChoice) -> Vec<ColumnChoice> {
 }
 
 /// The columns that an option chooses. An error is the part of a message that follows the place.
-pub fn find(columns: &[Column], choice: &Option<ColumnChoice>, option: &str) -> Result<Option<Vec<usize>>, String> {
+pub fn find(columns: &[Column], choice: &Option<ColumnChoice>, option: Setting) -> Result<Option<Vec<usize>>, String> {
     let Some(choice) = choice else { return Ok(None) };
     if let ColumnChoice::Name(name) = choice
         && let Some(column) = position(columns, name)
@@ -129,7 +136,7 @@ pub fn find(columns: &[Column], choice: &Option<ColumnChoice>, option: &str) -> 
 }
 
 /// The same for a number, which has one column.
-pub fn find_one(columns: &[Column], choice: &Option<ColumnChoice>, option: &str) -> Result<Option<usize>, String> {
+pub fn find_one(columns: &[Column], choice: &Option<ColumnChoice>, option: Setting) -> Result<Option<usize>, String> {
     match find(columns, choice, option)?.as_deref() {
         None => Ok(None),
         Some(&[column]) => Ok(Some(column)),
@@ -137,7 +144,7 @@ pub fn find_one(columns: &[Column], choice: &Option<ColumnChoice>, option: &str)
     }
 }
 
-fn find_part(columns: &[Column], choice: &ColumnChoice, option: &str) -> Result<usize, String> {
+fn find_part(columns: &[Column], choice: &ColumnChoice, option: Setting) -> Result<usize, String> {
     match *choice {
         ColumnChoice::Number(number) if (1..=columns.len()).contains(&number) => Ok(number - 1),
         ColumnChoice::Number(number) => {
@@ -146,7 +153,9 @@ fn find_part(columns: &[Column], choice: &ColumnChoice, option: &str) -> Result<
         ColumnChoice::Name(ref name) => position(columns, name).ok_or_else(|| {
             let named = columns.iter().filter(|column| !is_unnamed(&column.name)).take(MOST_SHOWN);
             match named.map(|column| show(column.name.as_bytes())).collect::<Vec<_>>().join(", ") {
-                none if none.is_empty() => format!("{option} {name} needs a header; give a column number instead"),
+                none if none.is_empty() => {
+                    format!("{} needs a header; give a column number instead", option.with(name))
+                }
                 names => format!("no column is headed {name:?}; give {option} a number, or one of {names}"),
             }
         }),

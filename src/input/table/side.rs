@@ -6,6 +6,7 @@ use super::profile::{Kind, Outline, Profile};
 use super::roles::{self, Columns, label, spelling};
 use super::{Column, Table};
 use crate::input::{InputOptions, number};
+use crate::runtime::setting::{ID, VALUE};
 
 /// Each look-up may read from the store.
 const MOST_LOOKUPS: usize = 8;
@@ -68,9 +69,9 @@ pub fn choose(
     if options.bipartite && side.is_none() {
         return Err("the graph is bipartite; add a column headed `side` that holds source or target".into());
     }
-    let value = roles::find_one(columns, &options.value, "--value")?;
-    let remembered = options.remembered.as_ref().and_then(|import| roles::find(columns, &import.id(), "").ok()?);
-    let given = roles::find(columns, &options.id, "--id")?.or(remembered);
+    let value = roles::find_one(columns, &options.value, VALUE)?;
+    let remembered = options.remembered.as_ref().and_then(|import| roles::find(columns, &import.id(), ID).ok()?);
+    let given = roles::find(columns, &options.id, ID)?.or(remembered);
 
     let has_names = profiles.iter().any(Profile::is_named);
     let mut free: Vec<_> = (0..columns.len()).filter(|&at| Some(at) != side && Some(at) != value).collect();
@@ -95,7 +96,8 @@ pub fn choose(
             (parts, is_odd)
         }
         None => {
-            let first = *free.first().ok_or("has no column left for the ids; check --id and --value")?;
+            let first =
+                *free.first().ok_or_else(|| format!("has no column left for the ids; check {ID} and {VALUE}"))?;
             // The only numbers are the values, however well they would pass for ids.
             let numeric: Vec<_> = free.iter().copied().filter(|&at| profiles[at].is_numeric()).collect();
             let wants_value = table == Table::Values && value.is_none() && (needed == 2 || !has_names);
@@ -114,7 +116,7 @@ pub fn choose(
             let skipped = Some(first).filter(|_| best != first && !has_names && !is_shared(&profiles[best], graph));
             doubts.extend(rival.or(skipped).map(|other| {
                 let (own, name, option) = (label(columns, best), label(columns, other), spelling(columns, other));
-                format!("took {own} for the ids; if {name} has them, pass --id {option}")
+                format!("took {own} for the ids; if {name} has them, pass {}", ID.with(option))
             }));
             (vec![best], free.iter().any(is_rival) || !graph.fits(&profiles[best]))
         }
@@ -128,7 +130,7 @@ pub fn choose(
             choose_value(columns, profiles, &free, is_result, options.default_value.is_some(), &mut doubts)?;
     }
     if chosen.weight.is_some_and(|value| chosen.source.contains(&value)) {
-        return Err("one column would be both the id and the value; choose with --id and --value".into());
+        return Err(format!("one column would be both the id and the value; choose with {ID} and {VALUE}"));
     }
     Ok(SideChoice { columns: chosen, expects_overlap, doubts })
 }
@@ -177,7 +179,7 @@ fn choose_value(
     let named: Vec<_> = amounts.iter().copied().filter(|&at| profiles[at].heading.is_value()).collect();
     let mut doubt = |value: usize, other: usize| {
         let (own, name, option) = (label(columns, value), label(columns, other), spelling(columns, other));
-        doubts.push(format!("took {own} for the value; if {name} has it, pass --value {option}"));
+        doubts.push(format!("took {own} for the value; if {name} has it, pass {}", VALUE.with(option)));
         Ok(Some(value))
     };
     match (&amounts[..], &named[..]) {
@@ -191,7 +193,10 @@ fn choose_value(
             Some(&only) if !has_names || !is_number(&profiles[only]) => Ok(Some(only)),
             Some(&only) => {
                 let (name, option) = (label(columns, only), spelling(columns, only));
-                doubts.push(format!("took {name} for the value, for want of another; if it is, pass --value {option}"));
+                doubts.push(format!(
+                    "took {name} for the value, for want of another; if it is, pass {}",
+                    VALUE.with(option)
+                ));
                 Ok(Some(only))
             }
         },

@@ -7,6 +7,7 @@ use super::profile::{Profile, TELLING_ROWS};
 use crate::input::id::{Id, Ids};
 use crate::input::number::{self, NULL_MARKS};
 use crate::input::rows::Findings;
+use crate::runtime::setting::{DECIMAL_COMMA, LITERAL_IDS, NULL};
 
 /// So many of the first ids of the edges are kept, for a file of vertices to be compared with.
 const PROBES: u64 = 1024;
@@ -79,15 +80,14 @@ impl Watch {
     pub fn judge(&self, mark: &str, line: u64, found: &Findings, graph_is_text: bool) -> MarkVerdict {
         let Some(lookalikes) = &self.lookalikes else { return MarkVerdict::Accept };
         let follows_word = found.word.as_ref().is_some_and(|(first, _)| *first <= line);
-        let is_plain = mark.bytes().all(|byte| byte.is_ascii_alphabetic());
-        let option = if is_plain { format!("--null {mark}") } else { format!("--null '{mark}'") };
+        let option = NULL.with(mark);
         match () {
             () if !(self.has_words || follows_word || graph_is_text) => MarkVerdict::Stop(format!(
-                "{mark} is among integers; pass {option} if it marks a missing value, or --literal-ids if it is a vertex"
+                "{mark} is among integers; pass {option} if it marks a missing value, or {LITERAL_IDS} if it is a vertex"
             )),
             () if lookalikes.contains(&mark) => MarkVerdict::Accept,
             () => MarkVerdict::Warn(format!(
-                "{mark} is read as a vertex; if it marks a missing value, pass {option}, or else --literal-ids"
+                "{mark} is read as a vertex; if it marks a missing value, pass {option}, or else {LITERAL_IDS}"
             )),
         }
     }
@@ -121,7 +121,8 @@ impl Watch {
                 || shown.contains("\\u{a0}")
                 || shown.contains("\\u{202f}") =>
             {
-                let remedy = if word.contains(&b'.') { "pass --decimal-comma yes" } else { "remove them" };
+                let remedy =
+                    if word.contains(&b'.') { &format!("pass {}", DECIMAL_COMMA.with("yes")) } else { "remove them" };
                 let is_digits = word.first().is_some_and(u8::is_ascii_digit);
                 is_digits.then(|| format!("is text, so all ids are; if its marks group thousands, {remedy}"))?
             }
@@ -134,12 +135,13 @@ impl Watch {
                 return None;
             }
             () if IDS_PER_STRAY * self.words <= self.ids || (self.has_lone_word && 2 * self.words < self.ids) => {
-                "is a vertex, though most ids are integers; if it is none, remove its line or pass it to --null"
-                    .to_owned()
+                format!(
+                    "is a vertex, though most ids are integers; if it is none, remove its line or pass it to {NULL}"
+                )
             }
             () => return None,
         };
-        Some(format!("{place}: {shown} {problem}, or else pass --literal-ids"))
+        Some(format!("{place}: {shown} {problem}, or else pass {LITERAL_IDS}"))
     }
 
     /// Whether a file of vertices had none of the first ids of the edges, and should have.

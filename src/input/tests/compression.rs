@@ -18,7 +18,12 @@ fn compression_is_known_by_content_and_read_to_its_last_member() {
 fn a_window_beyond_the_budget_is_refused() {
     let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
     encoder.window_log(27).and_then(|()| encoder.write_all(b"1 2\n")).and_then(|()| encoder.flush()).unwrap();
-    assert_refused("g.zst", encoder.finish().unwrap(), "", "the zstd window needs 128.5M; --mem 64M is too little");
+    assert_refused(
+        "g.zst",
+        encoder.finish().unwrap(),
+        "",
+        "the zstd window needs 128.5M; `memory_bytes` 64M is too little",
+    );
 }
 
 #[test]

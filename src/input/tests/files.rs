@@ -8,13 +8,13 @@ fn what_would_be_misread_is_refused() {
     assert_refused("g", "{\"nodes\": [1, 2]}\n", "", "JSON");
     assert_refused("g", b"PK\x03\x04\x14\0", "", "zip data is cut short");
     assert_refused("g", b"\xff\xfe\0\x001\0\0\0", "", "UTF-32");
-    assert_refused("g", words32(&[1, 2]), "", "--format bin32");
-    assert_refused("g", "1 2\n2 3\n", "format=bin32", "--format edges");
+    assert_refused("g", words32(&[1, 2]), "", "`format = Bin32`");
+    assert_refused("g", "1 2\n2 3\n", "format=bin32", "`format = Edges`");
     assert_refused(
         "g",
         "%%MatrixMarket matrix coordinate pattern general\n3 3 1\n1 2\n",
         "format=edges",
-        "--format mtx",
+        "`format = Mtx`",
     );
 }
 
@@ -36,7 +36,7 @@ fn each_part_has_its_own_header() {
     let parts: [(_, &[u8]); 3] = [("p0", b"a,b\n"), ("p1", b"a,b\n1,2\n"), ("p2", b"dst,src\n3,2\n")];
     assert_eq!(read_all(&parts, "").unwrap().edges.join(" "), PATH);
     let parts: [(_, &[u8]); 2] = [("p0", b"who,whom\nAnn,Bob\n"), ("p1", b"who,whom\nBob,Cy\n")];
-    assert!(read_all(&parts, "").unwrap_err().contains("--header yes"));
+    assert!(read_all(&parts, "").unwrap_err().contains("`header = true`"));
     assert_eq!(read_all(&parts, "header=yes").unwrap().edges, ["Ann>Bob", "Bob>Cy"]);
 }
 

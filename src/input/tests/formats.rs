@@ -85,7 +85,7 @@ fn binary_records_are_whole_and_finite() {
     assert_edges("g.bin32w", words32(&[1, 2, 0.5f32.to_bits(), 2, 3, 1.5f32.to_bits()]), "", WEIGHTED);
     assert_refused("g.bin32", words32(&[1, 2, 2]), "", "edge 2: has only 4 of its 8 bytes");
     assert_refused("g.bin32w", words32(&[1, 2, 0, 2, 3, f32::NAN.to_bits()]), "", "edge 2: the weight NaN");
-    assert_refused("g.bin32", words32(&[1, 2]), "weight=3", "drop --weight");
+    assert_refused("g.bin32", words32(&[1, 2]), "weight=3", "drop `weight`");
 }
 
 #[cfg(feature = "webgraph")]

@@ -56,7 +56,7 @@ fn gml_names_vertices_by_labels_only_if_they_are_distinct() {
     assert_graph(&gml(labels, ""), "", "a b>é", "AT&T a b é", true);
     assert_graph(&gml(labels, ""), "id=id", "1>2", "1 2 3", true);
     let names = gml(["name \"a\"", "name \"b\"", "name \"c\""], "");
-    assert!(read("g", &names, "").summaries[0].contains("or pass --id name"));
+    assert!(read("g", &names, "").summaries[0].contains("or pass `id = \"name\"`"));
     assert_graph(&names, "id=name", "a>b", "a b c", true);
     assert_graph(&gml(["label \"a\"", "label \"b\"", "label \"a\""], "directed 1"), "", "1>2", "1 2 3", false);
     assert_graph(&gml(["label \"a\"", "label \"b\"", ""], ""), "", "1>2", "1 2 3", true);

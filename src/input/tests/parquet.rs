@@ -21,7 +21,7 @@ fn columns_of_every_usual_type_are_ids_and_weights() {
 fn nulls_and_unusable_columns_are_named() {
     assert_refused("g", PYARROW, "target=gap", "g: row 2: column \"gap\" is null");
     assert_refused("g", PYARROW, "source=weight weight=src", "g: row 1: column \"weight\" is not a whole number");
-    assert_refused("g", PYARROW, "target=9", "there is no column 9; give --target a number from 1 to 8");
+    assert_refused("g", PYARROW, "target=9", "there is no column 9; give `target = \"a\"` number from 1 to 8");
     assert_refused("g", &PYARROW[..PYARROW.len() - 9], "", "cut short");
 }
 
@@ -31,7 +31,7 @@ fn a_page_beyond_the_budget_is_refused_before_it_is_read() {
     // The first page's unpacked size, as a zigzag number of 2^30.
     assert!(bytes[6] == 0x15 && bytes[7] < 0x80);
     bytes.splice(7..8, [0x80, 0x80, 0x80, 0x80, 0x08]);
-    assert_refused("g", bytes, "", "Parquet pages needs 2G; --mem 64M is too little");
+    assert_refused("g", bytes, "", "Parquet pages needs 2G; `memory_bytes` 64M is too little");
 }
 
 #[test]

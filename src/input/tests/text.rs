@@ -88,13 +88,13 @@ fn weak_edges_are_dropped_and_their_vertices_kept() {
     let strong = read("g", "id_l,id_r,score\na,b,0.9\nc,d,0.89\n", "weight=score min-weight=0.9 bipartite");
     assert_eq!((strong.edges.join(" "), strong.vertices.join(" ")), ("a>b=0.9".into(), ">d c".into()));
     assert_eq!(read("g.bin32w", words32(&[1, 2, 0.9f32.to_bits()]), "min-weight=0.9").edges.len(), 1);
-    assert_refused("g", "1 2 3\n", "min-weight=1", "--weight");
+    assert_refused("g", "1 2 3\n", "min-weight=1", "`weight`");
 }
 
 #[test]
 fn a_bad_line_is_named_with_its_remedy() {
     let text = "1 2\r\n".repeat(999) + "4\r\n5 6\r\n";
-    let expected = "g:1000: found 1 column, expected 2 (source, target); fix the line or pass --skip-bad-lines";
+    let expected = "g:1000: found 1 column, expected 2 (source, target); fix the line or pass `skip_bad_lines`";
     assert_refused("g", text, "", expected);
     for weight in ["NaN", "inf", "1e999", "1x", ""] {
         assert_refused("g", format!("1 2 1\n2 3 {weight}\n4 5 6\n7 8 9\n"), "weight=3", "g:2: ");
@@ -109,21 +109,21 @@ fn a_bad_line_is_named_with_its_remedy() {
 
 #[test]
 fn what_is_ambiguous_names_the_option_that_settles_it() {
-    assert_refused("g", "a,b;c\nd,e;f\n", "", "--separator");
-    assert_refused("g", "a;b;weight\n1;2;1.234\n", "", "--decimal-comma no");
+    assert_refused("g", "a,b;c\nd,e;f\n", "", "`separator`");
+    assert_refused("g", "a;b;weight\n1;2;1.234\n", "", "`decimal_comma = false`");
     assert_edges("g", "a;b;weight\n1;2;1.234\n", "decimal-comma=no", "1>2=1.234");
-    assert_refused("g", "1 -> 2\n2 -> 3\n", "", "--target 3");
+    assert_refused("g", "1 -> 2\n2 -> 3\n", "", "`target = 3`");
     assert_edges("g", "1 -> 2\n2 -> 3\n", "target=3", PATH);
     assert_edges("g", "a hub 1\nb hub 2\n", "", "a>hub b>hub");
-    assert_refused("g", "1 2 3 4\n2 3\n3 1 2\n", "", "--format adjacency");
+    assert_refused("g", "1 2 3 4\n2 3\n3 1 2\n", "", "`format = Adjacency`");
     assert_refused("g", ",a,b\na,0,1\nb,1,0\n", "", "g:2: this looks like a matrix");
     assert_refused("g", "New York Boston\nSan Jose Rome\nRome Oslo\n", "", "g:1: found 3 columns");
     assert_edges("g", "a b\nc d note\n", "target=2", "a>b c>d");
-    assert_refused("g", "src,dst,from,to\n1,2,3,4\n", "", "--source");
-    assert_refused("g", "source\ttarget\tweight\n1\t2\t1,234\n", "", "--decimal-comma");
-    assert_refused("g", b"Zo\xc3\xab,a\nb,Jos\xe9\n", "", "--encoding");
+    assert_refused("g", "src,dst,from,to\n1,2,3,4\n", "", "`source`");
+    assert_refused("g", "source\ttarget\tweight\n1\t2\t1,234\n", "", "`decimal_comma`");
+    assert_refused("g", b"Zo\xc3\xab,a\nb,Jos\xe9\n", "", "`encoding`");
     assert_refused("g", "a,b\n#c,d\n", "", "g:2: this may be a comment");
-    assert_refused("g", "a,b\n# 1 fan,d\n", "", "--comments");
+    assert_refused("g", "a,b\n# 1 fan,d\n", "", "`comments`");
     assert_edges("g", "a,b\n#c,d\n", "comments=no", "a>b #c>d");
     assert_edges("g", "a,b\n#c,d\n", "comments=yes", "a>b");
     assert!(read("g", "1,2\n#N/A,3\n", "").notices[0].starts_with("g:2: skipped as a comment"));
@@ -146,7 +146,11 @@ fn ignored_columns_are_named_and_skipped_lines_get_one_notice() {
     let text = format!("a b c\n{}", "1 2 77\n1 2 77\n-1\n".repeat(100));
     let read = read_all(&[("f", text.as_bytes()), ("g", text.as_bytes())], "skip").unwrap();
     assert_eq!((read.edges, read.notices.len()), (vec!["1>2".to_owned(); 400], 1));
-    assert!(read.summaries[0].ends_with("; ignoring \"c\" (for weights, pass --weight c)"), "{:?}", read.summaries);
+    assert!(
+        read.summaries[0].ends_with("; ignoring \"c\" (for weights, pass `weight = \"c\"`)"),
+        "{:?}",
+        read.summaries
+    );
     assert!(read.notices[0].starts_with("skipped 200 bad lines; the first is f:4: "));
 }
 

@@ -17,6 +17,7 @@ pub use plan::{Part, Plan};
 pub use size::{parse_size, show_size};
 
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::MEMORY;
 
 pub const KIB: usize = 1 << 10;
 pub const MIB: usize = 1 << 20;
@@ -94,7 +95,7 @@ impl Budget {
     /// and can finish, so pass the whole need and not the first step towards it.
     pub fn too_little(&self, bytes: u64) -> Error {
         let (enough, most) = (self.enough_for(bytes), most_limit_bytes());
-        let problem = format!("--mem {} is too little for this job", show_size(self.0.limit_bytes as u64));
+        let problem = format!("{MEMORY} {} is too little for this job", show_size(self.0.limit_bytes as u64));
         let place = if enough > most { format!(", where more than {} can be had", show_size(most)) } else { "".into() };
         Error::invalid(format!("{problem}; pass at least {}{place}", show_size(enough)))
     }
@@ -135,7 +136,7 @@ mod tests {
         let budget = Budget::new(64 * MIB, 1, usize::MAX);
         let first = budget.grant(40 * MIB).unwrap();
         let refusal = budget.grant(40 * MIB).err().unwrap().to_string();
-        assert!(refusal.contains("--mem 64M") && refusal.contains("pass at least"), "{refusal}");
+        assert!(refusal.contains("`memory_bytes` 64M") && refusal.contains("pass at least"), "{refusal}");
         drop(first);
         assert!(budget.grant(40 * MIB).is_ok());
     }

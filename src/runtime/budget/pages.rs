@@ -8,6 +8,7 @@ use memmap2::{MmapMut, MmapRaw};
 
 use super::{Budget, Grant, MIB, address_space, show_size};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::MEMORY;
 
 pub const HUGE_PAGE_BYTES: usize = 2 * MIB;
 
@@ -31,7 +32,10 @@ impl Pages {
         let slack = if bytes >= HUGE_PAGE_BYTES { HUGE_PAGE_BYTES } else { 0 };
         let map = MmapRaw::from(MmapMut::map_anon(bytes + slack).map_err(|cause| {
             let limit = if address_space::is_limited() { ", or raise ulimit -v and ulimit -d" } else { "" };
-            Error::system(format!("cannot allocate {}: {cause}; pass a smaller --mem{limit}", show_size(bytes as u64)))
+            Error::system(format!(
+                "cannot allocate {}: {cause}; pass a smaller {MEMORY}{limit}",
+                show_size(bytes as u64)
+            ))
         })?);
         let start = map.as_ptr().addr().wrapping_neg().checked_rem(slack).unwrap_or(0);
         // Advice only. It also sets the range apart, so that no huge page reaches into the slack.

@@ -8,7 +8,7 @@ use self::json::Key;
 use crate::input::blocks::Unit;
 use crate::input::cells::show;
 use crate::input::feed::Feed;
-use crate::input::lines::{self, BYTE_ORDER_MARK, LONGEST_LINE_BYTES, TOO_LONG, split_line};
+use crate::input::lines::{self, BYTE_ORDER_MARK, LONGEST_LINE_BYTES, split_line, too_long};
 use crate::input::rows::Rows;
 use crate::input::source::Source;
 use crate::input::table::{Column, Declared, SAMPLE_ROWS, TypedTable, Value};
@@ -16,6 +16,7 @@ use crate::input::text;
 use crate::input::workspace::Workspace;
 use crate::runtime::budget::Budget;
 use crate::runtime::error::Result;
+use crate::runtime::setting::{FORMAT, SKIP_BAD_LINES};
 
 /// More keys than this are data, as in a map from ids to values, and not names of columns.
 const MOST_COLUMNS: usize = 1024;
@@ -129,7 +130,9 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
         return Ok(());
     }
     if columns.is_empty() {
-        return Err(feed.refuse(1, "expected a JSON object of at most 1 MiB on each line; fix it, or check --format"));
+        return Err(
+            feed.refuse(1, format!("expected a JSON object of at most 1 MiB on each line; fix it, or check {FORMAT}"))
+        );
     }
     let table = TypedTable::begin(feed, &source.layers, "JSON Lines", columns)?;
     feed.count_lines();
@@ -171,7 +174,7 @@ impl Parser {
                 (None, Key::Position(_)) => {}
             };
             match row(line).map(|row| json::fields(row, &mut path, note)) {
-                _ if line.len() > LONGEST_LINE_BYTES => rows.findings.failure = Some((number, TOO_LONG.into())),
+                _ if line.len() > LONGEST_LINE_BYTES => rows.findings.failure = Some((number, too_long())),
                 None => rows.findings.lines += 1,
                 Some(None) => self.reject(rows),
                 Some(Some(())) => {
@@ -193,7 +196,7 @@ impl Parser {
             rows.findings.skip(rows.findings.lines, || FAULT.into());
         } else {
             rows.findings.failure =
-                Some((rows.findings.lines, format!("{FAULT}; fix the line or pass --skip-bad-lines")));
+                Some((rows.findings.lines, format!("{FAULT}; fix the line or pass {SKIP_BAD_LINES}")));
         }
     }
 

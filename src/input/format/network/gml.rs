@@ -8,6 +8,7 @@ use crate::input::feed::Feed;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
 use crate::runtime::error::Result;
+use crate::runtime::setting::FORMAT;
 
 const CUT_SHORT: &str = "the file ends inside a list or a string; copy or download it again";
 
@@ -119,7 +120,7 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
             Item::Pair => {}
             Item::Close => return Err(feed.refuse(line, "this bracket closes nothing; fix the line")),
             Item::End if has_graph => return network.finish("GML", workspace, feed),
-            Item::End => return Err(feed.refuse_file("has no `graph [`; check the file, or --format")),
+            Item::End => return Err(feed.refuse_file(format!("has no `graph [`; check the file, or {FORMAT}"))),
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::input::source::Source;
 use crate::input::workspace::Workspace;
 use crate::runtime::budget::MIB;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{ENCODING, FORMAT};
 
 /// A tag, a comment or a wanted value is held whole. Other text, such as an embedded picture, is passed.
 const MOST_EVENT_BYTES: usize = MIB;
@@ -104,7 +105,7 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
         return Err(feed.refuse(parser.line, "the file ends inside an element; copy or download it again"));
     }
     if !parser.has_graph {
-        return Err(feed.refuse_file("has no <graph> inside <graphml>; check the file, or --format"));
+        return Err(feed.refuse_file(format!("has no <graph> inside <graphml>; check the file, or {FORMAT}")));
     }
     parser.network.finish("GraphML", workspace, feed)
 }
@@ -117,7 +118,7 @@ impl Parser<'_> {
             }
             quick_xml::Error::Io(cause) => return Error::invalid(cause.to_string()),
             quick_xml::Error::Escape(cause) => format!("{cause}; write it out, since entities are not expanded"),
-            quick_xml::Error::Encoding(_) => "this is not UTF-8; fix the line or pass --encoding".into(),
+            quick_xml::Error::Encoding(_) => format!("this is not UTF-8; fix the line or pass {ENCODING}"),
             cause => format!("this is not valid XML ({cause}); fix the line, or copy the file again"),
         };
         feed.refuse(self.line, problem)

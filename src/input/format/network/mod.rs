@@ -25,6 +25,7 @@ use crate::input::workspace::Workspace;
 use crate::input::{ColumnChoice, number};
 use crate::runtime::budget::{KIB, MIB};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{ID, SKIP_BAD_LINES, WEIGHT};
 
 /// The edges are read back once, in order, so more memory would save little.
 const MOST_EDGE_MEMORY_BYTES: usize = 8 * MIB;
@@ -84,7 +85,7 @@ impl<'a> Network<'a> {
             None => remembered.and_then(|import| import.weight_name.clone()).unwrap_or_else(|| "weight".to_owned()),
             Some(ColumnChoice::Name(name)) => name.clone(),
             Some(ColumnChoice::Number(_)) => {
-                return Err(feed.refuse_file("has attributes, not columns; give --weight the name of one"));
+                return Err(feed.refuse_file(format!("has attributes, not columns; give {WEIGHT} the name of one")));
             }
         };
         let label_name = match &feed.options.id.clone().or_else(|| remembered?.id()) {
@@ -134,7 +135,7 @@ impl<'a> Network<'a> {
     /// Fails, unless bad lines are skipped.
     pub fn reject(&mut self, line: u64, fault: String, feed: &Feed) -> Result<()> {
         if !feed.options.skip_bad_lines {
-            return Err(feed.refuse(line, format!("{fault}; fix the line or pass --skip-bad-lines")));
+            return Err(feed.refuse(line, format!("{fault}; fix the line or pass {SKIP_BAD_LINES}")));
         }
         self.findings.skip(line, || fault);
         Ok(())
@@ -180,7 +181,7 @@ impl<'a> Network<'a> {
         if feed.options.weight.is_some() && !self.has_weights && undirected + directed + others > 0 {
             let found = if self.ignored.is_empty() { "none".into() } else { self.ignored.join(", ") };
             let problem = format!("no edge has the attribute {:?} (they have {found})", self.weight_name);
-            return Err(feed.refuse_file(format!("{problem}; check --weight")));
+            return Err(feed.refuse_file(format!("{problem}; check {WEIGHT}")));
         }
         let is_directed = directed > 0 || (self.directed && (others > 0 || undirected == 0));
         Ok(Shape { undirected: !is_directed, weighted: self.has_weights, ..Shape::default() })
@@ -198,9 +199,13 @@ impl<'a> Network<'a> {
         let labels = if is_labelled { Labels::new(&vertices, count, self.context, feed)? } else { None };
         let mut description = format!("{title}, {count} vertices");
         match (label_name, &labels) {
-            (Some(name), Some(_)) => description += &format!(" named by {name:?} (--id {OWN_IDS} keeps their ids)"),
+            (Some(name), Some(_)) => {
+                description += &format!(" named by {name:?} ({} keeps their ids)", ID.with(OWN_IDS))
+            }
             (Some(name), None) => description += &format!(" named by id, since not each has a {name:?} of its own"),
-            (None, _) if let Some(name) = other_label => description += &format!(" named by id (or pass --id {name})"),
+            (None, _) if let Some(name) = other_label => {
+                description += &format!(" named by id (or pass {})", ID.with(name))
+            }
             (None, _) => {}
         }
         if !shape.undirected && (self.edge_counts[0] > 0 || (!self.directed && self.edge_counts[2] > 0)) {
@@ -208,13 +213,13 @@ impl<'a> Network<'a> {
         }
         feed.begin_under(&self.layers, description, shape)?;
         if !self.ignored.is_empty() {
-            let hint = if shape.weighted { "" } else { "; if one is the weight, name it with --weight" };
+            let hint = if shape.weighted { "" } else { &format!("; if one is the weight, name it with {WEIGHT}") };
             let names = self.ignored.join(", ");
             feed.tell_once("attributes", format!("{}: ignoring {names} on edges{hint}", self.name.display()));
         }
         if let Some(line) = self.first_weightless_line.filter(|_| shape.weighted) {
             let warning =
-                "edges with no weight, like this one, weigh 1; give them one, or choose another with --weight";
+                format!("edges with no weight, like this one, weigh 1; give them one, or choose another with {WEIGHT}");
             feed.warn_once("weightless", format!("{}: {warning}", feed.place(line)))?;
         }
 
@@ -254,7 +259,8 @@ impl Delivery {
                 [direction] => direction == 1,
             };
             for (labels, end) in self.labels.iter().cycle().zip(&mut ends) {
-                let problem = |end: &[u8]| format!("no vertex has the id {}; fix it or pass --id {OWN_IDS}", show(end));
+                let problem =
+                    |end: &[u8]| format!("no vertex has the id {}; fix it or pass {}", show(end), ID.with(OWN_IDS));
                 *end = labels.of(end)?.ok_or_else(|| feed.refuse(line, problem(end)))?;
             }
             let both_ways = !is_directed && !self.shape.undirected && ends[0] != ends[1];

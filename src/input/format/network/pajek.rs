@@ -10,6 +10,7 @@ use crate::input::number;
 use crate::input::source::Source;
 use crate::input::workspace::Workspace;
 use crate::runtime::error::Result;
+use crate::runtime::setting::FORMAT;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Section {
@@ -49,7 +50,9 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
         match (first, parser.section) {
             (b'%' | b'#', _) => {}
             (b'*', _) => parser.heading(feed)?,
-            (_, Section::Top) => return Err(feed.refuse(parser.line, "expected `*Vertices`; fix it or check --format")),
+            (_, Section::Top) => {
+                return Err(feed.refuse(parser.line, format!("expected `*Vertices`; fix it or check {FORMAT}")));
+            }
             (_, Section::Vertices) => parser.vertex(feed)?,
             (_, Section::Pairs { directed }) => parser.pair(directed, feed)?,
             (_, Section::Lists { directed }) => parser.list(directed, feed)?,
@@ -59,7 +62,7 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
         parser.scanner.pass_while(is_in_line)?;
     }
     if parser.section == Section::Top {
-        return Err(feed.refuse_file("has no `*Vertices` line; check the file, or --format"));
+        return Err(feed.refuse_file(format!("has no `*Vertices` line; check the file, or {FORMAT}")));
     }
     parser.end_section(feed)?;
     parser.network.finish("Pajek", workspace, feed)
@@ -131,7 +134,7 @@ impl Parser<'_> {
                 self.first_mode = self.next_count()?.filter(|&first| first < count && first > 0);
                 Section::Vertices
             }
-            _ if is_top => return Err(feed.refuse(line, "expected `*Vertices`; fix it or check --format")),
+            _ if is_top => return Err(feed.refuse(line, format!("expected `*Vertices`; fix it or check {FORMAT}"))),
             b"partition" | b"vector" | b"permutation" | b"cluster" | b"hierarchy" => Section::Other,
             b"vertices" if self.section == Section::Other => Section::Other,
             b"network" | b"vertices" => {

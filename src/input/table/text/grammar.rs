@@ -7,12 +7,13 @@ use super::lists;
 use super::plain::PlainPath;
 use super::sample::{is_fence, is_footer, is_rule, value_of};
 use crate::input::cells::{BadQuote, Dialect, Separator, show};
-use crate::input::lines::{BYTE_ORDER_MARK, LONGEST_LINE_BYTES, TOO_LONG, lines, may_start_with_id};
+use crate::input::lines::{BYTE_ORDER_MARK, LONGEST_LINE_BYTES, lines, may_start_with_id, too_long};
 use crate::input::rows::Rows;
 use crate::input::table::record::{Fault, MOST_WANTED};
 use crate::input::table::{RowReader, Value};
 use crate::input::{InputOptions, number};
 use crate::runtime::error::Result;
+use crate::runtime::setting::{NO_QUOTES, SEPARATOR, TARGET};
 
 const OPEN_QUOTE: &str = "a quote is not closed where its cell ends";
 
@@ -216,7 +217,7 @@ impl Grammar {
     fn take(&self, row: &[u8], rows: &mut Rows, make_room: &mut MakeRoom) -> Result<Option<String>> {
         let (line, spans) = (rows.findings.lines, memchr2(b'\n', b'\r', row).is_some());
         if row.len() > LONGEST_LINE_BYTES {
-            return Ok(Some(if spans { open_quote() } else { TOO_LONG.to_owned() }));
+            return Ok(Some(if spans { open_quote() } else { too_long() }));
         }
         // Files that were joined end to end keep their marks, and DOS ended a file with a character of its own.
         let row = row.strip_prefix(BYTE_ORDER_MARK).unwrap_or(row);
@@ -237,7 +238,7 @@ impl Grammar {
                 Stop::Delivery(error) => return Err(error),
                 // There is no telling how many good rows the quote has swallowed.
                 Stop::Quote if spans => return Ok(Some(open_quote())),
-                Stop::Quote => Fault::new(OPEN_QUOTE.to_owned(), "pass --no-quotes, "),
+                Stop::Quote => Fault::new(OPEN_QUOTE.to_owned(), format!("pass {NO_QUOTES}, ")),
                 Stop::Fault(_) if self.is_named && is_footer(row) => return Ok(None),
                 Stop::Fault(fault) => fault,
             };
@@ -336,15 +337,15 @@ impl Grammar {
         let has_text = ids.into_iter().any(|cell| !matches!(cell, Value::Text(text) if number::id(text).is_some()));
         let remedy = match self.dialect.separator {
             _ if self.most_cells(has_text && self.bounds.is_none()).is_none() => return Ok(()),
-            Separator::Blanks => "quote ids that hold spaces, name --target to ignore the rest, ",
-            _ => "quote the cell that holds a separator, check --separator, ",
+            Separator::Blanks => format!("quote ids that hold spaces, name {TARGET} to ignore the rest, "),
+            _ => format!("quote the cell that holds a separator, check {SEPARATOR}, "),
         };
         Err(Fault::new(format!("found {filled} columns where other rows have {}", self.width), remedy))
     }
 }
 
 fn open_quote() -> String {
-    format!("{OPEN_QUOTE}; fix the row or pass --no-quotes")
+    format!("{OPEN_QUOTE}; fix the row or pass {NO_QUOTES}")
 }
 
 /// A vertex of a format that numbers them from 1.

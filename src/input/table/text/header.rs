@@ -131,7 +131,8 @@ pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
         () if goes_on.is_some() => Verdict::Data,
         () => judge(sample, first, feed),
     };
-    let (shown, option) = (show(row.text), if table == Table::Edges { "--header" } else { "--id-header" });
+    let shown = show(row.text);
+    let [yes, no] = table.header_answers();
     if let Some(header) = goes_on.filter(|_| options.header == Some(true)) {
         let problem = format!("{shown} is read as data, since it is not the header of {}", header.file.display());
         let doubt = format!("{problem}; if the parts have different headers, make them the same");
@@ -144,10 +145,10 @@ pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
         Verdict::LikelyHeader | Verdict::LikelyData if remembered == Some(false) => Top::default(),
         Verdict::Header => as_header(None),
         Verdict::LikelyHeader => {
-            as_header(Some(format!("took {shown} for a header; if it is data, pass {option} no, or else {option} yes")))
+            as_header(Some(format!("took {shown} for a header; if it is data, pass {no}, or else {yes}")))
         }
         Verdict::LikelyData => {
-            let doubt = format!("took {shown} for data; if it is a header, pass {option} yes, or else {option} no");
+            let doubt = format!("took {shown} for data; if it is a header, pass {yes}, or else {no}");
             Top { doubt: Some(doubt), ..Top::default() }
         }
         Verdict::Data => Top::default(),
@@ -185,9 +186,8 @@ fn by_names_or_numbers(sample: &Sample, feed: &Feed, options: &InputOptions, lea
         }
         let header = row.filled >= least_cells;
         if !known && at == 0 && header && options.header.is_none() && has_ids_of_its_columns(sample, feed) {
-            let option = if table == Table::Edges { "--header" } else { "--id-header" };
-            let doubt =
-                format!("took {} for data; if it is a header, pass {option} yes, or else {option} no", show(row.text));
+            let [yes, no] = table.header_answers();
+            let doubt = format!("took {} for data; if it is a header, pass {yes}, or else {no}", show(row.text));
             return Some(Top { doubt: Some(doubt), ..Top::default() });
         }
         return Some(Top { titles: at + usize::from(!header), header, doubt: None });

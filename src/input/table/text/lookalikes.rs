@@ -8,6 +8,7 @@ use crate::input::feed::{Feed, Sizes};
 use crate::input::number::{count, is_numeric};
 use crate::input::table::Table;
 use crate::input::{InputOptions, extension};
+use crate::runtime::setting::{FORMAT_ADJACENCY, FORMAT_EDGES, LITERAL_IDS, TARGET, TARGET_2};
 
 /// `body` is the sample below its header, whose `names` may be none. An error is the row, and what to say of it.
 pub fn check<'r, 'a>(
@@ -17,7 +18,8 @@ pub fn check<'r, 'a>(
     options: &InputOptions,
 ) -> Result<(), (&'r Row<'a>, String)> {
     if let Some(row) = body.first().filter(|_| !options.literal_ids && body.iter().all(|row| is_cut(sample, row))) {
-        let remedy = "save it with tabs or quotes around such ids, or pass --literal-ids if the pieces are ids";
+        let remedy =
+            format!("save it with tabs or quotes around such ids, or pass {LITERAL_IDS} if the pieces are ids");
         return Err((row, format!("a separator is inside brackets, as when the ids are tuples; {remedy}")));
     }
     let [first, second, ..] = body else { return Ok(()) };
@@ -27,7 +29,7 @@ pub fn check<'r, 'a>(
     let cell = |row: &Row<'a>, column| sample.cells(row).nth(column).unwrap_or_default();
     let labels = |row, column: usize| names.get(column).is_some_and(|name| name.as_bytes() == cell(row, 0));
     if labels(first, 1) && labels(second, 2) && !is_numeric(cell(first, 0)) && is_numeric(cell(first, 1)) {
-        return Err((first, "this looks like a matrix; save it as one edge in each row, or name --target".into()));
+        return Err((first, format!("this looks like a matrix; save it as one edge in each row, or name {TARGET}")));
     }
     if !names.is_empty() {
         return Ok(());
@@ -39,13 +41,14 @@ pub fn check<'r, 'a>(
         && (body.len() == first.cells || (!sample.is_whole && body.len() < first.cells));
     let is_zero = |cell: &[u8]| is_numeric(cell) && !cell.iter().any(|byte| (b'1'..=b'9').contains(byte));
     if is_square && body.iter().enumerate().all(|(at, row)| row.cells == first.cells && is_zero(cell(row, at))) {
-        return Err((first, "this looks like a matrix; save it as one edge in each row, or pass --target 2".into()));
+        return Err((first, format!("this looks like a matrix; save it as one edge in each row, or pass {TARGET_2}")));
     }
     let opens_list = |row: &Row<'a>| {
         cell(row, 0).strip_suffix(b":").is_some_and(|id| is_numeric(id) || body.iter().any(|it| it.cells != row.cells))
     };
     if body.iter().all(opens_list) && !body.iter().any(|row| cell(row, 1).ends_with(b":")) {
-        let remedy = "remove the colons and pass --format adjacency, or pass --target 2 if they belong to the ids";
+        let remedy =
+            format!("remove the colons and pass {FORMAT_ADJACENCY}, or pass {TARGET_2} if they belong to the ids");
         return Err((first, format!("each row seems to list a vertex's neighbours after a colon; {remedy}")));
     }
 
@@ -57,7 +60,7 @@ pub fn check<'r, 'a>(
     let is_whole = |row: &&Row<'a>| sample.cells(row).all(|cell| cell.iter().all(u8::is_ascii_digit));
     let lengths: BTreeSet<_> = body.iter().filter(is_whole).map(|row| row.filled).filter(|&cells| cells > 1).collect();
     if lengths.len() > 2 && options.format.is_none() {
-        let remedy = "pass --format adjacency, or --format edges to read two columns";
+        let remedy = format!("pass {FORMAT_ADJACENCY}, or {FORMAT_EDGES} to read two columns");
         return Err((first, format!("the rows have many lengths; {remedy}")));
     }
 
@@ -67,7 +70,7 @@ pub fn check<'r, 'a>(
         // Where most rows have 2, the others are bad lines like any.
         Some(row) if sample.width() > 2 => {
             let problem = format!("found {} columns where other rows have 2", row.cells);
-            Err((row, format!("{problem}; quote ids that hold spaces, or pass --target 2 to ignore the rest")))
+            Err((row, format!("{problem}; quote ids that hold spaces, or pass {TARGET_2} to ignore the rest")))
         }
         _ => Ok(()),
     }
@@ -90,7 +93,7 @@ pub fn check_middle(sample: &Sample, body: &[Row], options: &InputOptions) -> Re
     let is_link = !middle.iter().any(u8::is_ascii_alphanumeric) || !is_numeric(&cell(first, 2));
     if is_link && !is_numeric(&middle) && body.iter().all(|row| row.filled > 2 && cell(row, 1) == middle) {
         let problem = format!("column 2 is {} in row after row", show(&middle));
-        return Err(format!("{problem}; pass --target 3, or --target 2 if that is a vertex"));
+        return Err(format!("{problem}; pass {}, or {TARGET_2} if that is a vertex", TARGET.with(3)));
     }
     Ok(())
 }

@@ -27,6 +27,7 @@ use crate::input::source::Source;
 use crate::input::workspace::Workspace;
 use crate::input::{ColumnChoice, InputOptions, extension, number, text};
 use crate::runtime::error::Result;
+use crate::runtime::setting::SEPARATOR;
 
 /// Where the names of the columns come from.
 #[derive(Clone, Copy, PartialEq)]
@@ -67,7 +68,7 @@ pub fn read(mut source: Source, mut shape: Shape, workspace: &mut Workspace, fee
             }
             // The sample may be all blank rows of a spreadsheet.
             _ if text.is_empty() => Ok(()),
-            _ => Err(feed.refuse(1, "the first rows are all empty; remove them, or check --separator")),
+            _ => Err(feed.refuse(1, format!("the first rows are all empty; remove them, or check {SEPARATOR}"))),
         };
     };
     if first.cells > MOST_COLUMNS {
@@ -228,8 +229,8 @@ fn note_part(opening: &Opening, words: Option<&[u8]>, feed: &mut Feed) -> Result
     if let Some((file, Some(earlier))) = &feed.parts.headless
         && words == Some(earlier)
     {
-        let option = if feed.table == Table::Edges { "--header" } else { "--id-header" };
-        let remedy = format!("if it is a header pass {option} yes, else {option} no");
+        let [yes, no] = feed.table.header_answers();
+        let remedy = format!("if it is a header pass {yes}, else {no}");
         return Err(feed.refuse(1, format!("{} starts with this row too; {remedy}", file.display())));
     }
     let file = feed.name().to_owned();

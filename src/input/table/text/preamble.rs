@@ -10,6 +10,7 @@ use crate::input::table::Table;
 use crate::input::table::heading::is_among;
 use crate::input::text;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{BIPARTITE, DIRECTED, DUPLICATES_SUM, FORMAT, SOURCE, TARGET, UNDIRECTED, WEIGHT};
 
 /// Words that take back what a comment seems to say, or speak of another graph.
 const HEDGES: &str = "not no false 0 non as from was originally if or";
@@ -49,7 +50,8 @@ pub fn read(source: &mut Source, shape: &mut Shape, feed: &mut Feed) -> Result<P
             return Ok(line.iter().all(|byte| b" \t,;\x0c".contains(byte)) || is_rule(line) || is_fence(line));
         };
         if detect::is_matrix_market(line) {
-            return Err(feed.refuse(1, "this is Matrix Market, whose size line is no edge; pass --format mtx"));
+            return Err(feed
+                .refuse(1, format!("this is Matrix Market, whose size line is no edge; pass {}", FORMAT.with("mtx"))));
         }
         if feed.lines == 0 && line.starts_with(b"%") && feed.table == Table::Edges && read_konect(remark, shape, feed)?
         {
@@ -75,8 +77,10 @@ fn read_konect(remark: &[u8], shape: &mut Shape, feed: &Feed) -> Result<bool> {
         return Ok(false);
     }
     if rest.first() == Some(&&b"dynamic"[..]) && feed.options.weight.is_none() {
-        let remedy =
-            "keep the edges that remain, or pass --weight 3 --duplicates sum to weigh each edge by its balance";
+        let remedy = format!(
+            "keep the edges that remain, or pass {} {DUPLICATES_SUM} to weigh each edge by its balance",
+            WEIGHT.with(3)
+        );
         return Err(feed.refuse(1, format!("a dynamic network's rows with -1 remove edges; {remedy}")));
     }
     // Its bipartite networks have no direction either.
@@ -112,15 +116,17 @@ impl Preamble {
         match self.direction.filter(|_| options.heeds_direction() && !shape.undirected) {
             Some((_, Some(undirected))) => shape.undirected = undirected,
             Some((line, None)) => {
-                let doubt =
-                    "read as directed, though this speaks of an undirected graph; pass --undirected or --directed";
+                let doubt = format!(
+                    "read as directed, though this speaks of an undirected graph; pass {UNDIRECTED} or {DIRECTED}"
+                );
                 feed.warn_once("direction", format!("{name}:{line}: {doubt}"))?;
             }
             None => (),
         }
         match self.bipartite_line.filter(|_| !shape.bipartite && !options.bipartite && options.target.is_none()) {
             Some(line) => {
-                let remedy = "if each side has its own numbers, pass --bipartite, or else --source and --target";
+                let remedy =
+                    format!("if each side has its own numbers, pass {BIPARTITE}, or else {SOURCE} and {TARGET}");
                 feed.warn_once("spaces", format!("{name}:{line}: an id in both columns is one vertex; {remedy}"))
             }
             None => Ok(()),

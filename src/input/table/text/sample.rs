@@ -9,6 +9,7 @@ use crate::input::lines::{lines, words};
 use crate::input::number::{count, is_missing, is_numeric};
 use crate::input::table::roles::MOST_COLUMNS;
 use crate::input::table::{Column, SAMPLE_ROWS, Table, Value};
+use crate::runtime::setting::SEPARATOR;
 
 pub const MOST_TITLE_ROWS: usize = 20;
 
@@ -105,7 +106,7 @@ impl<'a> Sample<'a> {
                 if one.is_regular() && !(other.dialect.separator == MARKS[2] && has_decimal_commas(one)) =>
             {
                 let [one, other] = [one, other].map(|sample| sample.dialect.separator.describe());
-                Err(format!("the rows read as {one} and also as {other}; choose with --separator"))
+                Err(format!("the rows read as {one} and also as {other}; choose with {SEPARATOR}"))
             }
             [_, ..] => Ok(marked.swap_remove(0)),
             [] if blanks.is_list(table, options) => Ok(split(Separator::None)),
