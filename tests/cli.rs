@@ -180,3 +180,93 @@ fn the_least_budget_holds_on_many_threads() {
         }
     }
 }
+
+#[test]
+fn an_algorithm_is_a_command_on_files_folders_or_a_store() {
+    let place = Place::with(&[("g/a.txt", "0 5\n"), ("g/b.txt", "5 7\n9 0\n"), ("w.csv", "a,b,km\n0,5,2\n")]);
+    for paths in ["g", "g/a.txt g/b.txt", "g/a.txt --input g/b.txt"] {
+        assert_eq!(place.run(&format!("bfs {paths} --root 0")), DEPTHS);
+        assert_eq!(place.run(&format!("exec bfs --root 0 {paths}")), DEPTHS);
+    }
+    let piped = place.command("wcc -").stdin(fs::File::open(place.0.path().join("g/a.txt")).unwrap()).output().unwrap();
+    assert_eq!(piped.stdout, b"vertex\tcomponent\n0\t0\n5\t0\n");
+    assert_eq!(place.run("sssp w.csv --weight km --undirected --root 5"), "vertex\tdistance\n0\t2\n5\t0\n");
+    place.fails("pagerank w.csv -o w.csv", 2, "the run reads this file");
+    place.fails("pagerank w.csv --resume", 2, "--resume needs a store");
+    assert_eq!(place.names("."), ["g", "w.csv"]);
+
+    place.run("partition g");
+    assert_eq!(place.run("bfs --root 0"), DEPTHS);
+    place.run("partition w.csv --store any-name");
+    assert_eq!(place.run("bfs any-name --root 0 --resume"), "vertex\tdepth\n0\t0\n5\t1\n");
+    place.fails("bfs g.vpart --root 0 --undirected", 2, "--undirected is for reading files");
+    place.fails("wcc g.vpart w.csv", 2, "g.vpart: is a store");
+    place.fails("wcc gone.vpart", 2, "gone.vpart: no store here");
+}
+
+#[test]
+fn commands_on_a_store_take_it_as_a_path() {
+    let place = Place::with(&[("g.txt", "0 5\n"), ("h.txt", "1 2\n"), ("more.txt", "5 7\n")]);
+    place.run("partition g.txt");
+    place.run("partition h.txt");
+    for line in ["update g.vpart --add more.txt --no-compact", "compact g.vpart", "verify g.vpart/"] {
+        place.run(line);
+    }
+    assert!(place.run("info g.vpart --json").contains("\"edges\": 2"));
+    let export = place.command("export h.vpart").env("VPART_STORE", "g.vpart").output().unwrap();
+    assert_eq!(export.stdout, b"source\ttarget\n1\t2\n");
+    place.fails("info g.vpart --store h.vpart", 2, "both name the store");
+    place.fails("info g.txt", 2, "g.txt: no store here; make one with `vpart partition`");
+}
+
+#[test]
+fn flags_work_before_and_after_the_name_of_the_algorithm() {
+    let place = Place::with(&[("wcc", "0 5\n5 7\n9 0\n")]);
+    for line in [
+        "exec --root 0 --input wcc bfs",
+        "exec --input=wcc -qo - bfs --root 0",
+        "--mem 64M exec --threads 1 --root 0 bfs --input wcc",
+        "--quiet bfs wcc --root 0",
+    ] {
+        assert_eq!(place.run(line), DEPTHS, "{line}");
+    }
+    for line in ["--mem 1M exec wcc wcc", "exec --mem 1M wcc wcc", "exec wcc wcc --mem 1M", "--mem 1M wcc wcc"] {
+        place.fails(line, 2, "--mem must be at least 64M, got 1M");
+    }
+    place.fails("exec --damping 0.5 bfs --root 0", 2, "--damping is for pagerank; leave it out");
+    place.fails("wcc --warm-start x", 2, "--warm-start is for pagerank");
+    place.fails("exec --root 0 bsf", 2, "'bsf'");
+    place.fails("exec --root 0", 2, "ALGORITHM");
+}
+
+#[test]
+fn the_help_of_each_algorithm_fits_a_screen() {
+    let place = Place::with(&[]);
+    let (list, man) = (place.run("exec --help"), place.run("man"));
+    let rows = list.split("Algorithms:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
+    let names: Vec<_> = rows.filter_map(|row| row.split_whitespace().next()).collect();
+    assert!(names.len() >= 12, "{list}");
+    for name in names {
+        let help = place.run(&format!("exec {name} --help"));
+        assert!(help.lines().count() <= 45, "{help}");
+        assert!(help.contains(&format!("Example:\n  vpart {name} ")) && help.contains("--help-all"), "{help}");
+        assert!(place.run(&format!("{name} --help-all")).contains("--skip-bad-lines"), "{name}");
+        assert!(man.contains(&format!(".SH \"VPART {}\"", name.to_uppercase())), "{name}");
+    }
+    assert!(place.run("bfs --help").contains("--root") && !place.run("bfs --help-all").contains("--damping"));
+
+    let fish = place.run("completions fish");
+    let offers = |name: &str, flag: &str| {
+        let (name, flag) = (format!(" {name}\""), format!(" -l {flag} "));
+        fish.lines().filter(|line| line.contains(&name) && line.contains(&flag)).count()
+    };
+    // Once with `exec`, and once without.
+    assert_eq!([offers("bfs", "root"), offers("bfs", "mem"), offers("bfs", "damping")], [2, 2, 0]);
+}
+
+#[test]
+fn messages_name_flags_and_leave_what_they_quote_alone() {
+    let place = Place::with(&[("`header`.csv", "coach,trainee\nEva,Max\nUte,Jo\n")]);
+    place.fails("wcc `header`.csv --strict", 2, "`header`.csv:1: took");
+    place.fails("wcc `header`.csv --strict", 2, "pass --header no, or else --header yes (a warning, which --strict");
+}

@@ -176,7 +176,7 @@ fn what_cannot_run_on_a_cluster_is_refused() {
     place.fails("exec spmv --vector - --local-processes 2", 2, "save it in a file");
     place.fails("exec wcc --local-processes 2 --host-timeout 0", 2, "1s or more");
     place.fails("exec wcc --process 1", 2, "--hosts");
-    assert!(place.run("exec --help").contains("authenticate"));
+    assert!(place.run("exec bfs --help-all").contains("authenticate"));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::question::Question;
+use super::arguments::Arguments;
 use crate::algorithms::Scc;
 use crate::{Outcome, Program, Resources, Result, RunOptions, Store};
 
@@ -18,7 +18,7 @@ impl RoleFlags {
         None
     }
 
-    pub fn role(&self, _: &Question) -> Result<Role> {
+    pub fn role(&self, _: &Arguments) -> Result<Role> {
         Ok(Role { given_store: None })
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use clap::Args;
 
-use super::question::Algorithm::{self, Lcc, Spmv, Triangles, Wcc};
+use super::catalogue::Algorithm;
 use super::role::Role;
 use super::times::parse_time;
 use crate::{Checkpoints, Error, Result, Store};
@@ -17,13 +17,13 @@ const CLUSTER_EVERY: Duration = Duration::from_secs(10);
 #[command(next_help_heading = "Checkpoints")]
 pub struct CheckpointFlags {
     /// Save the run between rounds this often: 30s, 10m, 2h or never [default: 10m, or 10s on several hosts]
-    #[arg(long, value_name = "TIME", value_parser = parse_time, conflicts_with = "input")]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
     checkpoint_every: Option<Duration>,
     /// Where to save it [default: STORE.ALGORITHM.checkpoint among the temporary files]
-    #[arg(long, value_name = "FILE", conflicts_with = "input")]
+    #[arg(long, value_name = "FILE")]
     pub checkpoint: Option<PathBuf>,
     /// Go on from the checkpoint, if there is one
-    #[arg(long, conflicts_with = "input")]
+    #[arg(long)]
     resume: bool,
 }
 
@@ -42,7 +42,7 @@ fn modified(path: &Path) -> Option<SystemTime> {
 impl CheckpointFlags {
     pub fn resolve(&self, store: &Store, algorithm: Algorithm, role: &Role) -> Result<Option<Own>> {
         let name = algorithm.name();
-        if matches!(algorithm, Wcc | Spmv | Triangles | Lcc) {
+        if !algorithm.entry().checkpoints {
             if self.checkpoint_every.is_some() || self.checkpoint.is_some() || self.resume {
                 return Err(Error::invalid(format!(
                     "{name} has no rounds to save between; leave out the checkpoint options"

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use indicatif::HumanCount;
 
 use super::Call;
-use super::delivery::Delivery;
+use super::outputs::Outputs;
 use crate::disk::context::Context;
 use crate::engine::{ComponentLabels, Mode, Phase, Recorder, SpanningFilter};
 use crate::output::report::Finished;
@@ -27,11 +27,11 @@ pub fn exec(
     inputs: &[PathBuf],
     options: &PartitionOptions,
     resources: &Resources,
-    delivery: Delivery,
+    outputs: Outputs,
 ) -> Result<()> {
     let context = Context::new(resources, &Store::beside(Path::new("temporary.vpart")))?;
     let mut components = Components::of(&context, inputs, options, |line| call.terminal.say(line))?;
-    delivery.deliver_finished(&mut components)
+    outputs.deliver_finished(&mut components)
 }
 
 impl Components {

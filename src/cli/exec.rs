@@ -2,18 +2,22 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::Args;
+use clap::parser::ValueSource;
+use clap::{ArgMatches, Args, FromArgMatches};
 
+use super::arguments::Arguments;
+use super::catalogue::Algorithm;
 use super::checkpoints::CheckpointFlags;
-use super::delivery::{Delivery, DeliveryFlags};
 use super::guard::Guard;
 use super::import::ImportFlags;
-use super::question::{Algorithm, Question};
+use super::outputs::{Outputs, ResultFlags};
 use super::role::{Role, RoleFlags};
+use super::subcommands::ids_of;
 use super::{Call, components, info, locate};
 use crate::algorithms::*;
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
+use crate::input::is_store;
 use crate::partition::Forms;
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
 
@@ -21,17 +25,19 @@ use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side
 const ALS_ROOM: usize = 128;
 
 #[derive(Args)]
-#[command(mut_group("import", |group| group.requires("input")), mut_group("reading", |group| group.requires("input")))]
 pub struct ExecFlags {
+    /// Files of edges, directories of them, or - for standard input; or one store [default: --store]
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
     #[command(flatten)]
-    question: Question,
+    arguments: Arguments,
     #[command(flatten)]
-    delivery: DeliveryFlags,
+    outputs: ResultFlags,
     #[command(flatten)]
     checkpoints: CheckpointFlags,
     #[command(flatten)]
     role: RoleFlags,
-    /// Run on a temporary store of this file, directory or -; may be repeated
+    /// Run on a temporary store of this file, directory or -, as with PATH; may be repeated
     #[arg(long, value_name = "PATH", help_heading = "Input and partitioning")]
     input: Vec<PathBuf>,
     #[command(flatten)]
@@ -39,11 +45,22 @@ pub struct ExecFlags {
 }
 
 impl ExecFlags {
+    /// Also returns the store, if the line names it as a path.
+    pub fn parse(algorithm: Algorithm, matches: &ArgMatches) -> Result<(Self, Option<PathBuf>)> {
+        let mut flags = Self::from_arg_matches(matches).map_err(|cause| Error::invalid(cause.to_string()))?;
+        flags.arguments.algorithm = algorithm;
+        let names_store = matches!(&flags.paths[..], [only] if flags.input.is_empty() && is_store(only));
+        let store = flags.paths.pop_if(|_| names_store);
+        flags.input.splice(..0, flags.paths.drain(..));
+        refuse_misplaced(algorithm, !flags.input.is_empty(), matches)?;
+        Ok((flags, store))
+    }
+
     /// Refuses to write over anything that these flags name for reading.
     fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
-        let guard = self.delivery.guard(call, self.checkpoints.checkpoint.as_deref())?;
+        let guard = self.outputs.guard(call, self.checkpoints.checkpoint.as_deref())?;
         let (mut read, earlier) =
-            (self.question.files(), self.question.run_options(crate::InputOptions::default()).earlier);
+            (self.arguments.files(), self.arguments.run_options(crate::InputOptions::default()).earlier);
         if let Some(position) = read.iter().position(|file| Some(file) == earlier.as_ref()) {
             read.remove(position);
         }
@@ -54,28 +71,48 @@ impl ExecFlags {
     }
 }
 
+/// A flag that the run has no use for is refused, since ignoring it would answer another question.
+fn refuse_misplaced(algorithm: Algorithm, reads_files: bool, matches: &ArgMatches) -> Result<()> {
+    let is_given = |id: &&str| matches.value_source(id) == Some(ValueSource::CommandLine);
+    let members = |group| matches.get_many::<clap::Id>(group).into_iter().flatten();
+    let (of_algorithms, of_checkpoints) = (ids_of::<Arguments>(), ids_of::<CheckpointFlags>());
+    for id in matches.ids().map(clap::Id::as_str).filter(is_given) {
+        let problem = if of_algorithms.iter().any(|own| own == id) && algorithm.help_for(id).is_none() {
+            format!("is for {}; leave it out", Algorithm::names(|owner| owner.help_for(id).is_some()))
+        } else if reads_files && (id == "hosts" || of_checkpoints.iter().any(|own| own == id)) {
+            "needs a store, and this run reads files (PATH or --input); run `vpart partition` on them first".into()
+        } else if !reads_files && members("import").chain(members("reading")).any(|member| member == id) {
+            "is for reading files, and this run is on a store; leave it out, or name the files (PATH or --input)".into()
+        } else {
+            continue;
+        };
+        return Err(Error::invalid(format!("--{} {problem}", id.replace('_', "-"))));
+    }
+    Ok(())
+}
+
 pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
-    let question = &flags.question;
-    question.check()?;
+    let arguments = &flags.arguments;
+    arguments.check()?;
     // Wrong options are refused before an import.
-    let (damping, stop) = question.pagerank();
-    match question.algorithm {
+    let (damping, stop) = arguments.pagerank();
+    match arguments.algorithm {
         Algorithm::Pagerank => _ = PageRank::<f64>::new(damping, stop)?,
-        Algorithm::Als => _ = Als::<ALS_ROOM>::new(question.als())?,
-        Algorithm::Bp => _ = Bp::new(question.bp())?,
+        Algorithm::Als => _ = Als::<ALS_ROOM>::new(arguments.als())?,
+        Algorithm::Bp => _ = Bp::new(arguments.bp())?,
         _ => (),
     }
-    crate::input::check_readable(&question.files())?;
-    let numbers = flags.import.for_numbers(!flags.input.is_empty(), !question.files().is_empty())?;
+    crate::input::check_readable(&arguments.files())?;
+    let numbers = flags.import.for_numbers(!flags.input.is_empty(), !arguments.files().is_empty())?;
     let guard = flags.guard(call)?;
-    let role = flags.role.role(question)?;
+    let role = flags.role.role(arguments)?;
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
-    let (mut delivery, mut _temporary) = (Delivery::new(call, &flags.delivery, question, has_results)?, None);
+    let (mut outputs, mut _temporary) = (Outputs::new(call, &flags.outputs, arguments, has_results)?, None);
     if let Some(graph) = flags.input.first() {
-        delivery.title += &title_of(graph);
-        if question.algorithm == Algorithm::Wcc && role.local_processes().is_none() {
+        outputs.title += &title_of(graph);
+        if arguments.algorithm == Algorithm::Wcc && role.local_processes().is_none() {
             resources.durability = Durability::Temporary;
-            return components::exec(call, &flags.input, &flags.import.options(), &resources, delivery);
+            return components::exec(call, &flags.input, &flags.import.options(), &resources, outputs);
         }
     }
     let store = if flags.input.is_empty() || role.given_store.is_some() {
@@ -85,7 +122,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
         let (dir, mut options) = (Unfinished::directory_in(&tmp)?, flags.import.clone().options());
         if role.local_processes().is_none() {
-            options.forms = forms_read_by(question);
+            options.forms = forms_read_by(arguments);
         }
         if let Some(count) = role.local_processes().filter(|_| options.sizing == Sizing::default()) {
             options.sizing = Sizing::Partitions(count);
@@ -102,13 +139,13 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     };
     if flags.input.is_empty() {
         guard.check_store(&store)?;
-        delivery.title += &title_of(&store.dir);
+        outputs.title += &title_of(&store.dir);
     }
-    let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, question.algorithm, &role));
+    let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, arguments.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
     let options =
-        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..question.run_options(numbers) };
-    answer(&store, question, &options, role, delivery)?;
+        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(numbers) };
+    answer(&store, arguments, &options, role, outputs)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
@@ -121,56 +158,58 @@ fn title_of(graph: &Path) -> String {
 }
 
 /// A temporary store holds only these forms of the edges.
-fn forms_read_by(question: &Question) -> Forms {
+fn forms_read_by(arguments: &Arguments) -> Forms {
     use Algorithm::*;
     // Another direction is a derived graph, which is made from the lists. Until the input is read, it is not known
     // whether the graph is undirected and needs none.
-    let is_forward = question.direction.unwrap_or_default() == Direction::Out;
-    match question.algorithm {
-        Pagerank if question.asynchronous => Forms::Lists,
-        Pagerank | Spmv if is_forward && !question.weighted && !question.delta => Forms::Tiles,
+    let is_forward = arguments.direction.unwrap_or_default() == Direction::Out;
+    match arguments.algorithm {
+        Pagerank if arguments.asynchronous => Forms::Lists,
+        Pagerank | Spmv if is_forward && !arguments.weighted && !arguments.delta => Forms::Tiles,
         Cdlp | Lcc | Triangles | Kcore | Als | Bp => Forms::Lists,
         _ => Forms::Both,
     }
 }
 
-fn answer(store: &Store, question: &Question, options: &RunOptions, role: Role, mut delivery: Delivery) -> Result<()> {
-    let ((damping, stop), als) = (question.pagerank(), question.als());
-    let root = || find(store, "--root", question.root.as_deref().unwrap_or_default(), question.root_side);
-    if let Some(id) = &question.to {
-        delivery.rows = Rows::PathTo(find(store, "--to", id, question.to_side)?);
+fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role, mut outputs: Outputs) -> Result<()> {
+    let ((damping, stop), als) = (arguments.pagerank(), arguments.als());
+    let root = || find(store, "--root", arguments.root.as_deref().unwrap_or_default(), arguments.root_side);
+    if let Some(id) = &arguments.to {
+        outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
     }
-    let parents = question.parents || question.to.is_some();
+    let parents = arguments.parents || arguments.to.is_some();
     macro_rules! by {
         (run, $program:expr) => {
-            role.run(store, $program, options, |outcome| delivery.deliver(outcome))
+            role.run(store, $program, options, |outcome| outputs.deliver(outcome))
         };
         ($run:path, $program:expr) => {
-            delivery.deliver($run(store, $program, options)?)
+            outputs.deliver($run(store, $program, options)?)
         };
     }
-    match question.algorithm {
+    match arguments.algorithm {
         Algorithm::Bfs if parents => by!(run, BfsTree::new(root()?)),
         Algorithm::Bfs => by!(run, Bfs::new(root()?)),
         Algorithm::Sssp if parents => by!(run, SsspTree::new(root()?)),
         Algorithm::Sssp => by!(run, Sssp::new(root()?)),
         Algorithm::Wcc => by!(run, Wcc::default()),
-        Algorithm::Scc => role.scc(store, options, |outcome| delivery.deliver(outcome)),
-        Algorithm::Pagerank if question.weighted => by!(run, PageRankBiased::<true>::new(damping, stop)?),
-        Algorithm::Pagerank if question.personalize.is_some() => by!(run, PageRankBiased::<false>::new(damping, stop)?),
-        Algorithm::Pagerank if question.delta => by!(run, PageRankDelta::<f64>::new(damping, stop)?),
-        Algorithm::Pagerank if question.asynchronous => by!(windows::run, PageRankAsync::new(damping, stop)?),
+        Algorithm::Scc => role.scc(store, options, |outcome| outputs.deliver(outcome)),
+        Algorithm::Pagerank if arguments.weighted => by!(run, PageRankBiased::<true>::new(damping, stop)?),
+        Algorithm::Pagerank if arguments.personalize.is_some() => {
+            by!(run, PageRankBiased::<false>::new(damping, stop)?)
+        }
+        Algorithm::Pagerank if arguments.delta => by!(run, PageRankDelta::<f64>::new(damping, stop)?),
+        Algorithm::Pagerank if arguments.asynchronous => by!(windows::run, PageRankAsync::new(damping, stop)?),
         Algorithm::Pagerank if stop.allows_single_precision(damping) => by!(run, PageRank::<f32>::new(damping, stop)?),
         Algorithm::Pagerank => by!(run, PageRank::<f64>::new(damping, stop)?),
-        Algorithm::Spmv => by!(run, Spmv::new(if question.vector.is_some() { 0. } else { 1. })),
-        Algorithm::Cdlp => by!(windows::run, Cdlp::new(question.iterations.unwrap_or(10))),
-        Algorithm::Lcc => delivery.deliver(Lcc::run(store, options)?),
-        Algorithm::Triangles => delivery.deliver(Triangles::run(store, options)?),
+        Algorithm::Spmv => by!(run, Spmv::new(if arguments.vector.is_some() { 0. } else { 1. })),
+        Algorithm::Cdlp => by!(windows::run, Cdlp::new(arguments.iterations.unwrap_or(10))),
+        Algorithm::Lcc => outputs.deliver(Lcc::run(store, options)?),
+        Algorithm::Triangles => outputs.deliver(Triangles::run(store, options)?),
         Algorithm::Kcore => by!(run, Kcore::default()),
         Algorithm::Als if als.rank < 16 => by!(windows::run, Als::<16>::new(als)?),
         Algorithm::Als if als.rank < 52 => by!(windows::run, Als::<52>::new(als)?),
         Algorithm::Als => by!(windows::run, Als::<ALS_ROOM>::new(als)?),
-        Algorithm::Bp => by!(windows::run, Bp::new(question.bp())?),
+        Algorithm::Bp => by!(windows::run, Bp::new(arguments.bp())?),
     }
 }
 

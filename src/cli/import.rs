@@ -192,7 +192,7 @@ impl ImportFlags {
         tables.check(self.vertices.is_some(), has_numbers)?;
         if !imports && !has_numbers && *tables != TableFlags::default() {
             return Err(Error::invalid(
-                "an option says how files are read, and none is; leave it out, or pass --input",
+                "an option says how files are read, and none is; leave it out, or name the files (PATH or --input)",
             ));
         }
         let options = tables.clone().options();

@@ -1,10 +1,11 @@
 //! The command: parses flags, runs, and turns errors into a status. Not part of the library's API.
 
+mod arguments;
 mod bench;
+mod catalogue;
 mod checkpoints;
 mod commands;
 mod components;
-mod delivery;
 mod exec;
 mod export;
 pub(crate) mod generate;
@@ -17,13 +18,14 @@ pub mod kernels;
 mod local;
 mod locate;
 mod manual;
+mod outputs;
 mod partition;
-mod question;
 #[cfg_attr(not(feature = "cluster"), path = "alone.rs")]
 mod role;
 mod signals;
 #[cfg(feature = "cluster")]
 mod split;
+mod subcommands;
 mod terminal;
 mod times;
 mod update;
@@ -31,14 +33,15 @@ mod update;
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use clap::Parser;
-
 use crate::runtime::budget::system;
 use crate::runtime::setting::FrontEnd;
 use crate::{ErrorKind, Resources, Result};
 use commands::{Cli, Command};
 use signals::Signals;
 use terminal::Terminal;
+
+/// The exit status if the call or its input is wrong.
+const WRONG_CALL: u8 = 2;
 
 /// What every command is given.
 struct Call {
@@ -53,7 +56,13 @@ pub fn main() -> ExitCode {
     #[cfg(any(feature = "arrow", feature = "parquet"))]
     silence_caught_panics();
     FrontEnd::Command.choose();
-    let Cli { command, everywhere } = Cli::parse();
+    let Cli { command, everywhere } = match Cli::from_process() {
+        Ok(cli) => cli,
+        Err(error) => {
+            Terminal::new(false).fail(&error);
+            return ExitCode::from(WRONG_CALL);
+        }
+    };
     let terminal = Arc::new(Terminal::new(everywhere.quiet));
     let resources = Resources { observer: Some(terminal.clone()), ..everywhere.resources() };
     system::return_freed_memory(resources.memory_bytes.unwrap_or_else(|| system::available_bytes() / 2));
@@ -88,7 +97,7 @@ pub fn main() -> ExitCode {
                 .advice()
                 .filter(|_| error.kind() == ErrorKind::System)
                 .inspect(|advice| call.terminal.fail(advice));
-            ExitCode::from(if error.kind() == ErrorKind::Invalid { 2 } else { 1 })
+            ExitCode::from(if error.kind() == ErrorKind::Invalid { WRONG_CALL } else { 1 })
         }
         _ => ExitCode::SUCCESS,
     }

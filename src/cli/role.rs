@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use clap::Args;
 
+use super::arguments::Arguments;
+use super::catalogue::Algorithm;
 use super::local;
-use super::question::{Algorithm::*, Question};
 use super::times::parse_time;
 use crate::algorithms::Scc;
 use crate::cluster::{self, Cluster, MOST_HOSTS};
@@ -18,7 +19,7 @@ use crate::{Error, Outcome, Program, Resources, Result, RunOptions, Store};
 pub struct RoleFlags {
     /// Run on the hosts in this file, one HOST:PORT on each line. Give each the same command; the first writes the
     /// results
-    #[arg(long, value_name = "FILE", requires = "process", conflicts_with = "input")]
+    #[arg(long, value_name = "FILE", requires = "process")]
     hosts: Option<PathBuf>,
     /// This host's place in that file, from 0
     #[arg(long, value_name = "N", requires = "hosts", conflicts_with = "local_processes")]
@@ -53,7 +54,7 @@ impl RoleFlags {
         self.hosts.clone()
     }
 
-    pub fn role(&self, question: &Question) -> Result<Role> {
+    pub fn role(&self, arguments: &Arguments) -> Result<Role> {
         let mut role = Role::default();
         let mut cluster = match (&self.hosts, self.local_processes) {
             (Some(path), _) => Cluster::read(path, self.process.unwrap_or_default())?,
@@ -62,15 +63,16 @@ impl RoleFlags {
                     role.given_store = Some(store);
                     cluster
                 }
-                None => role.listeners.bind(count.into(), &question.files())?,
+                None => role.listeners.bind(count.into(), &arguments.files())?,
             },
             _ => return Ok(role),
         };
-        if question.asynchronous || matches!(question.algorithm, Cdlp | Lcc | Triangles | Als | Bp) {
-            return Err(Error::invalid(
+        if arguments.asynchronous || !arguments.algorithm.entry().cluster {
+            return Err(Error::invalid(format!(
                 "this algorithm needs whole neighbourhoods, so it runs on one machine only; leave out --hosts or \
-                 --local-processes. A cluster runs bfs, sssp, wcc, scc, kcore, spmv and synchronous pagerank",
-            ));
+                 --local-processes. A cluster runs {}, but not --asynchronous",
+                Algorithm::names(|algorithm| algorithm.entry().cluster)
+            )));
         }
         cluster.trusted_network = self.trusted_network;
         cluster.connect_timeout = self.connect_timeout.unwrap_or(cluster.connect_timeout);

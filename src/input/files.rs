@@ -237,9 +237,10 @@ fn is_named_as_store(directory: &Path) -> bool {
 }
 
 /// `--store` may give a store any name. Even one that is being written has a folder of data.
-fn is_store(directory: &Path) -> bool {
+pub fn is_store(directory: &Path) -> bool {
     let is_data = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"vpart-data-");
-    is_named_as_store(directory) || fs::read_dir(directory).is_ok_and(|entries| entries.flatten().any(is_data))
+    (is_named_as_store(directory) && !directory.is_file())
+        || fs::read_dir(directory).is_ok_and(|entries| entries.flatten().any(is_data))
 }
 
 fn is_companion(file: &Path, tree: &Tree) -> bool {

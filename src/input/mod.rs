@@ -34,6 +34,8 @@ use std::path::{Path, PathBuf};
 
 pub use feed::Shape;
 pub use files::check_readable;
+#[cfg(feature = "cli")]
+pub use files::is_store;
 pub use format::Format;
 #[cfg(all(feature = "cli", any(feature = "arrow", feature = "parquet")))]
 pub use format::unwind::is_catching_panics;

@@ -6,10 +6,9 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::Call;
+use super::arguments::Arguments;
 use super::export::{self, OutputFlags};
 use super::guard::{self, Guard};
-use super::question::Algorithm::{Cdlp, Scc, Wcc};
-use super::question::Question;
 use crate::disk::commit::Replacement;
 use crate::engine::Recorder;
 use crate::output::html::Table;
@@ -25,7 +24,7 @@ const GLIMPSE_ROWS: usize = 10;
 const MOST_ALIGNED_ROWS: u64 = 100;
 
 #[derive(Args)]
-pub struct DeliveryFlags {
+pub struct ResultFlags {
     #[command(flatten)]
     results: OutputFlags,
     /// Keep only the K largest results
@@ -42,7 +41,7 @@ pub struct DeliveryFlags {
     report: Option<PathBuf>,
 }
 
-impl DeliveryFlags {
+impl ResultFlags {
     /// Keeps the run's files, and its `checkpoint`, from taking each other's place or that of an input.
     pub fn guard<'a>(&self, call: &'a Call, checkpoint: Option<&Path>) -> Result<Guard<'a>> {
         let files = [
@@ -55,7 +54,7 @@ impl DeliveryFlags {
     }
 }
 
-pub struct Delivery<'a> {
+pub struct Outputs<'a> {
     call: &'a Call,
     /// What the report is called, and whether the first column names groups of vertices.
     pub title: String,
@@ -68,17 +67,18 @@ pub struct Delivery<'a> {
     report: Option<(&'a Path, Replacement)>,
 }
 
-impl<'a> Delivery<'a> {
+impl<'a> Outputs<'a> {
     /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
-    pub fn new(call: &'a Call, flags: &'a DeliveryFlags, question: &Question, has_results: bool) -> Result<Self> {
-        let (wanted, labels) = (has_results && !flags.no_output, matches!(question.algorithm, Wcc | Scc | Cdlp));
+    pub fn new(call: &'a Call, flags: &'a ResultFlags, arguments: &Arguments, has_results: bool) -> Result<Self> {
+        let wanted = has_results && !flags.no_output;
+        let labels = arguments.algorithm.entry().labels;
         if labels && flags.top.is_some() && has_results {
             let warning = "--top orders these vertices by their label, and not by the size of their group; \
                            for the largest groups, leave it out and use --report";
             crate::runtime::progress::warn(&*call.terminal, call.resources.strict, warning)?;
         }
         let is_seen =
-            wanted && flags.results.output.is_none() && question.to.is_none() && std::io::stdout().is_terminal();
+            wanted && flags.results.output.is_none() && arguments.to.is_none() && std::io::stdout().is_terminal();
         let glimpse = is_seen && flags.top.is_none();
         let aligned = is_seen && flags.top <= Some(MOST_ALIGNED_ROWS);
         let rows =
@@ -88,7 +88,7 @@ impl<'a> Delivery<'a> {
             let path = path.as_deref().filter(|_| has_results);
             path.map(|path| Replacement::create(path).map(|file| (path, file))).transpose()
         });
-        let title = question.algorithm.name();
+        let title = arguments.algorithm.name();
         Ok(Self { call, title, labels, output, rows, aligned, glimpse, stats: stats?, report: report? })
     }
 

@@ -1,0 +1,115 @@
+//! The values of the algorithms' own flags. The [catalogue](super::catalogue) says whose each is, and has its help.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::catalogue::Algorithm::{self, Bfs, Bp, Pagerank, Sssp};
+use crate::algorithms::{AlsOptions, BpOptions, Stop};
+use crate::{Direction, Error, InputOptions, Result, RunOptions, Side};
+
+#[derive(Args)]
+pub struct Arguments {
+    /// Set from the name of the subcommand.
+    #[arg(skip = Bfs)]
+    pub algorithm: Algorithm,
+    #[arg(long, value_name = "ID", allow_negative_numbers = true)]
+    pub root: Option<String>,
+    #[arg(long, value_enum, value_name = "SIDE", requires = "root")]
+    pub root_side: Option<Side>,
+    #[arg(long)]
+    pub parents: bool,
+    #[arg(long, value_name = "ID", allow_negative_numbers = true)]
+    pub to: Option<String>,
+    #[arg(long, value_enum, value_name = "SIDE", requires = "to")]
+    pub to_side: Option<Side>,
+    #[arg(long, value_enum, value_name = "WAY")]
+    pub direction: Option<Direction>,
+    #[arg(long, value_name = "N")]
+    pub iterations: Option<u64>,
+    #[arg(long, value_name = "X")]
+    tolerance: Option<f64>,
+    #[arg(long, value_name = "X")]
+    damping: Option<f64>,
+    #[arg(long)]
+    pub weighted: bool,
+    #[arg(long, value_name = "FILE")]
+    pub personalize: Option<PathBuf>,
+    #[arg(long, value_name = "FILE")]
+    warm_start: Option<PathBuf>,
+    #[arg(long, conflicts_with_all = ["weighted", "personalize"])]
+    pub delta: bool,
+    #[arg(long, conflicts_with_all = ["weighted", "personalize", "delta"])]
+    pub asynchronous: bool,
+    #[arg(long, value_name = "FILE")]
+    pub vector: Option<PathBuf>,
+    #[arg(long, value_name = "N")]
+    rank: Option<usize>,
+    #[arg(long, value_name = "X", alias = "regularization")]
+    regularisation: Option<f64>,
+    #[arg(long, value_name = "X")]
+    holdout: Option<f64>,
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    #[arg(long, value_name = "FILE")]
+    priors: Option<PathBuf>,
+    #[arg(long, value_name = "X")]
+    agreement: Option<f64>,
+}
+
+impl Arguments {
+    pub fn check(&self) -> Result<()> {
+        let problem = match self.algorithm {
+            Bfs | Sssp if self.root.is_none() => "this algorithm starts from a vertex; pass --root ID",
+            Bp if self.priors.is_none() => "bp spreads what is known of some vertices; pass --priors FILE",
+            Pagerank if self.iterations.and(self.tolerance).is_some() => {
+                "--iterations and --tolerance both end pagerank; pass one"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::invalid(problem))
+    }
+
+    /// `input` says how files of numbers are read.
+    pub fn run_options(&self, mut input: InputOptions) -> RunOptions {
+        input.default_value = self.personalize.as_ref().map(|_| 1.);
+        let values = [&self.vector, &self.personalize, &self.priors].into_iter().find_map(Clone::clone);
+        let (earlier, direction) = (self.warm_start.clone(), self.direction.unwrap_or_default());
+        RunOptions { values, earlier, input, direction, checkpoints: None }
+    }
+
+    /// The files of numbers that the run will read.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let RunOptions { values, earlier, .. } = self.run_options(InputOptions::default());
+        values.into_iter().chain(earlier).collect()
+    }
+
+    /// The damping, and when to stop.
+    pub fn pagerank(&self) -> (f64, Stop) {
+        (
+            self.damping.unwrap_or(0.85),
+            self.iterations.map_or(Stop::Tolerance(self.tolerance.unwrap_or(1e-6)), Stop::Iterations),
+        )
+    }
+
+    pub fn als(&self) -> AlsOptions {
+        let usual = AlsOptions::default();
+        AlsOptions {
+            rank: self.rank.unwrap_or(usual.rank),
+            regularisation: self.regularisation.unwrap_or(usual.regularisation),
+            iterations: self.iterations.unwrap_or(usual.iterations),
+            seed: self.seed.unwrap_or(usual.seed),
+            holdout: self.holdout.unwrap_or(usual.holdout),
+        }
+    }
+
+    pub fn bp(&self) -> BpOptions {
+        let usual = BpOptions::default();
+        BpOptions {
+            agreement: self.agreement.unwrap_or(usual.agreement),
+            weighted: self.weighted,
+            tolerance: self.tolerance.unwrap_or(usual.tolerance),
+            iterations: self.iterations.unwrap_or(usual.iterations),
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! What the command knows of each algorithm: its name, its options and their help.
+//!
+//! An entry here gives the subcommand, its help, its completions and its section of the man page. A flag that no other
+//! algorithm has also needs a field in [`Arguments`](super::arguments::Arguments).
+
+use clap::ValueEnum;
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Algorithm {
+    Bfs,
+    Sssp,
+    Wcc,
+    Scc,
+    Pagerank,
+    Spmv,
+    Cdlp,
+    Lcc,
+    Triangles,
+    Kcore,
+    Als,
+    Bp,
+}
+
+pub struct Entry {
+    pub about: &'static str,
+    /// The name of each of its fields in `Arguments`, and the flag's help.
+    pub options: &'static [(&'static str, &'static str)],
+    /// What follows the algorithm's name.
+    pub example: &'static str,
+    /// Its first column names groups of vertices.
+    pub labels: bool,
+    /// It has rounds, between which it can be saved.
+    pub checkpoints: bool,
+    /// It runs on several hosts.
+    pub cluster: bool,
+}
+
+const USUAL: Entry = Entry { about: "", options: &[], example: "", labels: false, checkpoints: true, cluster: true };
+
+const DIRECTION: (&str, &str) = ("direction", "Which way edges are followed [default: out]");
+const WEIGHTED: (&str, &str) = ("weighted", "An edge of weight w counts as w edges");
+
+const PATH_OPTIONS: &[(&str, &str)] = &[
+    ("root", "The id to start from (required)"),
+    ("parents", "Add each vertex's parent on a shortest path, the smallest id among equals"),
+    ("to", "Write only one shortest path, from --root to this id"),
+    DIRECTION,
+    ("root_side", "The side of --root in a bipartite graph [default: source, if it has the id]"),
+    ("to_side", "The same for --to"),
+];
+
+impl Algorithm {
+    pub fn entry(self) -> Entry {
+        match self {
+            Self::Bfs => Entry {
+                about: "Hops from a root, by breadth-first search",
+                options: PATH_OPTIONS,
+                example: "edges.csv --root 0 -o depths.csv",
+                ..USUAL
+            },
+            Self::Sssp => Entry {
+                about: "Weighted distances from a root",
+                options: PATH_OPTIONS,
+                example: "roads.csv --weight km --root Paris --to Rome",
+                ..USUAL
+            },
+            Self::Wcc => Entry {
+                about: "Weakly connected components, each named by its smallest id",
+                example: "matches.csv --weight score --min-weight 0.9 -o clusters.csv",
+                labels: true,
+                checkpoints: false,
+                ..USUAL
+            },
+            Self::Scc => Entry {
+                about: "Strongly connected components, each named by its smallest id",
+                example: "links.tsv -o components.tsv",
+                labels: true,
+                ..USUAL
+            },
+            Self::Pagerank => Entry {
+                about: "PageRank",
+                options: &[
+                    ("damping", "The chance of following an edge [default: 0.85]"),
+                    ("iterations", "Run exactly this many iterations"),
+                    ("tolerance", "Stop when the L1 change of the whole vector is below this [default: 1e-6]"),
+                    WEIGHTED,
+                    ("personalize", "Teleport to these ids, in proportion to their numbers if they have any"),
+                    ("warm_start", "Start from the ranks in this earlier result"),
+                    ("delta", "Send only the changes that are large enough to matter"),
+                    ("asynchronous", "Use each new rank at once"),
+                    DIRECTION,
+                ],
+                example: "links.tsv --top 100 -o ranks.csv",
+                ..USUAL
+            },
+            Self::Spmv => Entry {
+                about: "Sparse matrix times vector",
+                options: &[("vector", "Rows of id and number; other vertices have 0 [default: all ones]"), DIRECTION],
+                example: "matrix.mtx --vector x.tsv -o y.tsv",
+                checkpoints: false,
+                ..USUAL
+            },
+            Self::Cdlp => Entry {
+                about: "Communities by label propagation",
+                options: &[("iterations", "Run at most this many iterations [default: 10]")],
+                example: "friends.csv --undirected -o communities.csv",
+                labels: true,
+                cluster: false,
+                ..USUAL
+            },
+            Self::Lcc => Entry {
+                about: "Local clustering coefficients",
+                example: "friends.csv --undirected -o clustering.csv",
+                checkpoints: false,
+                cluster: false,
+                ..USUAL
+            },
+            Self::Triangles => Entry {
+                about: "Triangles at each vertex",
+                example: "friends.csv --top 10",
+                checkpoints: false,
+                cluster: false,
+                ..USUAL
+            },
+            Self::Kcore => Entry { about: "Core numbers", example: "friends.csv -o cores.csv", ..USUAL },
+            Self::Als => Entry {
+                about: "Factors of a matrix of ratings, by alternating least squares",
+                options: &[
+                    ("rank", "The factors of each vertex, at most 127 [default: 10]"),
+                    ("regularisation", "The penalty on squared factors, for each rating [default: 0.15]"),
+                    ("iterations", "Run at most this many iterations [default: 10]"),
+                    ("holdout", "The fraction of the ratings that is kept out, to judge the fit [default: 0]"),
+                    ("seed", "Chooses the first factors and the held-out ratings [default: 1]"),
+                ],
+                example: "ratings.csv --bipartite --weight rating --rank 20 -o factors.parquet",
+                cluster: false,
+                ..USUAL
+            },
+            Self::Bp => Entry {
+                about: "Beliefs from priors, by belief propagation",
+                options: &[
+                    ("priors", "Rows of id and the chance of state 1; other vertices have 0.5 (required)"),
+                    ("agreement", "The chance that the ends of an edge are in the same state [default: 0.9]"),
+                    WEIGHTED,
+                    ("iterations", "Run at most this many iterations [default: 100]"),
+                    ("tolerance", "The change in a message that is too small to pass on [default: 1e-9]"),
+                ],
+                example: "payments.csv --priors known.csv -o beliefs.csv",
+                cluster: false,
+                ..USUAL
+            },
+        }
+    }
+
+    pub fn all() -> impl Iterator<Item = Self> {
+        Self::value_variants().iter().copied()
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        Self::from_str(name, false).ok()
+    }
+
+    pub fn name(self) -> String {
+        self.to_possible_value().unwrap_or_default().get_name().to_owned()
+    }
+
+    /// The names of the algorithms that are `wanted`, with commas between them.
+    pub fn names(wanted: impl Fn(Self) -> bool) -> String {
+        Self::all().filter(|&algorithm| wanted(algorithm)).map(Self::name).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The help of the flag for this field of `Arguments`, if the algorithm takes it.
+    pub fn help_for(self, field: &str) -> Option<&'static str> {
+        self.entry().options.iter().find(|(name, _)| *name == field).map(|(_, help)| *help)
+    }
+}
