@@ -109,12 +109,11 @@ fn local_processes_give_the_answers_of_one() {
 }
 
 #[test]
-fn so_they_do_on_public_graphs() {
+#[ignore = "needs the public graphs in ../shared/data"]
+fn local_processes_give_the_answers_of_one_on_public_graphs() {
     let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");
     for graph in ["snap/Wiki-Vote.txt", "law/cnr-2000.txt.gz"].map(|name| data.join(name)) {
-        if !graph.exists() {
-            return println!("skipped: no {}", graph.display());
-        }
+        assert!(graph.exists(), "{} is missing", graph.display());
         let place = Place::with(&[]);
         assert!(place.command("partition --partitions 12 --quiet").arg(graph).status().unwrap().success());
         compare_with_one(&place, &[2, 3, 4]);
@@ -267,10 +266,9 @@ fn network() -> Option<(Namespace, Vec<Namespace>)> {
 }
 
 #[test]
+#[ignore = "needs user and network namespaces, unshare, nsenter and ip"]
 fn across_namespaces_a_cut_link_and_a_killed_process_end_the_run_which_then_resumes() {
-    let Some((switch, hosts)) = network() else {
-        return println!("skipped: this system cannot make network namespaces with unshare, nsenter and ip");
-    };
+    let (switch, hosts) = network().expect("cannot make network namespaces with unshare, nsenter and ip");
     let place = with_store();
     fs::write(place.0.path().join("hosts"), "192.0.2.1:2101\n192.0.2.2:2101\n192.0.2.3:2101\n").unwrap();
     let on = |host: usize, line: String| {
