@@ -190,7 +190,7 @@ fn an_algorithm_is_a_command_on_files_folders_or_a_store() {
     }
     let piped = place.command("wcc -").stdin(fs::File::open(place.0.path().join("g/a.txt")).unwrap()).output().unwrap();
     assert_eq!(piped.stdout, b"vertex\tcomponent\n0\t0\n5\t0\n");
-    assert_eq!(place.run("sssp w.csv --weight km --undirected --root 5"), "vertex\tdistance\n0\t2\n5\t0\n");
+    assert_eq!(place.run("sssp w.csv --weight km --undirected --root 5"), "vertex\tdistance\n0\t2.0\n5\t0.0\n");
     place.fails("pagerank w.csv -o w.csv", 2, "the run reads this file");
     place.fails("pagerank w.csv --resume", 2, "--resume needs a store");
     assert_eq!(place.names("."), ["g", "w.csv"]);

@@ -21,7 +21,7 @@ fn columns_of_every_usual_type_are_ids_and_weights() {
 fn nulls_and_unusable_columns_are_named() {
     assert_refused("g", PYARROW, "target=gap", "g: row 2: column \"gap\" is null");
     assert_refused("g", PYARROW, "source=weight weight=src", "g: row 1: column \"weight\" is not a whole number");
-    assert_refused("g", PYARROW, "target=9", "there is no column 9; give `target = \"a\"` number from 1 to 8");
+    assert_refused("g", PYARROW, "target=9", "there is no column 9; give `target` a number from 1 to 8");
     assert_refused("g", &PYARROW[..PYARROW.len() - 9], "", "cut short");
 }
 

@@ -120,7 +120,7 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_refused("g", "New York Boston\nSan Jose Rome\nRome Oslo\n", "", "g:1: found 3 columns");
     assert_edges("g", "a b\nc d note\n", "target=2", "a>b c>d");
     assert_refused("g", "src,dst,from,to\n1,2,3,4\n", "", "`source`");
-    assert_refused("g", "source\ttarget\tweight\n1\t2\t1,234\n", "", "`decimal_comma`");
+    assert_refused("g", "source\ttarget\tweight\n1\t2\t1,234\n", "", "`decimal_comma = true`");
     assert_refused("g", b"Zo\xc3\xab,a\nb,Jos\xe9\n", "", "`encoding`");
     assert_refused("g", "a,b\n#c,d\n", "", "g:2: this may be a comment");
     assert_refused("g", "a,b\n# 1 fan,d\n", "", "`comments`");
