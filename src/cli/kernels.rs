@@ -55,7 +55,7 @@ pub fn all(dir: &Path) -> Result<Vec<Kernel>> {
     };
     // Two threads, since one has no use for push buffers.
     let sparse = open(|resources| (resources.grain.dense_rounds, resources.threads) = (Some(0), Some(2)))?;
-    let cramped = open(|resources| resources.grain.share_cap_bytes = 1 << 20)?;
+    let cramped = open(|resources| resources.grain.part_cap_bytes = 1 << 20)?;
     let (tiles, lists, sorting) =
         (frames(&store, TableName::Tiles)?, frames(&store, TableName::Lists)?, context.clone());
     let kernel = |name, items, run| Kernel { name, items, run };
@@ -118,8 +118,9 @@ fn parse(context: &context::Context, text: &Path) -> Result<()> {
 
 /// Keys as wide as those of a graph with 2^24 vertices.
 fn sort(context: &context::Context, count: u64) -> Result<Duration> {
-    let (mut sorter, mut rng) =
-        (Sorter::new(&context.disk, context.budget.share(1, 2), count)?, fastrand::Rng::with_seed(1));
+    let memory_bytes = context.budget.plan("timing a sort").part("sorting", 50);
+    let mut sorter = Sorter::new(&context.disk, memory_bytes, count)?;
+    let mut rng = fastrand::Rng::with_seed(1);
     (0..count).try_for_each(|_| sorter.push([rng.u64(..1 << 48)]))?;
-    timed(|| sorter.finish(1, 2).map(drop))
+    timed(|| sorter.sorted(memory_bytes).map(drop))
 }

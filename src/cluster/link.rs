@@ -20,6 +20,9 @@ use crate::runtime::progress::Cancel;
 /// those for the packets being made, received and read, and for two stacks.
 const BYTES_PER_PROCESS: usize = 4 * MIB + (2 * MOST_PACKETS + 1) * MOST_BYTES;
 
+/// Packets are shortened until this many fit.
+const PACKETS_IN_MEMORY: usize = 8;
+
 /// Between two looks at whether the job is cancelled.
 const GLANCE: Duration = Duration::from_millis(50);
 
@@ -45,8 +48,10 @@ impl Link {
     /// `usual_bytes` is the mail from each process that is worth keeping in memory.
     pub fn open(cluster: &Cluster, context: &Context, usual_bytes: &[usize]) -> Result<Self> {
         let (budget, process, names) = (&context.budget, cluster.process, hosts::names(&cluster.hosts));
-        let _buffers = budget.grant((names.len() - 1) * BYTES_PER_PROCESS)?;
-        let each = budget.share(1, 16) / (names.len() - 1).max(1);
+        let mut plan = budget.plan("linking hosts");
+        let packet_bytes = (plan.available(100) / PACKETS_IN_MEMORY).clamp(1, MOST_BYTES);
+        let _buffers = budget.grant(plan.exactly("buffers of the sockets", (names.len() - 1) * BYTES_PER_PROCESS))?;
+        let each = plan.part_of_rest("mailboxes", 6) / (names.len() - 1).max(1);
         let others = (0..names.len()).filter(|&other| other != process);
         let mail = others.map(|other| Mailbox::new(&context.disk, other, each.min(usual_bytes[other])));
         let (mail, sockets) = (mail.collect::<Result<_>>()?, join::join(cluster, context)?);
@@ -73,7 +78,7 @@ impl Link {
             meetings: meetings.1,
             courier: Some(courier.map_err(|cause| Error::system(format!("cannot start a thread: {cause}")))?),
             halt,
-            packet_bytes: (budget.share(1, 1) / 8).clamp(1, MOST_BYTES),
+            packet_bytes,
             sent_bytes: 0,
             mail: Vec::new(),
             _buffers,

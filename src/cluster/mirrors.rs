@@ -6,13 +6,16 @@ use super::groups::{self, Cursor, VERTICES};
 use super::link::Link;
 use super::ownership::Ownership;
 use crate::disk::PagedArray;
-use crate::runtime::budget::Buffer;
+use crate::runtime::budget::{Buffer, MIB};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
 use crate::store::{Global, Store, TableName, route_bit};
 
 /// As in the engine: each window costs a few reads and a write for every partition that mirrors it.
 const MOST_WINDOW_VERTICES: usize = 1 << 21;
+
+/// Routes are read once, so longer reads would save nothing.
+const MOST_ROUTE_BYTES: usize = MIB;
 
 pub struct Mirrors {
     signal_bytes: usize,
@@ -51,17 +54,25 @@ impl Mirrors {
         let (context, vertices, own) = (&edges.context, edges.manifest.vertices, owners.vertices(process));
         let (budget, disk, processes) = (&context.budget, &context.disk, owners.processes());
         let most = if everyone { MOST_WINDOW_VERTICES.min(vertices as usize) } else { 1 };
-        let window_groups =
-            (budget.share(1, 32) / (signal_bytes + processes)).clamp(1, most).div_ceil(VERTICES as usize);
-        let (window_masks, first_group) = (budget.buffer(window_groups * processes)?, own.start / VERTICES);
+        let first_group = own.start / VERTICES;
         let len = (own.end.div_ceil(VERTICES) - first_group) * processes as u64;
-        let mut masks = PagedArray::new(disk, len, budget.share(1, 16))?;
-        find_masks(edges, owners, process, &mut masks)?;
+        let mut plan = budget.plan("mirroring between hosts");
+        let window_bytes = plan.up_to("window of vertices", 3, most * (signal_bytes + processes));
+        let mask_bytes = plan.part("masks of hosts", 6);
+        let route_bytes = plan.up_to("reading routes", 12, MOST_ROUTE_BYTES);
+        plan.release(route_bytes);
+        // The rounds need the other half.
+        let all_fit = everyone && plan.if_fits("values of all vertices", 48, vertices * signal_bytes as u64);
+
+        let window_groups = (window_bytes / (signal_bytes + processes)).max(1).div_ceil(VERTICES as usize);
+        let window_masks = budget.buffer(window_groups * processes)?;
+        let mut masks = PagedArray::new(disk, len, mask_bytes)?;
+        find_masks(edges, owners, process, &mut masks, route_bytes)?;
         let known = everyone.then(|| -> Result<_> {
             let window = budget.buffer(window_groups * VERTICES as usize * signal_bytes)?;
             let (len, mut zeroed) = (vertices * signal_bytes as u64, 0..0);
             // Part of an array that is read in order saves no reading.
-            let memory_bytes = if budget.fits(len, 1, 1, 2) { usize::MAX } else { 2 * window.len() };
+            let memory_bytes = if all_fit { usize::MAX } else { 2 * window.len() };
             let mut signals = PagedArray::new(disk, len, memory_bytes)?;
             while zeroed.end < len {
                 zeroed = signals.clip(zeroed.end..len);
@@ -189,13 +200,19 @@ impl Mirrors {
 }
 
 /// Past 64 partitions a route cannot tell some apart, and a vertex may be sent to a process that has no use for it.
-fn find_masks(edges: &Store, owners: &Ownership, process: usize, masks: &mut PagedArray<u64>) -> Result<()> {
+fn find_masks(
+    edges: &Store,
+    owners: &Ownership,
+    process: usize,
+    masks: &mut PagedArray<u64>,
+    memory_bytes: usize,
+) -> Result<()> {
     let route_of = |other| owners.partitions(other).filter(|_| other != process).fold(0, |all, p| all | route_bit(p));
     let wanted: Vec<u64> = (0..owners.processes()).map(route_of).collect();
     let (own, mut rows) = (owners.vertices(process), Vec::new());
     let columns =
         edges.layers().iter().map(|layer| layer.vertex_column(TableName::Routes)).collect::<Result<Vec<_>>>()?;
-    let step = (edges.context.budget.share(1, 4) / 32).clamp(1, 1 << 16).next_multiple_of(VERTICES as usize);
+    let step = (memory_bytes / (2 * size_of::<u64>())).max(1).next_multiple_of(VERTICES as usize);
     let (first, _rows) = (own.start - own.start % VERTICES, edges.context.budget.grant(step * size_of::<u64>())?);
     let mut routes = edges.context.budget.buffer::<u64>(step)?;
     for start in (first..own.end).step_by(step) {

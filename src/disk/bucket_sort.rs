@@ -149,7 +149,7 @@ fn sort_through_disk<const N: usize>(
         }
         Ok(())
     })?;
-    let mut sorted = sorter.finish(1, 2)?;
+    let mut sorted = sorter.sorted(memory_bytes / 2)?;
     while let records @ [_, ..] = sorted.take(usize::MAX)? {
         left -= records.len() as u64;
         each(records, left > 0)?;

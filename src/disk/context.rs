@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::disk::{Disk, DiskSettings, Durability, IoMode, Probe};
-use crate::runtime::budget::{self, Budget, PAGE_BYTES, show_size, system};
+use crate::runtime::budget::{self, Budget, MIB, PAGE_BYTES, show_size, system};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::{Cancel, Observer, ProgressOnly, Unobserved};
 use crate::runtime::setting::{MEMORY, THREADS, TMP};
@@ -37,7 +37,8 @@ pub struct Resources {
 /// The sizes at which work is cut up. Tests shrink them, so that a small graph crosses every boundary.
 #[derive(Clone, Debug)]
 pub(crate) struct Grain {
-    pub share_cap_bytes: usize,
+    /// Bounds every part of a memory plan, which forces the paths through disk.
+    pub part_cap_bytes: usize,
     pub page_bytes: usize,
     pub use_uring: bool,
     /// Treat ids and sort keys as too wide for their compact forms, as they are past 2^31 vertices.
@@ -65,7 +66,7 @@ pub(crate) struct Grain {
 impl Default for Grain {
     fn default() -> Self {
         Self {
-            share_cap_bytes: usize::MAX,
+            part_cap_bytes: usize::MAX,
             page_bytes: PAGE_BYTES,
             use_uring: true,
             wide: false,
@@ -97,6 +98,23 @@ pub(crate) struct Context {
     workers: Arc<rayon::ThreadPool>,
 }
 
+/// The bytes of one buffer of a stream, and of the index of one table that is being written. Every step opens some of
+/// these, so they are sized once for the job and the steps' plans leave room for them.
+fn plan_files(budget: &Budget) -> (usize, usize) {
+    /// Ten streams of two buffers each then take a tenth of the least budget.
+    const LIMIT_BYTES_PER_STREAM_BYTE: usize = 192;
+    /// No drive is faster with longer transfers.
+    const MOST_STREAM_BYTES: usize = 2 * MIB;
+    /// At 16 bytes a frame, this holds the index of a table that is about as large as the memory.
+    const LIMIT_BYTES_PER_INDEX_BYTE: usize = 288;
+    let mut plan = budget.plan("every step");
+    let stream_bytes = (budget.limit_bytes() / LIMIT_BYTES_PER_STREAM_BYTE).min(MOST_STREAM_BYTES);
+    (
+        plan.up_to("each buffer of a stream", 100, stream_bytes),
+        plan.up_to("each index of a new table", 100, budget.limit_bytes() / LIMIT_BYTES_PER_INDEX_BYTE),
+    )
+}
+
 impl Context {
     pub fn new(resources: &Resources, default_tmp: &Path) -> Result<Self> {
         let limit = resources.memory_bytes.unwrap_or_else(budget::default_limit_bytes);
@@ -116,9 +134,12 @@ impl Context {
         let (threads, grain) = (threads.min(budget::most_threads(limit)), resources.grain.clone());
         let workers = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
         let workers = workers.map_err(|cause| Error::system(format!("cannot start {threads} threads: {cause}")))?;
-        let budget = Budget::new(limit, threads, grain.share_cap_bytes);
+        let budget = Budget::new(limit, threads, grain.part_cap_bytes);
         let tmp = resources.tmp.clone().unwrap_or_else(|| default_tmp.to_owned());
+        let (stream_bytes, index_bytes) = plan_files(&budget);
         let settings = DiskSettings {
+            stream_bytes,
+            index_bytes,
             mode: resources.io,
             tmp,
             page_bytes: grain.page_bytes,

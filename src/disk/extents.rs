@@ -23,6 +23,9 @@ const LIMIT_BYTES_PER_EXTENT: usize = 8192;
 /// Memory is taken a huge page at a time.
 const SLAB_BYTES: usize = 2 * MIB;
 
+/// No slab is taken once less than this many are free.
+const SLABS_LEFT: usize = 4;
+
 /// Writers of one file take turns at its lock, so the cached file is striped over up to this many.
 const MOST_STRIPES: usize = 8;
 
@@ -67,17 +70,28 @@ impl Disk {
             return Ok(extents);
         }
         let limit = self.budget().limit_bytes();
-        // A small budget is better spent on the tables that save whole passes.
-        let memory_left = (limit / 4).saturating_sub(64 * MIB).max(limit / 32).min(self.budget().share(1, 2));
         let most_extents = limit / LIMIT_BYTES_PER_EXTENT;
+        // A small budget is better spent on the tables that save whole passes.
+        let useful_bytes = (limit / 4).saturating_sub(64 * MIB).max(limit / 32);
+        // The space outlasts the step that first asks for it, so it has a plan of its own.
+        let mut plan = self.budget().plan("temporary space");
+        let memory_left = plan.up_to("extents in memory", 50, useful_bytes);
+        let entries_bytes = plan.exactly("list of extents", 2 * most_extents * ENTRY_BYTES);
         let extents = Arc::new(Extents {
             disk: self.clone(),
             most_extents: most_extents as u64,
             state: Mutex::new(State { memory_left, ..State::default() }),
-            _entries: self.budget().grant(2 * most_extents * ENTRY_BYTES)?,
+            _entries: self.budget().grant(entries_bytes)?,
         });
         *shared = Arc::downgrade(&extents);
         Ok(extents)
+    }
+
+    /// The memory that buckets may still take as they grow. A step that fills buckets before it takes its other parts
+    /// must leave them this.
+    pub fn unclaimed_extent_bytes(&self) -> usize {
+        let extents = self.0.extents.lock().unwrap_or_else(PoisonError::into_inner).upgrade();
+        extents.map_or(0, |extents| extents.state().memory_left)
     }
 }
 
@@ -115,7 +129,7 @@ impl Extents {
         let bytes = self.least_bytes();
         let count = state.memory_left.min(SLAB_BYTES) / bytes;
         // Other steps may have planned with this memory since the first slab was taken.
-        let is_spare = budget.share(1, 4) >= count * bytes;
+        let is_spare = budget.free_bytes() >= SLABS_LEFT * count * bytes;
         if state.free_memory.is_empty() && count > 0 && is_spare {
             state.free_memory = budget.transfer_buffers(count, bytes..=bytes, bytes).ok()?;
             state.memory_left -= count * bytes;

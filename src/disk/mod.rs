@@ -65,7 +65,7 @@ pub use spool::{Spool, SpoolReader, Spooled};
 pub use syncs::Syncs;
 pub use text_sort::TextSorter;
 
-use crate::runtime::budget::{Budget, KIB, MIB, PAGE_BYTES, system};
+use crate::runtime::budget::{Budget, KIB, PAGE_BYTES, system};
 use crate::runtime::error::{During, Error, Result};
 use crate::runtime::progress::Cancel;
 use crate::runtime::setting::TMP;
@@ -169,6 +169,10 @@ pub struct DiskSettings {
     pub tmp: PathBuf,
     /// The unit of every transfer. Anything but [`PAGE_BYTES`] rules out direct I/O.
     pub page_bytes: usize,
+    /// One buffer of a sequential stream: small in the budget, yet long enough for the drive.
+    pub stream_bytes: usize,
+    /// What the index of a table that is being written keeps in memory.
+    pub index_bytes: usize,
     pub use_uring: bool,
     /// Checked at every transfer.
     pub cancel: Cancel,
@@ -293,10 +297,20 @@ impl Disk {
         Arc::new(File::new(parts, direct, self.1, self.0.meter.clone()))
     }
 
-    /// The size of one buffer of a sequential stream: small in the budget, yet long enough for the drive.
     fn stream_bytes(&self) -> usize {
-        let bytes = (self.budget().limit_bytes() / 192).min(self.budget().share(1, 12)).min(2 * MIB);
-        bytes.max(1).next_multiple_of(self.page_bytes())
+        self.shortened_if_full(self.0.settings.stream_bytes).max(1).next_multiple_of(self.page_bytes())
+    }
+
+    pub fn index_bytes(&self) -> usize {
+        self.shortened_if_full(self.0.settings.index_bytes)
+    }
+
+    /// A file works with buffers of any size, so when nearly all memory is granted it gets less than was planned. That
+    /// is better than refusing the job.
+    fn shortened_if_full(&self, planned_bytes: usize) -> usize {
+        /// Room for four more streams of three buffers.
+        const BUFFERS_LEFT: usize = 12;
+        planned_bytes.min(self.budget().free_bytes() / BUFFERS_LEFT)
     }
 
     /// The fewest items of `T` that fill whole pages.

@@ -40,13 +40,21 @@ impl<const N: usize> Sorter<N> {
         Ok(Self { disk: disk.clone(), records, filled: 0, other, file: None, runs: Vec::new() })
     }
 
-    /// Has the records of all lanes, in half of the memory that is free once they are finished.
+    /// Has the records of all lanes, in half of the memory that is free.
     pub fn of_lanes(disk: &Disk, lanes: Lanes<Spool<[u64; N]>>) -> Result<Self>
     where
         [u64; N]: bytemuck::Pod,
     {
+        Self::from_lanes(disk, lanes, disk.budget().share(1, 2))
+    }
+
+    /// Has the records of all lanes, which keep their own memory until it returns.
+    pub fn from_lanes(disk: &Disk, lanes: Lanes<Spool<[u64; N]>>, memory_bytes: usize) -> Result<Self>
+    where
+        [u64; N]: bytemuck::Pod,
+    {
         let lanes = lanes.into_inner().map(Spool::finish).collect::<Result<Vec<_>>>()?;
-        let mut sorter = Self::new(disk, disk.budget().share(1, 2), lanes.iter().map(Spooled::len).sum())?;
+        let mut sorter = Self::new(disk, memory_bytes, lanes.iter().map(Spooled::len).sum())?;
         lanes
             .iter()
             .try_for_each(|lane| lane.for_each(|some| some.iter().try_for_each(|&record| sorter.push(record))))?;
@@ -72,7 +80,15 @@ impl<const N: usize> Sorter<N> {
     }
 
     /// Ends the input. If it spilled, the merge takes this fraction of the budget that is then free.
-    pub fn finish(mut self, numerator: usize, denominator: usize) -> Result<Sorted<N>> {
+    pub fn finish(self, numerator: usize, denominator: usize) -> Result<Sorted<N>> {
+        let own_bytes = 2 * size_of_val(&self.records[..]);
+        let memory_bytes = self.disk.budget().plan_with("merging", own_bytes).available(100 * numerator / denominator);
+        self.sorted(memory_bytes)
+    }
+
+    /// Ends the input. If it spilled, the sorter's memory is given back and the merge takes up to `memory_bytes`.
+    /// Otherwise the records stay where they are, in at most half of the sorter's memory.
+    pub fn sorted(mut self, memory_bytes: usize) -> Result<Sorted<N>> {
         if self.file.is_some() {
             self.spill()?;
         }
@@ -82,7 +98,6 @@ impl<const N: usize> Sorter<N> {
         };
         self.take_other()?;
         drop(self.records);
-        let memory_bytes = self.disk.budget().share(numerator, denominator);
         Ok(Sorted(Order::Runs(Box::new(Merge::of_all(&self.disk, file, self.runs, memory_bytes)?))))
     }
 

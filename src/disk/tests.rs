@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::runtime::budget::MIB;
 
 /// A disk on which everything spills: `page_bytes` of 4096 goes through direct I/O.
 pub fn cramped(page_bytes: usize, use_uring: bool) -> Disk {
@@ -8,6 +9,8 @@ pub fn cramped(page_bytes: usize, use_uring: bool) -> Disk {
         mode: IoMode::Direct,
         tmp: std::env::temp_dir(),
         page_bytes,
+        stream_bytes: 2 * page_bytes,
+        index_bytes: 2 * page_bytes,
         use_uring,
         cancel: Default::default(),
         probe: None,
@@ -22,7 +25,7 @@ fn disks() -> impl Strategy<Value = (usize, bool)> {
 fn sorted_by_sorter(disk: &Disk, memory_bytes: usize, records: &[[u64; 3]]) -> Vec<[u64; 3]> {
     let mut sorter = Sorter::new(disk, memory_bytes, u64::MAX).unwrap();
     records.iter().for_each(|&record| sorter.push(record).unwrap());
-    let mut sorted = sorter.finish(1, 2).unwrap();
+    let mut sorted = sorter.sorted(memory_bytes).unwrap();
     std::iter::from_fn(|| sorted.next().unwrap()).collect()
 }
 
@@ -125,6 +128,8 @@ fn runs_long_enough_for_several_threads_are_sorted() {
         mode: IoMode::Auto,
         tmp: std::env::temp_dir(),
         page_bytes: PAGE_BYTES,
+        stream_bytes: 256 * KIB,
+        index_bytes: 256 * KIB,
         use_uring: true,
         cancel: Default::default(),
         probe: None,

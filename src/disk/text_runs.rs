@@ -63,11 +63,10 @@ impl TextRuns {
         self.appender.write(&self.pending).map(|()| self.pending.clear())
     }
 
-    /// Merges in this fraction of the free budget; first in groups, while it has no window for every run.
-    pub fn merge(self, numerator: usize, denominator: usize) -> Result<TextMerge> {
+    /// Merges in `memory_bytes`; first in groups, while those have no window for every run.
+    pub fn merge(self, memory_bytes: usize) -> Result<TextMerge> {
         let Self { disk, appender, runs, longest_bytes, .. } = self;
         let (file, page_bytes) = (appender.finish()?, disk.page_bytes());
-        let memory_bytes = disk.budget().share(numerator, denominator);
         let least_bytes = longest_bytes.next_multiple_of(page_bytes) + LEAST_WINDOW_PAGES * page_bytes;
         let open = |runs: &[Range<u64>]| {
             let even_bytes = (memory_bytes / runs.len().max(1)).min(MOST_WINDOW_BYTES);
@@ -86,7 +85,7 @@ impl TextRuns {
             longer.end_run()?;
         }
         drop(file);
-        longer.merge(numerator, denominator)
+        longer.merge(memory_bytes)
     }
 }
 

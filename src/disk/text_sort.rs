@@ -104,11 +104,11 @@ impl TextSorter {
         Ok(())
     }
 
-    /// Ends the input. The merge takes this fraction of the budget that is then free.
-    pub fn finish(mut self, numerator: usize, denominator: usize) -> Result<TextMerge> {
+    /// Ends the input. The sorter's memory is given back, and the merge takes up to `memory_bytes`.
+    pub fn sorted(mut self, memory_bytes: usize) -> Result<TextMerge> {
         self.spill()?;
         drop(self.memory);
-        self.runs.merge(numerator, denominator)
+        self.runs.merge(memory_bytes)
     }
 
     fn entries_start(&self) -> usize {
@@ -145,9 +145,10 @@ mod tests {
                 text.extend((0..rng.usize(..20)).map(|_| rng.u8(..=alphabet)));
                 texts.push(text);
             }
-            let mut sorter = TextSorter::new(&context.disk, context.budget.share(1, 2)).unwrap();
+            let memory_bytes = context.budget.plan("sorting").part("strings", 50);
+            let mut sorter = TextSorter::new(&context.disk, memory_bytes).unwrap();
             texts.iter().for_each(|text| sorter.push(&[text]).unwrap());
-            let mut merge = sorter.finish(1, 2).unwrap();
+            let mut merge = sorter.sorted(memory_bytes).unwrap();
             texts.sort();
             assert!(texts.iter().all(|text| merge.next().unwrap() == Some(text)));
             assert_eq!(merge.next().unwrap(), None);

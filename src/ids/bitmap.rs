@@ -38,12 +38,14 @@ pub struct Bitmap {
 impl Bitmap {
     pub fn new(context: &Context, bipartite: bool) -> Result<Self> {
         let sides = 1 + usize::from(bipartite);
+        let mut plan = context.budget.plan("marking ids");
         // The ranks take twice as much again.
-        let words = (context.budget.share(1, 5) / size_of::<u64>() / sides).min((MOST_IDS / 64) as usize);
-        let words = context.budget.buffer(words * sides)?;
+        let bitmap_bytes = plan.up_to("bitmap", 20, sides * (MOST_IDS / 8) as usize);
+        let copies_bytes = plan.up_to("threads' copies", 5, context.threads * MOST_COPY_BYTES);
+        let words = context.budget.buffer(bitmap_bytes / size_of::<u64>() / sides * sides)?;
         let copy =
             |bytes: usize| context.budget.buffer((bytes.min(MOST_COPY_BYTES) / size_of::<u64>()).min(words.len()));
-        let copies = Lanes::new(context.budget.share(1, 16), 1, copy)?;
+        let copies = Lanes::new(copies_bytes, 1, copy)?;
         Ok(Self { words, sides, copies, end: 0, met: 0 })
     }
 

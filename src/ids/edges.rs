@@ -14,6 +14,9 @@ use crate::runtime::{cpu, parallel};
 type Narrow = [u32; 2];
 type Wide = [u64; 2];
 
+/// With more in a block, the threads are no busier.
+const BLOCK_EDGES_PER_THREAD: usize = 1 << 17;
+
 /// Consecutive edges between numbers.
 pub struct Batch<'a> {
     pub ends: &'a [[u64; 2]],
@@ -92,9 +95,10 @@ impl EdgeWriter {
         let wide = self.wide.map(BucketWriter::finish).transpose()?.unwrap_or_default();
         let weights = self.weights.map(BucketWriter::finish).transpose()?;
         // A pass may keep copies of two blocks, beside the two that it reads.
-        let bytes = self.context.budget.share(1, 48);
+        let useful_bytes = self.context.threads * BLOCK_EDGES_PER_THREAD * size_of::<Wide>();
+        let bytes = self.context.budget.plan("every pass over the edges").up_to("each block", 2, useful_bytes);
         Ok(EdgeList {
-            block_edges: (bytes / size_of::<Wide>()).clamp(1, self.context.threads << 17),
+            block_edges: (bytes / size_of::<Wide>()).max(1),
             context: self.context,
             sample: self.sample.into(),
             narrow,
@@ -189,7 +193,8 @@ impl EdgeList {
     pub(super) fn ranked(self, ranks: Option<Ranks>) -> Result<Self> {
         let context = self.context.clone();
         // Later passes have better uses for more memory than this.
-        let is_small = ranks.as_ref().is_none_or(|ranks| context.budget.fits(ranks.bytes() as u64, 1, 1, 8));
+        let mut plan = context.budget.plan("every pass over the edges");
+        let is_small = ranks.as_ref().is_none_or(|ranks| plan.if_fits("ranks of the ids", 12, ranks.bytes() as u64));
         let ranked = Self { ranks: ranks.map(Arc::new), ..self };
         if is_small {
             return Ok(ranked);
@@ -225,16 +230,17 @@ impl EdgeList {
     }
 
     /// Deals the edges into `count` lists, by the bits of one `end` from `shift` up. They keep their order in each.
-    pub fn deal(self, end: usize, shift: u32, count: usize) -> Result<Vec<Self>> {
+    pub fn deal(self, end: usize, shift: u32, count: usize, memory_bytes: usize) -> Result<Vec<Self>> {
         let empty = self.of_parts(Bucket::default(), Bucket::default(), None);
-        let Context { budget, disk, grain, .. } = &empty.context;
+        let Context { disk, grain, .. } = &empty.context;
         let is_wide = !self.wide.is_empty();
         let run_edges = grain.parallel_items;
-        let scatter = |words: usize, memory_bytes| {
-            Scatter::new(disk, count, self.len() * (words * size_of::<u64>()) as u64, words * run_edges, memory_bytes)
+        let each_bytes = memory_bytes / (1 + usize::from(self.weighted()));
+        let scatter = |words: usize| {
+            Scatter::new(disk, count, self.len() * (words * size_of::<u64>()) as u64, words * run_edges, each_bytes)
         };
-        let mut ends = scatter(1 + usize::from(is_wide), budget.share(1, 3))?;
-        let mut weights = self.weighted().then(|| scatter(1, budget.share(1, 2))).transpose()?;
+        let mut ends = scatter(1 + usize::from(is_wide))?;
+        let mut weights = self.weighted().then(|| scatter(1)).transpose()?;
         self.for_each_block(&mut |block| {
             let runs = block.len().div_ceil(run_edges);
             let edges = |run: usize| run * run_edges..block.len().min((run + 1) * run_edges);

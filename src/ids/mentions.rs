@@ -203,9 +203,7 @@ impl Mentions {
 
 fn interner(context: &Context, is_text: bool) -> Result<Interner> {
     let budget = &context.budget;
-    // A third of the limit is left to the decoders of files yet to come.
-    let spare_bytes = budget.share(1, 1).saturating_sub(budget.limit_bytes() / 3);
-    let bytes = spare_bytes.clamp(budget.share(1, 8), budget.share(1, 2));
+    let bytes = super::plan_table(budget, "interning ids", 50);
     let mut interner = Interner::new(budget, bytes, if is_text { USUAL_TEXT_WORDS } else { 1 })?;
     interner.reset(FIRST_CAPACITY.min(8 * context.grain.parallel_items));
     Ok(interner)
@@ -246,9 +244,13 @@ impl Unnumbered {
     pub fn number(mut self, context: &Context, ordinals: Ordinals) -> Result<EdgeList> {
         context.stage("numbering edges", self.edges.len(), "edges");
         let most_mentions = self.sections.iter().map(|section| section.mentions).max().unwrap_or(0);
+        let mut plan = context.budget.plan("numbering edges");
+        plan.exactly("ordinals of a section", most_mentions * size_of::<u64>());
+        // The rest is for the edges, coming and going.
+        let read_bytes = plan.part_of_rest("reading ordinals", 25);
         let mut table = context.budget.buffer(most_mentions)?;
         let mut writer = EdgeWriter::new(context)?;
-        let mut ordinals = ordinals.reader(context, most_mentions)?;
+        let mut ordinals = ordinals.reader(&context.disk, most_mentions, read_bytes)?;
         for section in self.sections {
             let table = &mut table[..section.mentions];
             ordinals.fill(table)?;

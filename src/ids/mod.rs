@@ -20,10 +20,21 @@ use serde::{Deserialize, Serialize};
 pub(crate) use bitmap::Ranks;
 pub(crate) use edges::{Batch, Block, EdgeList, EdgeWriter};
 pub(crate) use gather::{EdgeFilter, Gatherer};
-pub(crate) use rename::{VertexRanges, rename};
+pub(crate) use rename::{VertexRanges, plan_dealing, rename};
 pub(crate) use weight::OrderedWeight;
 
 use crate::input::Signs;
+use crate::runtime::budget::Budget;
+
+/// Plans a table that takes up to `most_percent` of the free memory while files are still being read.
+pub(crate) fn plan_table(budget: &Budget, step: &'static str, most_percent: usize) -> usize {
+    let mut plan = budget.plan(step);
+    // A job that is short of memory already still needs a table.
+    let least_bytes = plan.available(12);
+    // Only its first bytes say what a file's decoder will need.
+    plan.exactly("decoders of later files", budget.limit_bytes() / 3);
+    plan.exactly("table", plan.available(most_percent).max(least_bytes))
+}
 
 /// A vertex's position among all of its graph's ids in ascending order, so ordinals compare as the ids do. In a
 /// bipartite graph every source comes before every target.

@@ -4,12 +4,12 @@
 //! numbers its keys, in the order in which they came. Following the routes again then gives the ordinals in the order
 //! of the list. A range that outgrows the memory is treated as a list of its own.
 
-use super::key_list::for_each_keys;
+use super::key_list::{self, for_each_keys};
 use super::keys::KeyKind;
 use super::ranges::Ranges;
 use super::ranker::Ranker;
 use crate::disk::context::Context;
-use crate::disk::{Bucket, BucketWriter, Loader, Route, Run, Scatter, groups};
+use crate::disk::{Bucket, BucketWriter, Disk, Loader, Route, Run, Scatter, groups};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::MEMORY;
 use crate::runtime::{cpu, parallel};
@@ -47,23 +47,46 @@ struct Numbers<'a, 'e> {
     each: &'a mut EachKeys<'e>,
 }
 
+/// The memory for numbering the ranges.
+#[derive(Clone, Copy)]
+struct NumberingMemory {
+    /// For sorting ranges on at least two threads. Loading them takes as much again.
+    sort_bytes: usize,
+    /// For a range that is too large for that, whose ordinals are found apart and then copied.
+    read_bytes: usize,
+    copy_bytes: usize,
+}
+
+impl NumberingMemory {
+    fn plan(context: &Context) -> Self {
+        let mut plan = context.budget.plan("numbering ids");
+        let both_bytes = plan.part("loading and sorting", 75);
+        plan.release(both_bytes);
+        Self {
+            sort_bytes: (both_bytes / 2).max(Ranker::LEAST_BYTES),
+            read_bytes: key_list::plan_reading(context, &mut plan),
+            copy_bytes: plan.part("copying the ordinals of a large range", 40),
+        }
+    }
+}
+
 impl Ordinals {
     /// Also shows `each` the distinct keys.
     pub fn find(context: &Context, kind: KeyKind, keys: Bucket, each: &mut EachKeys) -> Result<Self> {
         let (routes, ranges) = deal(context, kind, keys)?;
         let counts: Vec<_> = ranges.iter().map(|range| range.count).collect();
         let mut numbers = Numbers { writer: BucketWriter::new(&context.disk)?, firsts: vec![0], each };
-        // Half of the memory is for loading the keys, and half for sorting them on at least two threads.
-        let memory_bytes = context.budget.share(3, 8).max(Ranker::LEAST_BYTES);
+        let memory = NumberingMemory::plan(context);
         let fits = |range: &Range| {
-            range.count <= u32::MAX.into() && Ranker::bytes(range.count, range.keys.len()) <= memory_bytes as u64 / 2
+            range.count <= u32::MAX.into()
+                && Ranker::bytes(range.count, range.keys.len()) <= memory.sort_bytes as u64 / 2
         };
         let mut ranges = ranges.into_iter().peekable();
         while ranges.peek().is_some() {
             let fitting: Vec<_> = std::iter::from_fn(|| ranges.next_if(fits)).collect();
-            number_in_memory(context, kind, fitting, memory_bytes, &mut numbers)?;
+            number_in_memory(context, kind, fitting, memory.sort_bytes, &mut numbers)?;
             if let Some(large) = ranges.next() {
-                number_through_disk(context, kind, large, &mut numbers)?;
+                number_through_disk(context, kind, large, memory, &mut numbers)?;
             }
         }
         let mut all = numbers.writer.finish()?;
@@ -72,9 +95,8 @@ impl Ordinals {
     }
 
     /// For reading up to `most` at a time.
-    pub fn reader(self, context: &Context, most: usize) -> Result<OrdinalReader> {
-        let Context { budget, disk, .. } = context;
-        let step = (budget.share(1, 4) / (size_of::<Route>() + size_of::<u32>())).min(most).max(1);
+    pub fn reader(self, disk: &Disk, most: usize, memory_bytes: usize) -> Result<OrdinalReader> {
+        let step = (memory_bytes / (size_of::<Route>() + size_of::<u32>())).min(most).max(1);
         Ok(OrdinalReader {
             step,
             routes: Loader::at_once(disk, step * size_of::<Route>(), 1)?,
@@ -89,14 +111,20 @@ fn deal(context: &Context, kind: KeyKind, keys: Bucket) -> Result<(Bucket, Vec<R
     let Context { budget, disk, grain, .. } = context;
     let bytes = keys.len();
     let bucket_bytes = grain.bucket_bytes.min(budget.limit_bytes() / 32) / BUCKETS_PER_EDGE_BUCKET;
-    let wanted = disk.bucket_count(bytes, bucket_bytes, budget.share(3, 4));
-    let ranges = Ranges::sample(context, kind, keys.clone(), wanted)?;
     let mut routes = BucketWriter::on_all_threads(disk)?;
+    let mut plan = budget.plan("dealing ids");
+    let read_bytes = key_list::plan_reading(context, &mut plan);
+    let sample_bytes = plan.part("sample", 25);
+    plan.release(sample_bytes);
+    let deal_bytes = plan.part("splitters and buckets", 75);
+
+    let wanted = disk.bucket_count(bytes, bucket_bytes, deal_bytes);
+    let ranges = Ranges::sample(context, kind, keys.clone(), wanted, sample_bytes, read_bytes)?;
     let run_words = 2 * grain.parallel_items;
     let longest_run = run_words + if kind == KeyKind::Text { super::keys::LONGEST_KEY_WORDS } else { 0 };
-    let mut scatter = Scatter::new(disk, ranges.count(), bytes, longest_run, budget.share(3, 4))?;
+    let mut scatter = Scatter::new(disk, ranges.count(), bytes, longest_run, deal_bytes.saturating_sub(ranges.bytes))?;
     let mut text_counts = vec![0; ranges.count()];
-    for_each_keys(context, kind, keys, |words| {
+    for_each_keys(context, kind, keys, read_bytes, |words| {
         let start_of = |run: usize| kind.start_of_key(words, words.len().min(run * run_words));
         let fill = |number: usize, run: &mut Run| ranges.route(&words[start_of(number)..start_of(number + 1)], run);
         scatter.deal(words.len().div_ceil(run_words), fill, |dealt| {
@@ -148,11 +176,17 @@ fn number_in_memory(
     })
 }
 
-fn number_through_disk(context: &Context, kind: KeyKind, range: Range, numbers: &mut Numbers) -> Result<()> {
+fn number_through_disk(
+    context: &Context,
+    kind: KeyKind,
+    range: Range,
+    memory: NumberingMemory,
+    numbers: &mut Numbers,
+) -> Result<()> {
     if range.has_one_key {
         let mut is_first = true;
         numbers.end_range(1);
-        return for_each_keys(context, kind, range.keys, |words| {
+        return for_each_keys(context, kind, range.keys, memory.read_bytes, |words| {
             kind.split(words).try_for_each(|key| {
                 if std::mem::take(&mut is_first) {
                     (numbers.each)(key)?;
@@ -169,9 +203,11 @@ fn number_through_disk(context: &Context, kind: KeyKind, range: Range, numbers: 
         )));
     }
     numbers.end_range(distinct);
-    let step = (context.budget.share(1, 4) / size_of::<u64>()).clamp(1, range.count as usize);
+    // Half is for the ordinals, and half for their reader.
+    let half_bytes = memory.copy_bytes / 2;
+    let step = (half_bytes / size_of::<u64>()).clamp(1, range.count as usize);
     let mut ordinals = context.budget.buffer(step)?;
-    let mut reader = within.reader(context, step)?;
+    let mut reader = within.reader(&context.disk, step, half_bytes)?;
     for first in (0..range.count).step_by(step) {
         let ordinals = &mut ordinals[..step.min((range.count - first) as usize)];
         reader.fill(ordinals)?;

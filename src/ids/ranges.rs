@@ -24,17 +24,26 @@ pub struct Ranges {
     /// Of the *lead* of each splitter, which is its word after those.
     directory: Directory,
     of_one_key: usize,
+    /// What the splitters hold.
+    pub bytes: usize,
     _memory: Grant,
 }
 
 impl Ranges {
     /// The median of the sample gets a range to itself. Every other range therefore has fewer distinct keys than the
     /// whole, and cutting ranges again comes to an end.
-    pub fn sample(context: &Context, kind: KeyKind, keys: Bucket, count: usize) -> Result<Self> {
-        let most_words = (context.budget.share(1, 8) / size_of::<u64>()).max(2 * LONGEST_KEY_WORDS);
-        // The splitters are copies.
+    pub fn sample(
+        context: &Context,
+        kind: KeyKind,
+        keys: Bucket,
+        count: usize,
+        sample_bytes: usize,
+        read_bytes: usize,
+    ) -> Result<Self> {
+        // Half is for the splitters, which are copies.
+        let most_words = (sample_bytes / 2 / size_of::<u64>()).max(2 * LONGEST_KEY_WORDS);
         let sampling = context.budget.grant((most_words + LONGEST_KEY_WORDS) * 2 * size_of::<u64>())?;
-        let mut sample = draw(context, kind, keys, count as u64 * SAMPLES_PER_RANGE, most_words)?;
+        let mut sample = draw(context, kind, keys, count as u64 * SAMPLES_PER_RANGE, most_words, read_bytes)?;
         sample.sort_unstable();
         let median = sample.get(sample.len() / 2).cloned().unwrap_or_default();
         let mut splitters = splitters(&sample, count);
@@ -49,13 +58,15 @@ impl Ranges {
         let shared_words = shared.min(first.len().saturating_sub(1));
         let leads: Vec<_> = splitters.iter().map(|key| key.get(shared_words).copied().unwrap_or(0)).collect();
         let words: usize = splitters.iter().map(|key| key.len() + OVERHEAD_WORDS).sum();
+        let bytes = words * size_of::<u64>();
         Ok(Self {
             kind,
             of_one_key: splitters.partition_point(|splitter| *splitter <= median),
             shared_words,
             directory: Directory::new(leads),
             splitters,
-            _memory: context.budget.grant(words * size_of::<u64>())?,
+            bytes,
+            _memory: context.budget.grant(bytes)?,
         })
     }
 
@@ -124,14 +135,21 @@ impl Ranges {
 }
 
 /// About `count` keys in no more than about `most_words`. A long key is the likelier to be drawn.
-fn draw(context: &Context, kind: KeyKind, keys: Bucket, count: u64, most_words: usize) -> Result<Vec<Vec<u64>>> {
+fn draw(
+    context: &Context,
+    kind: KeyKind,
+    keys: Bucket,
+    count: u64,
+    most_words: usize,
+    read_bytes: usize,
+) -> Result<Vec<Vec<u64>>> {
     let mut stride = (keys.len() / size_of::<u64>() as u64 / count).max(1);
     // Input that repeats itself could defeat an even stride.
     let mut rng = fastrand::Rng::with_seed(stride);
     let mut next = rng.u64(..stride);
     let mut sample: Vec<Vec<u64>> = Vec::new();
     let mut sample_words = 0;
-    for_each_keys(context, kind, keys, |words| {
+    for_each_keys(context, kind, keys, read_bytes, |words| {
         while next < words.len() as u64 {
             let key = kind.split(&words[kind.start_of_key(words, next as usize)..]).next().unwrap_or_default();
             sample.push(key.iter().map(|&word| kind.order(word)).collect());

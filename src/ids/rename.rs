@@ -8,6 +8,7 @@ use bytemuck::Pod;
 use super::edges::{EdgeList, EdgeWriter};
 use crate::disk::context::Context;
 use crate::disk::{Route, Spooled};
+use crate::runtime::budget::Plan;
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
 
@@ -29,10 +30,19 @@ impl VertexRanges {
     }
 }
 
+/// Sets aside the memory of [`EdgeList::deal`], whose buffers are gone before the step takes its other parts.
+pub fn plan_dealing(context: &Context, plan: &mut Plan) -> usize {
+    plan.exactly("left for extents in memory", context.disk.unclaimed_extent_bytes());
+    let deal_bytes = plan.part_of_rest("dealing by range", 50);
+    plan.release(deal_bytes);
+    deal_bytes
+}
+
 /// The edges may come back in another order. `T` is a 64-bit number.
 pub fn rename<T: Pod>(context: &Context, mut edges: EdgeList, table: &Spooled<T>) -> Result<EdgeList> {
     let budget = &context.budget;
-    if budget.fits(table.len(), size_of::<u64>(), 2, 3) {
+    let mut plan = budget.plan("renaming");
+    if plan.if_fits("table of new ids", 66, table.len() * size_of::<u64>() as u64) {
         context.stage("renaming", edges.len(), "edges");
         let mut names = budget.buffer::<u64>(table.len() as usize)?;
         table.copy_to(&mut names, bytemuck::cast)?;
@@ -41,9 +51,10 @@ pub fn rename<T: Pod>(context: &Context, mut edges: EdgeList, table: &Spooled<T>
         return writer.finish();
     }
     context.stage("renaming through disk", 4 * edges.len(), "edges");
-    let ranges = VertexRanges::new(table.len(), size_of::<u64>(), budget.share(1, 2));
+    let deal_bytes = plan_dealing(context, &mut plan);
+    let ranges = VertexRanges::new(table.len(), size_of::<u64>(), plan.part("table of new ids", 50));
     for end in 0..2 {
-        let lists = edges.deal(end, ranges.shift, ranges.count)?;
+        let lists = edges.deal(end, ranges.shift, ranges.count, deal_bytes)?;
         let mut names = budget.buffer::<u64>(1 << ranges.shift)?;
         let mut reader = table.reader()?;
         let mut writer = EdgeWriter::new(context)?;

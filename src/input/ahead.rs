@@ -37,8 +37,7 @@ pub struct Ahead<'a> {
 }
 
 impl<'a> Ahead<'a> {
-    pub fn new(context: &'a Context) -> Self {
-        let room = context.budget.share(1, 3);
+    pub fn new(context: &'a Context, room: usize) -> Self {
         // The file that is being read still holds its buffer.
         let buffers = (context.threads + 1).min(room / (DECODER_BYTES + LEAST_BYTES));
         let most_files = if context.threads > 1 { buffers.saturating_sub(1) } else { 0 };

@@ -81,8 +81,8 @@ impl Observer for Notices {
 }
 
 thread_local! {
-    static CONTEXTS: [(Context, Arc<Notices>); 2] = [(1, 300), (3, usize::MAX)].map(|(threads, share_cap_bytes)| {
-        let (notices, grain) = (Arc::new(Notices::default()), Grain { share_cap_bytes, ..Grain::default() });
+    static CONTEXTS: [(Context, Arc<Notices>); 2] = [(1, 300), (3, usize::MAX)].map(|(threads, part_cap_bytes)| {
+        let (notices, grain) = (Arc::new(Notices::default()), Grain { part_cap_bytes, ..Grain::default() });
         let (memory_bytes, threads) = (Some(64 << 20), Some(threads));
         let observer = Some(notices.clone() as Arc<dyn Observer>);
         let resources = Resources { memory_bytes, threads, observer, grain, ..Resources::default() };

@@ -171,7 +171,10 @@ impl<'a> Reader<'a> {
         options.check()?;
         options.encoding.as_deref().map(encoding::named).transpose()?;
         let _names = budget.grant(files.iter().map(|file| 3 * size_of::<Listed>() + file.path.capacity()).sum())?;
-        let mut workspace = Workspace::new(budget)?;
+        // The rest is for the decoder of each file, and for the sink. They plan once the file says what it holds.
+        let mut plan = budget.plan("reading");
+        let mut workspace = Workspace::new(budget, plan.up_to("parsing", 25, Workspace::useful_bytes(budget)))?;
+        let ahead_bytes = plan.part_of_rest("decompressing the next files", 32);
         let mut feed = Feed::new(&**observer, options, table, sink, Rows::new(budget, workspace.piece_bytes)?);
         feed.most_vertices = self.most_vertices;
         feed.strict = self.context.strict;
@@ -180,7 +183,7 @@ impl<'a> Reader<'a> {
         observer.stage("reading", files.iter().map(|file| file.disk_bytes).sum(), "bytes");
         let first_time = |file: Listed| (file.disk_bytes.is_some(), file);
         let mut queue: VecDeque<_> = files.into_iter().map(first_time).collect();
-        let (mut ahead, mut vertex_files) = (Ahead::new(self.context), Vec::new());
+        let (mut ahead, mut vertex_files) = (Ahead::new(self.context, ahead_bytes), Vec::new());
         while let Some((may_wait, file)) = queue.pop_front() {
             let mut source = match ahead.take(&file, queue.iter().map(|(_, file)| file)) {
                 Some(source) => source,

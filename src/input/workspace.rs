@@ -1,4 +1,4 @@
-//! All the memory of one reading, sized once from the budget and reused for every block of every file.
+//! All the memory of one reading, sized once and reused for every block of every file.
 
 use super::blocks::{BLOCKS, Blocks};
 use super::lines::LONGEST_LINE_BYTES;
@@ -18,6 +18,12 @@ const LEAST_PIECE_BYTES: usize = 64;
 /// Large enough to hide the cost of waking the workers. Its rows make a binary batch of 128K edges.
 const MOST_PIECE_BYTES: usize = 512 * KIB;
 
+/// Each block has room for the longest line, however small the pieces are.
+const LINES_BYTES: usize = BLOCKS * LONGEST_LINE_BYTES;
+
+/// The bytes held for each byte of a piece: its text in every block, and its rows in both sets.
+const COPIES: usize = BLOCKS + 2 * PARSED_BYTES_PER_TEXT_BYTE;
+
 pub struct Workspace {
     pub piece_bytes: usize,
     pub blocks: Blocks,
@@ -26,13 +32,20 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    pub fn new(budget: &Budget) -> Result<Self> {
-        let pieces = (PIECES_PER_THREAD * rayon::current_num_threads()).min(budget.limit_bytes() / BYTES_PER_PIECE);
-        // Each block has room for the longest line, however small the pieces are.
-        let spare_bytes = budget.share(1, 4).saturating_sub(BLOCKS * LONGEST_LINE_BYTES);
-        let copies = pieces * (BLOCKS + 2 * PARSED_BYTES_PER_TEXT_BYTE);
-        let piece_bytes = (spare_bytes / copies).clamp(LEAST_PIECE_BYTES, MOST_PIECE_BYTES);
+    /// The most memory that it can use.
+    pub fn useful_bytes(budget: &Budget) -> usize {
+        LINES_BYTES + piece_count(budget) * COPIES * MOST_PIECE_BYTES
+    }
+
+    pub fn new(budget: &Budget, memory_bytes: usize) -> Result<Self> {
+        let pieces = piece_count(budget);
+        let spare_bytes = memory_bytes.saturating_sub(LINES_BYTES);
+        let piece_bytes = (spare_bytes / (pieces * COPIES)).clamp(LEAST_PIECE_BYTES, MOST_PIECE_BYTES);
         let set = || (0..pieces).map(|_| Rows::new(budget, piece_bytes)).collect::<Result<Vec<_>>>();
         Ok(Self { piece_bytes, blocks: Blocks::new(budget, pieces * piece_bytes)?, rows: [set()?, set()?] })
     }
+}
+
+fn piece_count(budget: &Budget) -> usize {
+    (PIECES_PER_THREAD * rayon::current_num_threads()).min(budget.limit_bytes() / BYTES_PER_PIECE)
 }

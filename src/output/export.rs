@@ -24,7 +24,12 @@ pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
 fn sort<const N: usize>(store: &Store, edges: EdgeList) -> Result<Sorted<N>> {
     let context = &store.context;
     context.stage("sorting", edges.len(), "edges");
-    let mut sorter = Sorter::new(&context.disk, context.budget.share(3, 4), edges.len())?;
+    let mut plan = context.budget.plan("exporting");
+    let sort_bytes = plan.part("sorting", 75);
+    // The merge goes on while the ids are found and the rows are written.
+    plan.release(sort_bytes);
+    let merge_bytes = plan.part("merging", 33);
+    let mut sorter = Sorter::new(&context.disk, sort_bytes, edges.len())?;
     edges.for_each(|ends, weights| {
         ends.iter().enumerate().try_for_each(|(edge, &[a, b])| {
             // This also puts the source of a bipartite graph first.
@@ -33,7 +38,7 @@ fn sort<const N: usize>(store: &Store, edges: EdgeList) -> Result<Sorted<N>> {
             sorter.push(std::array::from_fn(|word| words[word]))
         })
     })?;
-    sorter.finish(1, 3)
+    sorter.sorted(merge_bytes)
 }
 
 fn source<const N: usize>(context: &Context, mut sorted: Sorted<N>) -> Box<dyn Source + '_> {

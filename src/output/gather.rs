@@ -67,6 +67,8 @@ pub struct Requests {
     /// A bucket's range has `2^range_bits` positions.
     range_bits: u32,
     block_bytes: usize,
+    /// For all threads that answer.
+    answer_bytes: usize,
     expected: u64,
 }
 
@@ -77,28 +79,29 @@ pub struct Answers {
 }
 
 /// The threads that answer buckets, and the memory of each for a range of the table.
-fn answerers(context: &Context, block_bytes: usize) -> (usize, usize) {
+fn answerers(context: &Context, block_bytes: usize, memory_bytes: usize) -> (usize, usize) {
     let fixed_bytes = READER_BYTES + ((1 << SPLIT_BITS) + 2) * block_bytes;
-    let memory_bytes = context.budget.share(3, 4);
     let threads = (memory_bytes / (2 * fixed_bytes)).clamp(1, context.threads);
     (threads, (memory_bytes / threads).saturating_sub(fixed_bytes).max(memory_bytes / threads / 2))
 }
 
 impl Requests {
-    /// The blocks of the buckets take an eighth of the free memory, now and while the answers are taken.
     pub fn new(context: &Context, table: Table, expected: u64) -> Result<Self> {
-        let blocks_bytes = context.budget.share(1, 8);
+        let mut plan = context.budget.plan("looking up in buckets");
+        // These are held beside the writers too, while the answers are taken.
+        let blocks_bytes = plan.part("buffers of the buckets", 12);
+        let answer_bytes = plan.part("ranges of the table", 75);
         let most_buckets = (blocks_bytes / (LEAST_BLOCK_PAGES * context.disk.page_bytes())).max(2) as u64;
         // Splitting a range opens more chains of the same blocks.
         let most_block_bytes = (blocks_bytes >> (SPLIT_BITS + 1)).min(MOST_BLOCK_BYTES);
-        let range_bytes = answerers(context, most_block_bytes).1.min(MOST_RANGE_BYTES);
+        let range_bytes = answerers(context, most_block_bytes, answer_bytes).1.min(MOST_RANGE_BYTES);
         let fitting_bits = (range_bytes / table.item_bytes().max(1)).max(1).ilog2();
         let needed_bits = table.len().div_ceil(most_buckets).next_power_of_two().ilog2();
         let range_bits = fitting_bits.max(needed_bits).min(Offset::BITS);
         let count = table.len().div_ceil(1 << range_bits).max(1) as usize;
         let block_bytes = (blocks_bytes / count).min(most_block_bytes);
         let chains = Chains::new(&context.disk, block_bytes, expected * size_of::<Offset>() as u64)?;
-        Ok(Self { buckets: writers(&chains, count)?, range_bits, block_bytes, expected })
+        Ok(Self { buckets: writers(&chains, count)?, range_bits, block_bytes, answer_bytes, expected })
     }
 
     /// The table must have this position.
@@ -110,10 +113,10 @@ impl Requests {
 
     /// Answers the buckets on all threads.
     pub fn answer(self, context: &Context, table: Table) -> Result<Answers> {
-        let Self { buckets, range_bits, block_bytes, expected } = self;
+        let Self { buckets, range_bits, block_bytes, answer_bytes, expected } = self;
         let mut buckets = finish_all(buckets)?;
         let chains = Chains::new(&context.disk, block_bytes, expected.saturating_mul(table.item_bytes() as u64))?;
-        let (threads, memory_bytes) = answerers(context, block_bytes);
+        let (threads, memory_bytes) = answerers(context, block_bytes, answer_bytes);
         // One item always fits, or splitting would never end.
         let least_bytes = match table {
             Table::Fixed { item_bytes, .. } => item_bytes,

@@ -11,7 +11,8 @@ impl Results<'_> {
     /// Shows `each` every vertex that the first column names, in ascending order, with the number of rows that do.
     pub fn for_each_group(&mut self, each: &mut dyn FnMut(Ordinal, u64)) -> Result<()> {
         let (context, vertices) = (self.context, self.vertices());
-        if vertices <= u32::MAX.into() && context.budget.fits(vertices, size_of::<u32>(), 3, 4) {
+        let mut plan = context.budget.plan("counting groups");
+        if vertices <= u32::MAX.into() && plan.if_fits("table of sizes", 75, vertices * size_of::<u32>() as u64) {
             let mut sizes = context.budget.buffer::<u32>(vertices as usize)?;
             let sizes = &mut sizes[..];
             self.for_each_label(|label| {
@@ -24,9 +25,10 @@ impl Results<'_> {
                 .for_each(|(label, size)| each(Ordinal(label), (*size).into()));
             return Ok(());
         }
-        let mut labels = Sorter::new(&context.disk, context.budget.share(3, 4), vertices)?;
+        let sort_bytes = plan.part("sorting labels", 75);
+        let mut labels = Sorter::new(&context.disk, sort_bytes, vertices)?;
         self.for_each_label(|label| labels.push([label]))?;
-        let mut labels = labels.finish(3, 4)?;
+        let mut labels = labels.sorted(sort_bytes)?;
         let mut next = labels.next()?;
         while let Some([label]) = next {
             let mut size = 0;

@@ -55,12 +55,15 @@ impl Names {
             return Ok(Self::Few);
         }
         let readers = (reserved_bytes / READER_BYTES).clamp(1, context.threads);
-        let reserved = context.budget.grant(reserved_bytes);
-        let fits = reserved.is_ok() && Resident::bytes(&ids) <= context.budget.share(15, 16) as u64;
-        drop(reserved);
-        if fits {
+        let mut plan = context.budget.plan("writing");
+        let copy_bytes = plan.available(3).min(READER_BYTES);
+        plan.exactly("writers", reserved_bytes);
+        // Nothing else is large at this point, and a table saves two passes through disk.
+        if Resident::bytes(&ids) <= plan.available_of_rest(94) as u64 {
+            plan.exactly("table of ids", Resident::bytes(&ids) as usize);
             return Resident::load(table, &context.budget, readers).map(Self::Resident);
         }
+        plan.exactly("copy of the rows", copy_bytes);
 
         context.stage("finding ids", 2 * requests, "ids");
         let read = |first, out: &mut [u8]| table.reader()?.read_bits(first, bytemuck::cast_slice_mut(out));
@@ -70,7 +73,7 @@ impl Names {
             Table::Texts(table)
         };
         let mut requests = Requests::new(context, table, requests)?;
-        if let Some(copy) = request_ids(context, sheet, &scattered, piece_rows, &mut requests)? {
+        if let Some(copy) = request_ids(context, sheet, &scattered, piece_rows, copy_bytes, &mut requests)? {
             let mut copy = copy.reader()?;
             sheet.source = InOrder::boxed(move |count, columns| {
                 let mut kinds = vec![0; count];
@@ -94,11 +97,11 @@ fn request_ids(
     sheet: &Sheet,
     scattered: &[usize],
     piece_rows: usize,
+    copy_bytes: usize,
     requests: &mut Requests,
 ) -> Result<Option<Chain>> {
     let row_bytes = sheet.headings.len() * CELL_BYTES;
-    let copy =
-        || Chains::new(&context.disk, context.budget.share(1, 32).min(READER_BYTES), sheet.rows * row_bytes as u64);
+    let copy = || Chains::new(&context.disk, copy_bytes, sheet.rows * row_bytes as u64);
     let mut copy = if sheet.source.is_repeatable() { None } else { Some(copy()?.writer()?) };
     let shared = Mutex::new((requests, &mut copy));
     let workers = Workers::reserve(context, piece_rows * (row_bytes + sheet.source.scratch_bytes()))?;

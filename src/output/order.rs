@@ -125,6 +125,7 @@ impl Source for WithOrdinals<'_> {
 struct Ranked {
     /// A record is a rank and a packed cell, whose position counts through all vertices' rows.
     sorter: Sorter<3>,
+    sort_bytes: usize,
     rows: u64,
     kinds: Vec<Kinds>,
     vertices: u64,
@@ -133,8 +134,10 @@ struct Ranked {
 impl Ranked {
     fn new(results: &Results) -> Result<Self> {
         let (context, vertices, width) = (results.context, results.vertices(), results.headings.len());
-        let sorter = Sorter::new(&context.disk, context.budget.share(1, 3), vertices * width as u64)?;
-        Ok(Self { sorter, rows: 0, kinds: vec![Kinds::default(); width], vertices })
+        // The rest is for reading the results, and then for naming and writing the rows.
+        let sort_bytes = context.budget.plan("ranking results").part("sorting", 33);
+        let sorter = Sorter::new(&context.disk, sort_bytes, vertices * width as u64)?;
+        Ok(Self { sorter, sort_bytes, rows: 0, kinds: vec![Kinds::default(); width], vertices })
     }
 
     /// Notes the kinds of a row's cells, whether or not it is kept.
@@ -154,7 +157,7 @@ impl Ranked {
 
     fn first<'a>(self, count: u64, results: &Results<'a>) -> Result<Sheet<'a>> {
         let context = results.context;
-        let mut sorted = self.sorter.finish(1, 3)?;
+        let mut sorted = self.sorter.sorted(self.sort_bytes)?;
         // The merge uses the job's threads, which the caller is not one of.
         let source = InOrder::boxed(move |count, columns| context.run(|| take_rows(&mut sorted, count, columns)));
         let headings = headings_of(results.ids, &results.headings, &self.kinds);

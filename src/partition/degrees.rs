@@ -2,12 +2,15 @@
 
 use crate::disk::context::Context;
 use crate::disk::{Spool, Spooled};
-use crate::ids::{Block, EdgeList, Ranks, VertexRanges};
+use crate::ids::{self, Block, EdgeList, Ranks, VertexRanges};
 use crate::runtime::error::Result;
 use crate::runtime::{cpu, parallel};
 
 /// This many threads count as fast as a drive delivers edges.
 const MOST_TABLES: usize = 4;
+
+/// The rest is for reading the edges and writing the counts.
+const TABLES_PERCENT: usize = 75;
 
 /// The end of an edge that it counts for.
 #[derive(Clone, Copy)]
@@ -22,20 +25,25 @@ pub fn count(context: &Context, edges: &EdgeList, vertices: u64, end: End, undir
     let counted = if undirected { 0..2 } else { end as usize..end as usize + 1 };
     let edges = edges.clone().without_weights();
     let mut degrees = Spool::small(disk)?;
-    if budget.fits(vertices, size_of::<u32>(), 3, 4) {
+    let mut plan = budget.plan("counting degrees");
+    if vertices * size_of::<u32>() as u64 <= plan.available(TABLES_PERCENT) as u64 {
+        let tables_bytes = plan.part("tables of counts", TABLES_PERCENT);
         context.stage("counting degrees", edges.len(), "edges");
-        let (edges, ranks) = edges.by_id(vertices, size_of::<u32>(), budget.share(3, 4) / context.threads.min(2));
+        let (edges, ranks) = edges.by_id(vertices, size_of::<u32>(), tables_bytes / context.threads.min(2));
         let len = ranks.as_deref().and_then(Ranks::id_range).unwrap_or(vertices as usize);
-        let mut tables = Tables::new(context, len, edges.len())?;
+        let mut tables = Tables::new(context, len, edges.len(), tables_bytes)?;
         tables.count(edges, counted, 0)?;
         tables.drain(len, ranks.as_deref(), &mut degrees)?;
         return degrees.finish();
     }
     context.stage("counting degrees", 2 * edges.len() * counted.len() as u64, "edges");
-    let ranges = VertexRanges::new(vertices, size_of::<u32>(), budget.share(1, 2));
-    let deal = |end| Ok((end, edges.clone().deal(end, ranges.shift, ranges.count)?.into_iter()));
+    let deal_bytes = ids::plan_dealing(context, &mut plan);
+    let tables_bytes = plan.part_of_rest("tables of counts", TABLES_PERCENT);
+    // A range is rounded down to a power of two, so two threads often get a table each.
+    let ranges = VertexRanges::new(vertices, size_of::<u32>(), tables_bytes / 3 * 2);
+    let deal = |end| Ok((end, edges.clone().deal(end, ranges.shift, ranges.count, deal_bytes)?.into_iter()));
     let mut dealt = counted.map(deal).collect::<Result<Vec<_>>>()?;
-    let mut tables = Tables::new(context, 1 << ranges.shift, edges.len() / ranges.count as u64)?;
+    let mut tables = Tables::new(context, 1 << ranges.shift, edges.len() / ranges.count as u64, tables_bytes)?;
     for first in (0..vertices).step_by(1 << ranges.shift) {
         for (end, lists) in &mut dealt {
             lists.next().map_or(Ok(()), |list| tables.count(list, *end..*end + 1, first))?;
@@ -49,8 +57,8 @@ pub fn count(context: &Context, edges: &EdgeList, vertices: u64, end: End, undir
 struct Tables(Vec<crate::runtime::budget::Buffer<u32>>);
 
 impl Tables {
-    fn new(context: &Context, len: usize, edges: u64) -> Result<Self> {
-        let fitting = context.budget.share(3, 4) / (len * size_of::<u32>()).max(1);
+    fn new(context: &Context, len: usize, edges: u64, memory_bytes: usize) -> Result<Self> {
+        let fitting = memory_bytes / (len * size_of::<u32>()).max(1);
         let useful = context.threads.min(MOST_TABLES).min(edges.div_ceil(context.grain.parallel_items as u64) as usize);
         (0..fitting.min(useful).max(1)).map(|_| context.budget.buffer(len)).collect::<Result<_>>().map(Self)
     }

@@ -35,7 +35,10 @@ pub fn assign(
     owners: &mut Spool<u16>,
 ) -> Result<bool> {
     let (budget, vertices, set_bytes) = (&context.budget, degrees.len(), limits.partitions.div_ceil(8));
-    let fits = |shift: &u32| budget.fits(vertices.div_ceil(1 << shift), set_bytes + 6, 3, 4);
+    // A run of vertices has a set of partitions, a degree and an owner. The rest is for four blocks of edges.
+    let run_bytes = (set_bytes + size_of::<u32>() + size_of::<u16>()) as u64;
+    let mut plan = budget.plan("assigning partitions");
+    let fits = |shift: &u32| plan.if_fits("owners and mirrors", 75, vertices.div_ceil(1 << shift) * run_bytes);
     let shift = (0..63).find(fits).unwrap_or(63);
     let (runs, room) = (vertices.div_ceil(1 << shift) as usize, limits.vertices >> shift);
     if room * (limits.partitions as u64) < runs as u64 {

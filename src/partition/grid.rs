@@ -21,6 +21,9 @@ const VERTEX_BYTES: u64 = 32;
 /// If the budget cannot give every block this many pages of buffer, edges go to columns first and then to rows.
 const LEAST_BUFFER_PAGES: usize = 4;
 
+/// Of the memory, for the buffers of the blocks. The rest is for reading the edges.
+const BLOCKS_PERCENT: usize = 75;
+
 pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions) -> Result<()> {
     let (context, vertices) = (draft.context, draft.manifest.vertices);
     let chunks = match options.sizing {
@@ -127,8 +130,10 @@ fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Gl
         }
         Ok(())
     };
-    if budget.fits((chunks * chunks + 1) as u64, LEAST_BUFFER_PAGES * disk.page_bytes(), 3, 4) {
-        let mut bins = Bins::new(disk, chunks * chunks, budget.share(3, 4))?;
+    let mut plan = budget.plan("making the grid");
+    let least_bytes = (chunks * chunks + 1) * LEAST_BUFFER_PAGES * disk.page_bytes();
+    if least_bytes <= plan.available(BLOCKS_PERCENT) {
+        let mut bins = Bins::new(disk, chunks * chunks, plan.part("buffers of the blocks", BLOCKS_PERCENT))?;
         edges.for_each(|ends, weights| {
             ends.iter().enumerate().try_for_each(|(edge, ends)| {
                 let [(row, source), (column, target)] = ends.map(locate);
@@ -137,7 +142,9 @@ fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Gl
         })?;
         (0..chunks).try_for_each(|column| write_column(&mut bins, column * chunks, column))?;
     } else {
-        let mut columns = Bins::<[u64; 3]>::new(disk, chunks, budget.share(1, 3))?;
+        let column_bytes = plan.part("buffers of the columns", 33);
+        let row_bytes = plan.part("buffers of one column's blocks", 50);
+        let mut columns = Bins::<[u64; 3]>::new(disk, chunks, column_bytes)?;
         edges.for_each(|ends, weights| {
             let mut ends = ends.iter().enumerate();
             ends.try_for_each(|(edge, &[source, target])| {
@@ -145,7 +152,7 @@ fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Gl
             })
         })?;
         for column in 0..chunks {
-            let mut rows = Bins::new(disk, chunks, budget.share(3, 4))?;
+            let mut rows = Bins::new(disk, chunks, row_bytes)?;
             columns.for_each(column, |edges| {
                 edges.iter().try_for_each(|&[source, target, weight]| {
                     let (row, source) = locate(source);

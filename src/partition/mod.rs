@@ -26,10 +26,11 @@ pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
 pub(crate) use views::{View, view};
 
-use crate::disk::Spooled;
 use crate::disk::context::{Context, Resources};
+use crate::disk::{Spooled, Traffic};
 use crate::ids::EdgeList;
 use crate::input::{self, InputEdge, InputOptions, Reader, Sink};
+use crate::runtime::budget::Part;
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::{LAYOUT_VERTEX, PARTITIONER};
 use crate::store::{Draft, Duplicates, Global, IdWriter, Layout, Partitioner, Rules, Store};
@@ -84,9 +85,25 @@ pub fn partition(
     options: &PartitionOptions,
     resources: &Resources,
 ) -> Result<Store> {
+    partition_with_usage(inputs, dir.as_ref(), options, resources).map(|(store, _)| store)
+}
+
+/// What an import used.
+#[cfg_attr(not(feature = "cli"), expect(dead_code))]
+pub(crate) struct Usage {
+    pub traffic: Traffic,
+    pub memory_plan: Vec<Part>,
+}
+
+pub(crate) fn partition_with_usage(
+    inputs: &[PathBuf],
+    dir: &Path,
+    options: &PartitionOptions,
+    resources: &Resources,
+) -> Result<(Store, Usage)> {
     let files = [inputs, options.vertices.as_slice()].concat();
     input::check_readable(&files)?;
-    build(&name_of(inputs), &files, dir.as_ref(), options, resources, &mut |context, sink| {
+    build(&name_of(inputs), &files, dir, options, resources, &mut |context, sink| {
         read_files(context, inputs, options, sink)
     })
 }
@@ -142,6 +159,7 @@ pub fn partition_edges<E: InputEdge>(
     build(input::ITERATOR_NAME, &[], dir.as_ref(), options, resources, &mut |_, sink| {
         input::read_iterator(&mut edges, options.input.bipartite, sink)
     })
+    .map(|(store, _)| store)
 }
 
 /// What can be refused before the input is read.
@@ -163,7 +181,7 @@ fn build(
     options: &PartitionOptions,
     resources: &Resources,
     feed: &mut read::Feed,
-) -> Result<Store> {
+) -> Result<(Store, Usage)> {
     check(options)?;
     let grid = options.layout == Layout::Grid;
     let context = Context::new(resources, &Store::beside(dir))?;
@@ -197,8 +215,9 @@ fn build(
         let manifest = draft.manifest.clone();
         draft.commit().map(|()| manifest)
     })?;
+    let usage = Usage { traffic: context.disk.traffic(), memory_plan: context.budget.parts() };
     drop(context);
-    Store::as_stored(&Context::new(resources, &Store::beside(dir))?, dir, manifest)
+    Ok((Store::as_stored(&Context::new(resources, &Store::beside(dir))?, dir, manifest)?, usage))
 }
 
 /// The draft has its ids, and `edges` are between their ordinals.

@@ -5,7 +5,7 @@ use std::ops::AddAssign;
 use super::Forms;
 use super::relabel::Placement;
 use crate::disk::context::{Context, Grain};
-use crate::runtime::budget::{Grant, KIB};
+use crate::runtime::budget::{Budget, Grant, KIB, Plan};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
 use crate::store::Encoded;
@@ -57,6 +57,16 @@ impl AddAssign for Counts {
 /// What becomes of pieces.
 pub trait PieceSink {
     fn stages(&mut self) -> (&dyn Encode, &mut dyn Commit);
+
+    /// The most memory that it can use for holding encoded tiles back.
+    fn useful_tile_bytes(&self) -> usize {
+        0
+    }
+
+    /// Comes before the first piece.
+    fn hold_tiles(&mut self, _memory_bytes: usize, _budget: &Budget) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The part of the work that any thread does, in any order.
@@ -77,15 +87,19 @@ pub struct Slots {
 }
 
 impl Slots {
-    pub fn new(context: &Context, weighted: bool) -> Result<Self> {
+    /// Divides the memory of encoding between the pieces and their `sink`, whose files must be open already. At least
+    /// a third of `plan` is left to whatever makes the lists.
+    pub fn new(context: &Context, plan: &mut Plan, sink: &mut dyn PieceSink, weighted: bool) -> Result<Self> {
+        sink.hold_tiles(plan.up_to("tiles of two chunks", 34, sink.useful_tile_bytes()), &context.budget)?;
         let edge_bytes = BYTES_PER_EDGE + usize::from(weighted) * BYTES_PER_WEIGHT;
-        let edges = context.budget.share(2, 5) / edge_bytes;
+        let edges = plan.available_of_rest(40) / edge_bytes;
         // Spare pieces keep the threads busy while one waits for its turn to be written.
         let useful = if context.threads == 1 { 1 } else { context.threads + 2 };
         let count = (edges / PREFERRED_EDGES).clamp(context.threads.min(2), useful);
         // A chunk is whole pieces, so a piece must not have more mirrors than a chunk.
         let piece_edges = (edges / count).clamp(1, context.grain.chunk_mirrors as usize / 2);
-        let _grant = context.budget.grant(count * (piece_edges * edge_bytes + BYTES_PER_PIECE))?;
+        let bytes = plan.exactly("pieces being encoded", count * (piece_edges * edge_bytes + BYTES_PER_PIECE));
+        let _grant = context.budget.grant(bytes)?;
         Ok(Self { pieces: (0..count).map(|_| Piece::default()).collect(), piece_edges, _grant })
     }
 }

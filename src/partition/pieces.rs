@@ -16,8 +16,10 @@ pub struct Pieces<'a> {
 
 impl<'a> Pieces<'a> {
     pub fn new(draft: &Draft<'a>, placement: &'a Placement) -> Result<Self> {
-        let tables = VertexTables::new(draft, placement, super::Forms::Both)?;
-        Ok(Self { tables, slots: Slots::new(draft.context, draft.manifest.weighted)?, current: 0 })
+        let mut tables = VertexTables::new(draft, placement, super::Forms::Both)?;
+        let mut plan = draft.context.budget.plan("encoding edges");
+        let slots = Slots::new(draft.context, &mut plan, &mut tables, draft.manifest.weighted)?;
+        Ok(Self { tables, slots, current: 0 })
     }
 
     /// Takes a list or its next part. `weights` is empty if the store has none.

@@ -7,7 +7,7 @@ use super::assign::Assignment;
 use super::shards::ShardCutter;
 use crate::disk::context::Context;
 use crate::disk::{Buckets, Spool, Spooled};
-use crate::runtime::budget::Buffer;
+use crate::runtime::budget::{Buffer, MIB};
 use crate::runtime::error::Result;
 use crate::store::{Draft, Global, PartitionSize, Shard, TableName};
 
@@ -15,6 +15,9 @@ const CLASSES: usize = 33;
 
 /// In a sparse graph, most runs of this many vertices share a partition and the lowest class.
 const RUN: usize = 64;
+
+/// One thread places the records of a bucket, and longer reads would not make it faster.
+const MOST_READ_BYTES: usize = 2 * MIB;
 
 /// Where the ranges start. Both lists end with the count of vertices.
 pub struct Placement {
@@ -131,18 +134,25 @@ struct ByGlobal {
     degrees: Buffer<u32>,
     /// Records of the position in the window above the degree, and the ordinal.
     later: Buckets,
+    /// For reading one of those.
+    read_bytes: usize,
 }
 
 impl ByGlobal {
     fn new(context: &Context, vertices: u64) -> Result<Self> {
         let Context { budget, disk, .. } = context;
-        let fitting = budget.share(1, 2) / (size_of::<u64>() + size_of::<u32>());
-        let len = (fitting as u64).clamp(1, vertices.min(u32::MAX.into()));
+        let vertex_bytes = size_of::<u64>() + size_of::<u32>();
+        let mut plan = budget.plan("relabelling");
+        let window_bytes = plan.up_to("window of vertices", 50, vertices.min(u32::MAX.into()) as usize * vertex_bytes);
+        let bucket_bytes = plan.part("buckets of later vertices", 25);
+        let read_bytes = plan.up_to("reading a bucket", 12, MOST_READ_BYTES);
+        let len = (window_bytes / vertex_bytes).max(1) as u64;
         let later_bytes = (vertices - len) * size_of::<[u64; 2]>() as u64;
         Ok(Self {
             ordinals: budget.buffer(len as usize)?,
             degrees: budget.buffer(len as usize)?,
-            later: Buckets::new(disk, vertices.div_ceil(len) as usize, later_bytes, budget.share(1, 2))?,
+            later: Buckets::new(disk, vertices.div_ceil(len) as usize, later_bytes, bucket_bytes)?,
+            read_bytes,
         })
     }
 
@@ -173,7 +183,8 @@ impl ByGlobal {
         let ordinals = &mut self.ordinals[..];
         let degrees = &mut self.degrees[..];
         let buckets = self.later.finish()?;
-        let step_records = (context.budget.share(1, 8) / size_of::<[u64; 2]>()).clamp(1, 1 << 16);
+        // One step is read while another is placed.
+        let step_records = (self.read_bytes / 2 / size_of::<[u64; 2]>()).max(1);
         for (bucket, start) in buckets.into_iter().zip((0..vertices).step_by(ordinals.len())) {
             bucket.for_each(&context.disk, step_records * size_of::<[u64; 2]>(), |bytes| {
                 for &[word, ordinal] in bytemuck::cast_slice::<_, [u64; 2]>(bytes) {

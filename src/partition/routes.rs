@@ -51,7 +51,9 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
     let column = draft.column(TableName::Shards)?;
     let mut shards = ShardWriter { column, shards: &placement.shards, out_edges: 0, shared_route: None };
     let useful = CACHED_VERTICES.max(LEAST_VERTICES_PER_PARTITION * draft.manifest.partitions.len() as u64);
-    let len = (context.budget.share(3, 4) / BYTES_PER_VERTEX).clamp(1, vertices.min(useful) as usize);
+    let useful_bytes = vertices.min(useful) as usize * BYTES_PER_VERTEX;
+    let window_bytes = context.budget.plan("indexing mirrors").up_to("windows of vertices", 75, useful_bytes);
+    let len = (window_bytes / BYTES_PER_VERTEX).max(1);
     let unread = draft.manifest.ranges(|size| size.mirrors).collect();
     let mut reader = MirrorReader { mirrors, unread, places: context.budget.buffer(len)? };
     let mut filled = Window::new(&context.budget, len)?;

@@ -56,11 +56,15 @@ fn deal<const N: usize, const WIDE: bool>(
     let Context { budget, disk, grain, .. } = context;
     let spacing = packing.0;
     let mut table = None;
+    let mut renaming = budget.plan("renaming");
+    let table_bytes = spacing.vertices() * size_of::<u32>() as u64;
     match globals {
-        Some(globals) if spacing.spaced_bits <= 32 && budget.fits(spacing.vertices(), size_of::<u32>(), 2, 3) => {
+        Some(globals) if spacing.spaced_bits <= 32 && table_bytes <= renaming.available(66) as u64 => {
+            // A table by ordinal saves two passes and one by id only a look-up, so that one may take less.
             let ranks;
-            (edges, ranks) = edges.by_id(spacing.vertices(), size_of::<u32>(), budget.share(1, 2));
-            table = Some(spaced_ids(context, spacing, &globals, ranks.as_deref())?);
+            (edges, ranks) = edges.by_id(spacing.vertices(), size_of::<u32>(), renaming.available(50));
+            let ids = table.insert(spaced_ids(context, spacing, &globals, ranks.as_deref())?);
+            renaming.exactly("table of new ids", size_of_val(&ids[..]));
         }
         Some(globals) => edges = ids::rename(context, edges, &globals)?,
         None => (),
@@ -79,11 +83,9 @@ fn deal<const N: usize, const WIDE: bool>(
     }
     let directions = 1 + usize::from(undirected);
     let run_edges = (2 * grain.parallel_items / N / directions).max(1);
-    let sizes = BucketSizes {
-        run_records: directions * run_edges,
-        bucket_bytes: grain.bucket_bytes,
-        memory_bytes: budget.share(2, 3),
-    };
+    // The rest is for reading the edges, and for the buckets that stay in memory.
+    let memory_bytes = budget.plan("dealing into buckets").part("buffers of the buckets", 66);
+    let sizes = BucketSizes { run_records: directions * run_edges, bucket_bytes: grain.bucket_bytes, memory_bytes };
     let mut sorter = BucketSorter::new(disk, edges.len() * directions as u64, &mut sample, sizes)?;
     drop(sample);
     let fill = |block: Block, run: usize, records: &mut [[u64; N]]| {
@@ -161,8 +163,12 @@ fn drain<const N: usize, const WIDE: bool>(
     let by_source_only = options.forms == Forms::Tiles && duplicates == Duplicates::Keep;
     let order = if by_source_only { Order::FromBit(packing.first_list_bit()) } else { Order::Whole };
     let policy = Policy { duplicates, weighted, undirected: options.undirected };
-    let mut deduplicator = Deduplicator::new(context, packing, policy, Slots::new(context, weighted)?, sink);
-    dealt.for_each(context.budget.share(7, 8), order, &mut |records, goes_on| deduplicator.push(records, goes_on))?;
+    let mut plan = context.budget.plan("sorting and writing");
+    let slots = Slots::new(context, &mut plan, sink, weighted)?;
+    // The rest is for the tables' indexes, which open a file if they outgrow their memory.
+    let sort_bytes = plan.part_of_rest("sorting buckets", 87);
+    let mut deduplicator = Deduplicator::new(context, packing, policy, slots, sink);
+    dealt.for_each(sort_bytes, order, &mut |records, goes_on| deduplicator.push(records, goes_on))?;
 
     let Tally { records, repeats } = deduplicator.tally();
     if repeats > 0 && !by_source_only {

@@ -89,7 +89,7 @@ fn skew_changes_nothing_but_the_time() {
         options.input.header = Some(false);
         let input = case.file("edges.tsv", expected.iter().cloned());
         let mut resources = resources(rng);
-        resources.grain.share_cap_bytes = pick(rng, [6000, 40_000, usize::MAX]);
+        resources.grain.part_cap_bytes = pick(rng, [6000, 40_000, usize::MAX]);
         let store = partition(&[input], case.dir.path().join("g.vpart"), &options, &resources).unwrap();
         store.verify().unwrap();
         let mut text = Vec::new();

@@ -44,7 +44,8 @@ pub fn greedy_saves_mirrors(
     undirected: bool,
 ) -> Result<bool> {
     let partitions = partitions.min(MOST_PARTITIONS);
-    let count = MOST_EDGES.min(context.budget.share(3, 4) / BYTES_PER_EDGE).min(edges.len() as usize);
+    let useful_bytes = MOST_EDGES.min(edges.len() as usize) * BYTES_PER_EDGE;
+    let count = context.budget.plan("choosing a partitioner").up_to("first edges", 75, useful_bytes) / BYTES_PER_EDGE;
     let _memory = context.budget.grant(count * BYTES_PER_EDGE)?;
     let mut numbers = HashMap::with_capacity_and_hasher(2 * count, foldhash::fast::RandomState::default());
     let mut vertices = Vec::with_capacity(2 * count);

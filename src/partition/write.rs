@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::Forms;
 use super::piece::{Commit, Encode, Encoder, Piece, PieceSink};
 use super::relabel::Placement;
-use crate::runtime::budget::{Grant, MIB};
+use crate::runtime::budget::{Budget, Grant, MIB};
 use crate::runtime::error::Result;
 use crate::store::{Chunk, Column, ColumnWriter, Draft, Encoded, Global, PartitionSize, TableName, TableWriter, tiles};
 
@@ -53,7 +53,7 @@ struct Tiles {
     leaving: Held,
     /// The shard, the piece and the frame of what is still to be written of `leaving`.
     due: VecDeque<(u64, u32, u32)>,
-    _grant: Grant,
+    grant: Option<Grant>,
 }
 
 #[derive(Default)]
@@ -99,6 +99,18 @@ impl PieceSink for VertexTables<'_> {
     fn stages(&mut self) -> (&dyn Encode, &mut dyn Commit) {
         (&self.encoder, &mut self.writer)
     }
+
+    fn useful_tile_bytes(&self) -> usize {
+        if self.writer.tiles.is_some() { 2 * MOST_CHUNK_BYTES } else { 0 }
+    }
+
+    fn hold_tiles(&mut self, memory_bytes: usize, budget: &Budget) -> Result<()> {
+        if let Some(tiles) = &mut self.writer.tiles {
+            tiles.grant = Some(budget.grant(memory_bytes)?);
+            tiles.most_bytes = memory_bytes / 2;
+        }
+        Ok(())
+    }
 }
 
 impl Commit for Writer {
@@ -135,18 +147,16 @@ impl Commit for Writer {
 
 impl Tiles {
     fn new(draft: &Draft) -> Result<Self> {
-        let budget = &draft.context.budget;
-        let most_bytes = budget.share(1, 6).min(MOST_CHUNK_BYTES);
         Ok(Self {
             table: draft.table(TableName::Tiles)?,
             chunks: draft.column(TableName::Chunks)?,
             chunk: Chunk::default(),
             chunk_mirrors: draft.context.grain.chunk_mirrors,
-            most_bytes,
+            most_bytes: 0,
             filling: Held::default(),
             leaving: Held::default(),
             due: VecDeque::new(),
-            _grant: budget.grant(2 * most_bytes)?,
+            grant: None,
         })
     }
 

@@ -37,7 +37,9 @@ impl Store {
     pub(crate) fn edge_list(&self, weighted: bool, change: fn([u64; 2]) -> Option<[u64; 2]>) -> Result<EdgeList> {
         let (context, writer) = (&self.context, Mutex::new(EdgeWriter::on_one_thread(&self.context)?));
         context.stage("reading edges", self.manifest.edges, "edges");
-        self.for_each_weighted_edge(context.budget.share(1, 2), weighted, |stored, stored_weights| {
+        // The rest is for the copy.
+        let read_bytes = context.budget.plan("copying the edges").part("reading ahead", 50);
+        self.for_each_weighted_edge(read_bytes, weighted, |stored, stored_weights| {
             let (stored, mut ends, mut weights) = (bytemuck::cast_slice::<_, [u64; 2]>(stored), Vec::new(), Vec::new());
             if stored.as_flattened().iter().any(|&end| end >= self.manifest.vertices) {
                 return Err(Error::damaged(&self.dir, "an edge to a vertex that does not exist"));

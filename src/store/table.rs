@@ -117,7 +117,7 @@ impl TableWriter {
 
     fn with(disk: &Disk, appender: Appender) -> Result<Self> {
         let shape = TableShape { salt: fastrand::u32(..), ..TableShape::default() };
-        Ok(Self { appender, index: Spool::new(disk, disk.budget().share(1, 256))?, shape })
+        Ok(Self { appender, index: Spool::new(disk, disk.index_bytes())?, shape })
     }
 
     pub fn frames(&self) -> u64 {
@@ -305,10 +305,10 @@ impl Table {
         let (first, last) = (index.frame(frames.start)?, index.frame(frames.end - 1)?);
         let offset = first.start - first.start % PAGE_BYTES as u64;
         let bytes = last.end.next_multiple_of(PAGE_BYTES as u64).saturating_sub(offset);
-        if self.pinned(last).is_some() || !budget.fits(bytes, 1, 1, 1) {
+        if self.pinned(last).is_some() {
             return Ok(self.clone());
         }
-        let mut memory = budget.buffer::<u8>(bytes as usize)?;
+        let Some(mut memory) = budget.optional_buffer(bytes) else { return Ok(self.clone()) };
         self.file.read_at(&mut memory, offset)?;
         for number in frames {
             let frame = index.frame(number)?;

@@ -150,29 +150,26 @@ impl<'a> Verifier<'a> {
         let (found, is_grid) = (Mutex::new(Edges::default()), manifest.layout == Layout::Grid);
         let table = if is_grid { TableName::Blocks } else { TableName::Lists };
         store.context.stage("checking edges", manifest.arcs(), "edges");
-        store.as_directed().for_each_weighted_edge(
-            store.context.budget.share(1, 2),
-            manifest.weighted,
-            |ends, weights| {
-                let exist = ends.as_flattened().iter().all(|end| end.0 < manifest.vertices);
-                self.expect(exist && weights.iter().all(|weight| weight.is_finite()), table, "an edge is impossible")?;
-                let mut own = [Sum::default(); 4];
-                for (edge, [source, target]) in ends.iter().enumerate() {
-                    let weight = weights.get(edge).map_or(0, |weight| weight.to_bits());
-                    let [forward, backward] =
-                        [[source.0, target.0, weight], [target.0, source.0, weight]].map(|words| self.hash(words));
-                    let terms = [Wrapping((source == target).into()), self.hash([source.0]), forward, backward];
-                    own.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-                }
-                store.context.observer.advance(ends.len() as u64);
-                let found = &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
-                (found.count, found.loops) = (found.count + ends.len() as u64, found.loops + own[0].0);
-                (found.sources, found.forward, found.backward) =
-                    (found.sources + own[1], found.forward + own[2], found.backward + own[3]);
-                found.least_weight = weights.iter().copied().chain(found.least_weight).reduce(f64::min);
-                Ok(())
-            },
-        )?;
+        let read_bytes = store.context.budget.plan("checking edges").part("reading ahead", 50);
+        store.as_directed().for_each_weighted_edge(read_bytes, manifest.weighted, |ends, weights| {
+            let exist = ends.as_flattened().iter().all(|end| end.0 < manifest.vertices);
+            self.expect(exist && weights.iter().all(|weight| weight.is_finite()), table, "an edge is impossible")?;
+            let mut own = [Sum::default(); 4];
+            for (edge, [source, target]) in ends.iter().enumerate() {
+                let weight = weights.get(edge).map_or(0, |weight| weight.to_bits());
+                let [forward, backward] =
+                    [[source.0, target.0, weight], [target.0, source.0, weight]].map(|words| self.hash(words));
+                let terms = [Wrapping((source == target).into()), self.hash([source.0]), forward, backward];
+                own.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            }
+            store.context.observer.advance(ends.len() as u64);
+            let found = &mut *found.lock().unwrap_or_else(PoisonError::into_inner);
+            (found.count, found.loops) = (found.count + ends.len() as u64, found.loops + own[0].0);
+            (found.sources, found.forward, found.backward) =
+                (found.sources + own[1], found.forward + own[2], found.backward + own[3]);
+            found.least_weight = weights.iter().copied().chain(found.least_weight).reduce(f64::min);
+            Ok(())
+        })?;
         let found = found.into_inner().unwrap_or_else(PoisonError::into_inner);
         let edges = if manifest.directed { found.count } else { (found.count + found.loops) / 2 };
         let agree =

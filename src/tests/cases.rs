@@ -33,7 +33,7 @@ pub fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
 /// Any mix of thread count, I/O path, sizes and memory, from a few records' worth to plenty.
 pub fn resources(rng: &mut Rng) -> Resources {
     let grain = Grain {
-        share_cap_bytes: pick(rng, [300, 700, 2000, 6000, 40_000, usize::MAX]),
+        part_cap_bytes: pick(rng, [300, 700, 2000, 6000, 40_000, usize::MAX]),
         page_bytes: pick(rng, [64, 64, 64, 4096]),
         use_uring: rng.bool(),
         wide: rng.u8(..4) == 0,

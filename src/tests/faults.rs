@@ -19,7 +19,7 @@ fn edges(vertices: u64) -> impl Iterator<Item = (u64, u64, f64)> + Send {
 /// Small enough that every structure spills.
 fn cramped() -> Resources {
     let mut resources = Resources { threads: Some(1), io: IoMode::Buffered, ..Resources::default() };
-    (resources.grain.share_cap_bytes, resources.grain.page_bytes, resources.grain.use_uring) = (1200, 256, false);
+    (resources.grain.part_cap_bytes, resources.grain.page_bytes, resources.grain.use_uring) = (1200, 256, false);
     resources
 }
 
@@ -155,7 +155,7 @@ fn a_failure_anywhere_in_a_run_is_an_error_from_which_it_resumes() {
     let place = tempfile::tempdir().unwrap();
     let (dir, checkpoint) = (place.path().join("g"), place.path().join("checkpoint"));
     let mut resources = cramped();
-    resources.grain.share_cap_bytes = 4000;
+    resources.grain.part_cap_bytes = 4000;
     let sound =
         build(&dir, 30, Layout::Vertex, &resources).map(drop).and_then(|()| Store::open(&dir, &cramped())).unwrap();
     let mut points = 0;

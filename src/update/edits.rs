@@ -67,7 +67,8 @@ pub fn sort(store: &Store, mut ends: Sorted<2>, placement: &mut Placement) -> Re
     let (context, directed) = (&store.context, store.manifest.directed);
     let most = store.manifest.pending_changes() << u8::from(!directed);
     context.stage("sorting the changes", store.manifest.pending_changes(), "edges");
-    let mut sorter = Sorter::new(&context.disk, context.budget.share(3, 4), most)?;
+    let sort_bytes = context.budget.plan("sorting the changes").part("sorting", 75);
+    let mut sorter = Sorter::new(&context.disk, sort_bytes, most)?;
     let (mut next, mut positions, mut turn, mut last) = (ends.next()?, 0.., 0, Action::Remove);
     let mut end = || {
         let position = positions.next();
@@ -95,7 +96,7 @@ pub fn sort(store: &Store, mut ends: Sorted<2>, placement: &mut Placement) -> Re
         Ok(())
     })?;
     drop(ends);
-    let sorted = sorter.finish(1, 2)?;
+    let sorted = sorter.sorted(sort_bytes)?;
     let mut edits = Spool::small(&context.disk)?;
     sorted.for_each(|some| edits.extend(bytemuck::cast_slice(some)))?;
     edits.finish()

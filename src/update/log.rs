@@ -43,7 +43,8 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
     let (table, updated) = (draft.table(TableName::Changes)?, Updated::default());
     let (segment, has_integers) = (Segment { text, ..Segment::default() }, !text);
     let mut writer = Writer { store: &store, table, segment, updated, has_integers, removing: true, file: None };
-    let kept = count_kept(&manifest.pending, context.budget.share(1, 1).min(MIB) as u64);
+    let small_bytes = context.budget.plan("logging the changes").up_to("small segments to join", 100, MIB);
+    let kept = count_kept(&manifest.pending, small_bytes as u64);
     changes::read(&store.log[kept..], &context.budget, &mut |earlier| writer.write(earlier, false))?;
     let earlier = writer.segment.changes;
 

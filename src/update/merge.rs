@@ -54,7 +54,9 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
         table.shape.data_bytes,
         "bytes",
     );
-    let mut prefetcher = Prefetcher::new(&context.disk, &table, context.budget.share(1, 8), 1)?;
+    // One thread merges, so a short way ahead is enough. The rest is for encoding.
+    let read_bytes = context.budget.plan("merging the changes").part("reading ahead", 12);
+    let mut prefetcher = Prefetcher::new(&context.disk, &table, read_bytes, 1)?;
     let (mut ahead, edits) = (edits.reader()?, edits.reader()?);
     let pieces = Pieces::new(draft, &placement)?;
     let mut merge =

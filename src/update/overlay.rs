@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use super::merge::{self, Losses};
-use crate::disk::{Sorter, Spool, Spooled};
+use crate::disk::{Sorted, Sorter, Spool, Spooled};
 use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::store::tiles::TileDecoder;
 use crate::store::{Changed, Draft, Geometry, Prefetcher, Removed, Reuse, Store, TableName, lists};
@@ -39,7 +39,10 @@ fn write_untiled(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> 
     }
     let (geometry, tiles) = (Geometry::load(store)?, store.table(TableName::Tiles)?);
     let mut touched = context.budget.buffer::<u8>(geometry.shards.len())?;
-    let mut wanted = in_tile_order(store, &geometry, lost, &mut touched)?.finish(1, 2)?;
+    let mut plan = context.budget.plan("finding the removed edges");
+    let sort_bytes = plan.part("sorting", 50);
+    let read_bytes = plan.part("reading ahead", 20);
+    let mut wanted = in_tile_order(store, &geometry, lost, &mut touched, sort_bytes)?;
 
     context.stage("finding the removed edges", lost.len(), "edges");
     let (mut index, mut decoder) = (tiles.index(), TileDecoder::new(store.manifest.weighted, false));
@@ -58,37 +61,30 @@ fn write_untiled(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> 
         Ok(None)
     };
     let (mut sought, mut edges) = (wanted.next()?, Vec::new());
-    Prefetcher::new(&context.disk, &tiles, context.budget.share(1, 4), 1)?.stream(
-        &tiles,
-        Reuse::Unlikely,
-        next,
-        |batch| {
-            for (at, &chunk) in batch.tags().enumerate() {
-                let (frame, before) = (batch.frame(at), places.len());
-                let tile = chunk << 32 | frame.key;
-                edges.clear();
-                batch.decode(at, |_, _, payload| {
-                    decoder.all(payload, geometry.chunks[chunk as usize].first_mirror, &[], |mirror, target, _| {
-                        edges.push((mirror as u64) << 32 | target as u64);
-                        (edges.len() <= 1 << 16).then_some(())
-                    })
-                })?;
-                while let Some([own, edge]) = sought.filter(|&[own, edge]| (own, Some(&edge)) <= (tile, edges.last())) {
-                    let equal =
-                        edges.partition_point(|&other| other < edge)..edges.partition_point(|&other| other <= edge);
-                    places
-                        .extend(equal.filter(|_| own == tile).filter_map(|position| Removed::place(frame, position)))?;
-                    // Edges that are parallel to the last may follow in the next frame.
-                    if (own, Some(&edge)) == (tile, edges.last()) {
-                        break;
-                    }
-                    sought = wanted.next()?;
+    Prefetcher::new(&context.disk, &tiles, read_bytes, 1)?.stream(&tiles, Reuse::Unlikely, next, |batch| {
+        for (at, &chunk) in batch.tags().enumerate() {
+            let (frame, before) = (batch.frame(at), places.len());
+            let tile = chunk << 32 | frame.key;
+            edges.clear();
+            batch.decode(at, |_, _, payload| {
+                decoder.all(payload, geometry.chunks[chunk as usize].first_mirror, &[], |mirror, target, _| {
+                    edges.push((mirror as u64) << 32 | target as u64);
+                    (edges.len() <= 1 << 16).then_some(())
+                })
+            })?;
+            while let Some([own, edge]) = sought.filter(|&[own, edge]| (own, Some(&edge)) <= (tile, edges.last())) {
+                let equal = edges.partition_point(|&other| other < edge)..edges.partition_point(|&other| other <= edge);
+                places.extend(equal.filter(|_| own == tile).filter_map(|position| Removed::place(frame, position)))?;
+                // Edges that are parallel to the last may follow in the next frame.
+                if (own, Some(&edge)) == (tile, edges.last()) {
+                    break;
                 }
-                context.observer.advance(places.len() - before);
+                sought = wanted.next()?;
             }
-            Ok(())
-        },
-    )?;
+            context.observer.advance(places.len() - before);
+        }
+        Ok(())
+    })?;
     if places.len() != lost.len() {
         return Err(Error::damaged(tiles.path(), "its edges are not those of the lists"));
     }
@@ -102,10 +98,11 @@ fn in_tile_order(
     geometry: &Geometry,
     lost: &Spooled<[u64; 2]>,
     touched: &mut [u8],
-) -> Result<Sorter<2>> {
+    memory_bytes: usize,
+) -> Result<Sorted<2>> {
     let (context, mut edges, mut last) = (&store.context, lost.reader()?, None);
     let mut mirrors = store.column(TableName::Mirrors, geometry.mirror_count())?.reader(&context.budget)?;
-    let mut sorter = Sorter::new(&context.disk, context.budget.share(1, 2), lost.len())?;
+    let mut sorter = Sorter::new(&context.disk, memory_bytes, lost.len())?;
     let (mut mirror, mut chunk) = (0, 0);
     while let Some(&[list, target]) = edges.take(1)?.first() {
         if last.replace([list, target]) == Some([list, target]) {
@@ -129,7 +126,7 @@ fn in_tile_order(
             ])?;
         }
     }
-    Ok(sorter)
+    sorter.sorted(memory_bytes)
 }
 
 /// The out-degrees of the whole graph.
@@ -137,9 +134,10 @@ fn write_totals(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> R
     let (context, vertices) = (&store.context, draft.manifest.vertices);
     let (mut stored, mut totals) =
         (store.vertex_column(TableName::Degrees)?.reader(&context.budget)?, draft.column(TableName::Totals)?);
-    let mut sources = Sorter::new(&context.disk, context.budget.share(1, 2), lost.len())?;
+    let sort_bytes = context.budget.plan("updating degrees").part("sorting", 50);
+    let mut sources = Sorter::new(&context.disk, sort_bytes, lost.len())?;
     lost.for_each(|some| some.iter().try_for_each(|&[list, _]| sources.push([lists::partition_and_source(list).1.0])))?;
-    let mut sources = sources.finish(1, 2)?;
+    let mut sources = sources.sorted(sort_bytes)?;
     let mut next = sources.next()?;
     draft.reopen_column(TableName::Degrees, vertices)?.scan(0..vertices, |added| {
         added.iter().try_for_each(|&added| {
@@ -157,7 +155,8 @@ fn write_totals(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> R
 /// No edge weighs less than `bound`, so the search ends at the first that weighs that.
 fn least_weight_of(store: &Store, bound: f64) -> Result<Option<f64>> {
     let least = Mutex::new(None);
-    let searched = store.for_each_weighted_edge(store.context.budget.share(1, 2), true, |_, weights| {
+    let read_bytes = store.context.budget.plan("finding the least weight").part("reading ahead", 50);
+    let searched = store.for_each_weighted_edge(read_bytes, true, |_, weights| {
         let own = weights.iter().copied().reduce(f64::min);
         let mut least = least.lock().unwrap_or_else(PoisonError::into_inner);
         *least = least.iter().copied().chain(own).reduce(f64::min);

@@ -200,7 +200,7 @@ fn partitions_split_as_they_fill_and_the_log_keeps_few_segments() {
     let case = Case::of((0..199).map(|n| (n, n + 1)), options);
     let (dir, mut resources) = (case.dir.path().join("g.vpart"), Resources::default());
     let partitions = case.partition(&resources).info().partitions;
-    resources.grain.share_cap_bytes = 0;
+    resources.grain.part_cap_bytes = 0;
     for n in 200..300 {
         let add = vec![case.file("add.txt", [format!("{} {n}", n - 1)].into_iter())];
         update(&dir, &UpdateOptions { add, no_compact: true, ..UpdateOptions::default() }, &resources).unwrap();

@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use crate::disk::{Sorted, Sorter, Spool, TextSorter};
 use crate::ids::IdKind;
 use crate::input::{Id, Side, Signs};
-use crate::runtime::budget::Buffer;
+use crate::runtime::budget::{Budget, Buffer};
 use crate::runtime::error::Result;
 use crate::store::changes::{self, Action};
 use crate::store::{ColumnWriter, Draft, IdWriter, Store, TableName, from_sort_key, sort_key};
@@ -40,7 +40,28 @@ struct Tables {
 enum Inverse {
     /// Those of the stored vertices, and those of the new ones, which come in order.
     Table(Buffer<u32>, Spool<u64>),
-    Sorted(Sorter<2>),
+    /// With the memory that it has.
+    Sorted(Sorter<2>, usize),
+}
+
+struct NumberingMemory {
+    /// `None` if a table of the ordinals fits.
+    ordinal_sort_bytes: Option<usize>,
+    end_sort_bytes: usize,
+    end_merge_bytes: usize,
+}
+
+impl NumberingMemory {
+    fn plan(budget: &Budget, stored_vertices: u64, fits_32_bits: bool) -> Self {
+        let mut plan = budget.plan("numbering vertices");
+        let table_bytes = stored_vertices * size_of::<u32>() as u64;
+        let has_table = fits_32_bits && plan.if_fits("table of ordinals", 66, table_bytes);
+        let ordinal_sort_bytes = (!has_table).then(|| plan.part("sorting ordinals", 50));
+        let end_sort_bytes = plan.part_of_rest("sorting ends", 60);
+        // The merge starts when the rest is done, and goes on beside the sort of the changes.
+        plan.release(end_sort_bytes + ordinal_sort_bytes.unwrap_or(table_bytes as usize));
+        Self { ordinal_sort_bytes, end_sort_bytes, end_merge_bytes: plan.part("merging ends", 33) }
+    }
 }
 
 /// Writes the ids, globals and ordinals of all vertices. Returns the global id of each end of an edge in the log,
@@ -52,9 +73,15 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
     let (ids, new_globals) = (IdWriter::new(draft, kind)?, draft.column(TableName::Globals)?);
 
     context.stage("sorting the changes' ids", most_ends, "ids");
-    let mut mentions = match kind.has_keys() && store.manifest.sources.is_none() {
-        true => Mentions::Keys(kind, Sorter::new(disk, budget.share(3, 4), most_ends)?),
-        false => Mentions::Names(kind, TextSorter::new(disk, budget.share(1, 2))?.into(), Vec::new()),
+    let has_keys = kind.has_keys() && store.manifest.sources.is_none();
+    let mut plan = budget.plan("sorting the changes' ids");
+    // Text takes more memory to read from the log.
+    let sort_bytes = plan.part("sorting", if has_keys { 75 } else { 50 });
+    // The merge goes on beside the next step.
+    let merge_bytes = plan.part("merging", 25);
+    let mut mentions = match has_keys {
+        true => Mentions::Keys(kind, Sorter::new(disk, sort_bytes, most_ends)?),
+        false => Mentions::Names(kind, TextSorter::new(disk, sort_bytes)?.into(), Vec::new()),
     };
     let mut position = 0;
     changes::read(&store.log, budget, &mut |rows| {
@@ -78,14 +105,14 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
     }
 
     context.stage("numbering vertices", stored - passed, "vertices");
-    let mentions = mentions.finish()?;
-    let by_global =
-        match stored + most_ends <= 1 << 32 && !context.grain.wide && budget.fits(stored, size_of::<u32>(), 2, 3) {
-            true => Inverse::Table(budget.buffer(stored as usize)?, Spool::small(disk)?),
-            false => Inverse::Sorted(Sorter::new(disk, budget.share(1, 2), stored + most_ends)?),
-        };
-    let (mut tables, mut ends) =
-        (Tables { ids, globals: new_globals, by_global }, Sorter::new(disk, budget.share(2, 3), position)?);
+    let mentions = mentions.finish(merge_bytes)?;
+    let memory = NumberingMemory::plan(budget, stored, stored + most_ends <= 1 << 32 && !context.grain.wide);
+    let by_global = match memory.ordinal_sort_bytes {
+        None => Inverse::Table(budget.buffer(stored as usize)?, Spool::small(disk)?),
+        Some(bytes) => Inverse::Sorted(Sorter::new(disk, bytes, stored + most_ends)?, bytes),
+    };
+    let mut tables = Tables { ids, globals: new_globals, by_global };
+    let mut ends = Sorter::new(disk, memory.end_sort_bytes, position)?;
     // Takes the stored vertices up to and with `last`, and returns its global id if it is one of them.
     let mut pass = |last: Option<(Side, Id)>, tables: &mut Tables| {
         while passed < stored {
@@ -120,7 +147,7 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
     })?;
     pass(None, &mut tables)?;
     tables.finish(draft, store.manifest.sources.is_some())?;
-    ends.finish(1, 3)
+    ends.sorted(memory.end_merge_bytes)
 }
 
 /// What all ids are, with those that the log adds.
@@ -156,10 +183,10 @@ impl Mentions {
     }
 
     /// Returns the pass over them in order.
-    fn finish(self) -> Result<Box<Pass>> {
+    fn finish(self, merge_bytes: usize) -> Result<Box<Pass>> {
         Ok(match self {
             Self::Keys(kind, sorter) => {
-                let (sorted, mut last) = (sorter.finish(1, 4)?, None);
+                let (sorted, mut last) = (sorter.sorted(merge_bytes)?, None);
                 Box::new(move |each| {
                     sorted.for_each(|some| {
                         some.iter().try_for_each(|&[key, word]| {
@@ -169,7 +196,7 @@ impl Mentions {
                 })
             }
             Self::Names(_, sorter, mut last) => {
-                let mut sorted = sorter.finish(1, 4)?;
+                let mut sorted = sorter.sorted(merge_bytes)?;
                 Box::new(move |each| {
                     last.clear();
                     while let Some((key, word)) = sorted.next()?.and_then(<[u8]>::split_last_chunk) {
@@ -193,7 +220,7 @@ impl Tables {
                 Some(own) => *own = ordinal as u32,
                 None => new.push(ordinal)?,
             },
-            Inverse::Sorted(sorter) => sorter.push([global, ordinal])?,
+            Inverse::Sorted(sorter, _) => sorter.push([global, ordinal])?,
         }
         self.globals.push(global)?;
         self.ids.push(side, id)
@@ -208,9 +235,9 @@ impl Tables {
                 ordinals.extend(stored.iter().map(|&ordinal| ordinal.into()))?;
                 new.finish()?.for_each(|some| ordinals.extend(some.iter().copied()))?;
             }
-            Inverse::Sorted(sorter) => {
-                sorter.finish(1, 2)?.for_each(|some| ordinals.extend(some.iter().map(|&[_, ordinal]| ordinal)))?
-            }
+            Inverse::Sorted(sorter, memory_bytes) => sorter
+                .sorted(memory_bytes)?
+                .for_each(|some| ordinals.extend(some.iter().map(|&[_, ordinal]| ordinal)))?,
         }
         draft.add_column(TableName::Ordinals, ordinals)
     }

@@ -199,7 +199,7 @@ fn a_round_with_a_small_frontier_reads_a_small_part_of_the_store() {
     drop(case.partition(&Resources::default()));
     // Too little to hold the edges, which would otherwise be read whole after a few rounds.
     let mut resources = Resources::default();
-    resources.grain.share_cap_bytes = 2 << 20;
+    resources.grain.part_cap_bytes = 2 << 20;
     let store = crate::Store::open(case.dir.path().join("g.vpart"), &resources).unwrap();
     let mut outcome = run(&store, Bfs::new(crate::Ordinal(0)), &RunOptions::default()).unwrap();
     assert_eq!(outcome.stats().round_count, 51);
@@ -213,9 +213,9 @@ fn a_round_with_a_small_frontier_reads_a_small_part_of_the_store() {
 #[test]
 fn vertex_state_goes_to_disk_only_when_it_does_not_fit() {
     let case = Case::of((0..5000).map(|n| (n, n * 7 % 5000)), PartitionOptions::default());
-    for (share_cap_bytes, spills) in [(usize::MAX, false), (8192, true)] {
+    for (part_cap_bytes, spills) in [(usize::MAX, false), (8192, true)] {
         let mut resources = Resources::default();
-        resources.grain.share_cap_bytes = share_cap_bytes;
+        resources.grain.part_cap_bytes = part_cap_bytes;
         let store = case.partition(&resources);
         let program = PageRank::<f64>::new(0.85, Stop::Iterations(2)).unwrap();
         let written = run(&store, program, &RunOptions::default()).unwrap().stats().total.bytes_written;
@@ -233,7 +233,7 @@ fn a_grid_round_moves_the_bytes_that_the_paper_says() {
     for windows in [4, 8] {
         let mut resources = Resources::default();
         // A destination's sum and a source's share take 16 bytes.
-        resources.grain.share_cap_bytes = 16 * vertices as usize / windows + 100;
+        resources.grain.part_cap_bytes = 16 * vertices as usize / windows + 100;
         let store = crate::Store::open(case.dir.path().join("g.vpart"), &resources).unwrap();
         let program = PageRank::<f64>::new(0.85, Stop::Iterations(3)).unwrap();
         let (mut outcome, mut moved) = (run(&store, program, &RunOptions::default()).unwrap(), 0);

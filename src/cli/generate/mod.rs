@@ -154,7 +154,9 @@ impl Recipe {
         observer.stage("generating", Some(total), "edges");
         // One set is written while the other is filled. A spare chunk each lets the workers cover for the writer.
         let chunks = 2 * rayon::current_num_threads();
-        let chunk_edges = (budget.share(1, 4) / (2 * chunks * MOST_EDGE_BYTES)).clamp(1, MOST_CHUNK_EDGES);
+        let edge_bytes = 2 * chunks * MOST_EDGE_BYTES;
+        let chunks_bytes = budget.plan("generating").up_to("chunks of edges", 25, MOST_CHUNK_EDGES * edge_bytes);
+        let chunk_edges = (chunks_bytes / edge_bytes).max(1);
         let set = || (0..chunks).map(|_| Chunk::new(budget, chunk_edges)).collect::<Result<Vec<_>>>();
         let (mut filling, mut full) = (set()?, set()?);
         let mut write = |set: &[Chunk]| set.iter().try_for_each(|chunk| out.write_all(chunk.bytes()));

@@ -13,8 +13,8 @@ fn recipe(kind: Kind, scale: u32) -> Recipe {
     Recipe { edge_factor: 8, ..Recipe::new(kind, scale) }
 }
 
-fn bytes(recipe: &Recipe, format: Format, threads: usize, share_cap_bytes: usize) -> Vec<u8> {
-    let (budget, mut out) = (Budget::new(64 * MIB, threads, share_cap_bytes), Vec::new());
+fn bytes(recipe: &Recipe, format: Format, threads: usize, part_cap_bytes: usize) -> Vec<u8> {
+    let (budget, mut out) = (Budget::new(64 * MIB, threads, part_cap_bytes), Vec::new());
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| recipe.write(format, &budget, &Unobserved, &mut out, Path::new("out"))).unwrap();
     out

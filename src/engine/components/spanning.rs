@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::union_find::{STEP_LINKS, Window};
 use crate::disk::context::Context;
-use crate::ids::EdgeFilter;
+use crate::ids::{self, EdgeFilter};
 use crate::input::Ids;
 use crate::runtime::budget::{Buffer, Shareable};
 use crate::runtime::error::Result;
@@ -42,8 +42,7 @@ impl SpanningFilter {
     fn parents(&mut self, end: u64) -> Result<Option<&mut [u32]>> {
         let budget = &self.context.budget;
         if let State::Unused = self.state {
-            // A third of the limit is left to the decoders of files yet to come.
-            let bytes = budget.share(1, 1).saturating_sub(budget.limit_bytes() / 3).max(budget.share(1, 8));
+            let bytes = ids::plan_table(budget, "keeping a spanning forest", 100);
             self.state = State::Thinning(budget.buffer((bytes / size_of::<u32>()).min(u32::MAX as usize))?, 0);
         }
         let most = CHEAP_IDS.max(self.met.saturating_mul(MOST_SPREAD));

@@ -60,12 +60,16 @@ pub struct UnionFind<'a, W> {
     context: &'a Context,
     vertices: u64,
     pub parents: Buffer<W>,
+    /// For each [`Waiting`], of which there are two at a time.
+    waiting_bytes: usize,
+    read_bytes: usize,
 }
 
 /// Pairs of vertices that wait on disk for the turn of a window.
 pub struct Waiting<W> {
     lanes: Lanes<Buckets>,
     window_len: u64,
+    read_bytes: usize,
     pair: std::marker::PhantomData<W>,
 }
 
@@ -73,9 +77,17 @@ impl<'a, W: Parent> UnionFind<'a, W> {
     pub fn new(context: &'a Context, vertices: u64) -> Result<Self> {
         // Windows are saved out of order, so they must be whole pages.
         let page_len = context.disk.page_bytes() / size_of::<u32>();
-        let most = (context.budget.share(3, 4) / size_of::<W>()).max(1) as u64;
-        let len = vertices.div_ceil(vertices.div_ceil(most)) as usize;
-        Ok(Self { context, vertices, parents: context.budget.buffer(len.next_multiple_of(page_len))? })
+        let mut plan = context.budget.plan("joining components");
+        let most = (plan.available(75) / size_of::<W>()).max(1) as u64;
+        let len = (vertices.div_ceil(vertices.div_ceil(most)) as usize).next_multiple_of(page_len);
+        plan.exactly("parents", len * size_of::<W>());
+        let (mut waiting_bytes, mut read_bytes) = (0, 0);
+        if vertices > len as u64 {
+            // Two fifths of what the parents leave are for the caller, which reads the edges.
+            waiting_bytes = plan.part_of_rest("edges that wait for a window", 45) / 2;
+            read_bytes = plan.part_of_rest("reading waiting edges", 25);
+        }
+        Ok(Self { context, vertices, parents: context.budget.buffer(len)?, waiting_bytes, read_bytes })
     }
 
     pub fn windows(&self) -> usize {
@@ -87,14 +99,19 @@ impl<'a, W: Parent> UnionFind<'a, W> {
         ((number * self.parents.len()) as u64, &mut self.parents)
     }
 
-    /// Lists for pairs, one for each window, in a quarter of the memory that is free.
+    /// Lists for pairs, one for each window.
     pub fn waiting(&self) -> Result<Waiting<W>> {
-        let Context { budget, disk, grain, .. } = self.context;
+        let Context { disk, grain, .. } = self.context;
         let windows = self.windows();
         let expected_bytes = if windows == 1 { 0 } else { u64::MAX };
         let buckets = |bytes| Buckets::new(disk, windows, expected_bytes, bytes);
-        let lanes = Lanes::new(budget.share(1, 4), windows * grain.lane_bytes, buckets)?;
-        Ok(Waiting { lanes, window_len: self.parents.len() as u64, pair: std::marker::PhantomData })
+        let lanes = Lanes::new(self.waiting_bytes, windows * grain.lane_bytes, buckets)?;
+        Ok(Waiting {
+            lanes,
+            window_len: self.parents.len() as u64,
+            read_bytes: self.read_bytes,
+            pair: std::marker::PhantomData,
+        })
     }
 
     /// Joins the edges that `scan` shows. `save` gets each window, from the last to the first, once every vertex in it
@@ -157,7 +174,8 @@ impl<W: Parent> Waiting<W> {
         each: &(dyn Fn(&[[u64; 2]]) -> Result<()> + Sync),
     ) -> Result<()> {
         let pair_bytes = 2 * size_of::<W>();
-        let step_pairs = (context.budget.share(1, 8) / pair_bytes).clamp(1, context.threads << 17);
+        // One step is read while another is shown.
+        let step_pairs = (self.read_bytes / 2 / pair_bytes).clamp(1, context.threads << 17);
         let buckets: Vec<Bucket> =
             (0..self.lanes.len()).map(|lane| self.lanes.get(lane).take(window)).collect::<Result<_>>()?;
         buckets.into_iter().try_for_each(|bucket| {

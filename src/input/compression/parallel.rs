@@ -18,6 +18,9 @@ use crate::runtime::budget::{Buffer, Grant, MIB};
 /// The output of one thread in one round: some milliseconds of work, far more than starting the thread.
 const RUN_BYTES: u64 = 2 * MIB as u64;
 
+/// Runs are shortened until this many fit, which leaves two threads room for their input and slack too.
+const LEAST_RUNS: u64 = 8;
+
 /// A member that gives more than this is not worth holding in memory.
 const LONGEST_MEMBER_BYTES: u64 = 32 * MIB as u64;
 
@@ -149,20 +152,21 @@ impl Speculation {
 }
 
 impl Plan {
-    /// `None` unless two threads or more have room in a quarter of the free memory.
+    /// `None` unless two threads or more have room in the memory for it.
     fn new(codec: Codec, longest: Sizes, input: &mut Input, context: &Context) -> Option<Self> {
         if codec == Codec::Xz || !(1..=LONGEST_MEMBER_BYTES).contains(&longest.unpacked) {
             return None;
         }
         let budget = &context.budget;
-        let run_bytes = RUN_BYTES.min(budget.share(1, 32) as u64);
+        let memory_bytes = budget.plan("decompressing on all threads").part("runs of members", 25);
+        let run_bytes = RUN_BYTES.min(memory_bytes as u64 / LEAST_RUNS);
         // A run ends with the member that passes its stride, so one long member is a run of its own.
         let stride = (run_bytes.saturating_mul(longest.stored) / longest.unpacked).clamp(1, run_bytes.max(1));
         let output_bytes = (run_bytes + longest.unpacked) as usize * 3 / 2;
         let input_bytes = (stride + longest.stored) as usize * 5 / 4;
         // zstd decodes straight into the output.
         let decoder_bytes = codec.memory_bytes(&[]) as usize;
-        let threads = context.threads.min(budget.share(1, 4) / (output_bytes + input_bytes + decoder_bytes));
+        let threads = context.threads.min(memory_bytes / (output_bytes + input_bytes + decoder_bytes));
         if threads < 2 {
             return None;
         }

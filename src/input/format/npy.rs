@@ -191,7 +191,8 @@ pub fn read(source: Source, context: &Context, workspace: &mut Workspace, feed: 
     let (file, disk_bytes) = source.into_region(context)?;
     let (header, array) = split(&file, feed)?;
     let (fields, rows, title) = columns_of(header, feed)?;
-    let pool = Pool::new(&context.budget, context.budget.share(1, 4).min(16 * MIB));
+    let idle_bytes = context.budget.plan("reading NumPy").up_to("idle buffers", 25, 16 * MIB);
+    let pool = Pool::new(&context.budget, idle_bytes);
     let open = |indexes: &[usize], rows: u64, disk_bytes: u64| Columns {
         columns: indexes.iter().map(|&index| (&fields[index], 0)).collect(),
         array: &array,

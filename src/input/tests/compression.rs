@@ -51,7 +51,7 @@ fn zstd(bytes: &[u8]) -> Vec<u8> {
 /// Undoes the compression on three threads, with so little memory that a round takes some kilobytes.
 fn decompressed(bytes: &[u8]) -> (Vec<u8>, bool) {
     use crate::disk::context::{Context, Grain, Resources};
-    let grain = Grain { share_cap_bytes: 16 << 20, ..Grain::default() };
+    let grain = Grain { part_cap_bytes: 16 << 20, ..Grain::default() };
     let resources = Resources { memory_bytes: Some(80 << 20), threads: Some(3), grain, ..Resources::default() };
     let context = Context::new(&resources, &std::env::temp_dir()).unwrap();
     let stream = Box::new(std::io::Cursor::new(bytes.to_owned()));

@@ -73,7 +73,8 @@ impl<'a> ParquetWriter<'a> {
             held: context.budget.buffer(HELD_PIECES * piece_bytes(context))?,
             held_ends: Vec::new(),
         };
-        let footer = Spool::new(&context.disk, context.budget.share(1, 16).min(FOOTER_MEMORY_BYTES))?;
+        let footer_bytes = context.budget.plan("writing Parquet").up_to("footer", 6, FOOTER_MEMORY_BYTES);
+        let footer = Spool::new(&context.disk, footer_bytes)?;
         let file = File { out, name, written_bytes: 0, rows: 0, groups: 0, footer, group };
         Ok(Self { columns, file: Mutex::new(file), name })
     }

@@ -26,6 +26,11 @@ impl Budget {
         Ok(Buffer { pages, used_bytes, item: PhantomData })
     }
 
+    /// Bytes for a copy that only saves time. `None` if there is no room for it.
+    pub fn optional_buffer(&self, bytes: u64) -> Option<Buffer<u8>> {
+        (bytes <= self.free_bytes().min(self.0.part_cap_bytes) as u64).then(|| self.buffer(bytes as usize).ok())?
+    }
+
     /// Buffers that take turns at a drive, each of the same multiple of `unit_bytes` within `bytes`, rounded up.
     ///
     /// A drive moves memory that is physically in one piece several times as fast as scattered pages. So they share a
@@ -92,7 +97,7 @@ mod tests {
     #[test]
     fn transfer_buffers_are_apart_and_share_one_grant() {
         let budget = Budget::new(64 * MIB, 1, usize::MAX);
-        let free = budget.share(1, 1);
+        let free = budget.free_bytes();
         for (count, bytes, unit, each, granted) in [
             (3, 0..=MIB, PAGE_BYTES, 680 * KIB, 2 * MIB),
             (3, 0..=MIB, 3 * PAGE_BYTES, 672 * KIB, 2 * MIB),
@@ -107,8 +112,8 @@ mod tests {
                 assert!(buffer.as_ptr().addr() % PAGE_BYTES == 0 && **buffer == vec![number as u8; each]);
             }
             buffers.truncate(1);
-            assert_eq!(free - budget.share(1, 1), granted);
+            assert_eq!(free - budget.free_bytes(), granted);
         }
-        assert_eq!(budget.share(1, 1), free);
+        assert_eq!(budget.free_bytes(), free);
     }
 }

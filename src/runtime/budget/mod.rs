@@ -52,19 +52,19 @@ pub struct Budget(Arc<Ledger>);
 struct Ledger {
     limit_bytes: usize,
     free_bytes: AtomicUsize,
-    share_cap_bytes: usize,
+    part_cap_bytes: usize,
     /// The parts of every plan so far.
     parts: Mutex<Vec<Part>>,
 }
 
 impl Budget {
-    /// `share_cap_bytes` bounds every [`Budget::share`]; tests set it low to force the paths through disk.
-    pub fn new(limit_bytes: usize, threads: usize, share_cap_bytes: usize) -> Self {
+    /// `part_cap_bytes` bounds every part of a [`Plan`]; tests set it low to force the paths through disk.
+    pub fn new(limit_bytes: usize, threads: usize, part_cap_bytes: usize) -> Self {
         let free = limit_bytes.saturating_sub(PROCESS_BYTES + threads * THREAD_BYTES);
         Self(Arc::new(Ledger {
             limit_bytes,
             free_bytes: AtomicUsize::new(free),
-            share_cap_bytes,
+            part_cap_bytes,
             parts: Mutex::default(),
         }))
     }
@@ -73,9 +73,14 @@ impl Budget {
         self.0.limit_bytes
     }
 
+    /// The bytes not yet granted. Sizes come from a [`Plan`]; this only tells a buffer that it can do without to yield.
+    pub fn free_bytes(&self) -> usize {
+        self.0.free_bytes.load(Relaxed)
+    }
+
     /// That fraction of the bytes not yet granted. It reserves nothing.
     pub fn share(&self, numerator: usize, denominator: usize) -> usize {
-        (self.0.free_bytes.load(Relaxed) / denominator * numerator).min(self.0.share_cap_bytes)
+        (self.0.free_bytes.load(Relaxed) / denominator * numerator).min(self.0.part_cap_bytes)
     }
 
     /// Whether `count` items of `item_bytes` fit in that share.
@@ -102,7 +107,7 @@ impl Budget {
 
     /// Adding the shortfall is not enough, since what the job holds already grows with the budget too.
     fn enough_for(&self, bytes: u64) -> u64 {
-        /// No step takes more than seven eighths of the budget in shares; a fuller one is full of fixed costs.
+        /// No step takes more than seven eighths of the budget in percentages; a fuller one is full of fixed costs.
         const MOST_GROWTH: f64 = 8.;
         /// Later steps may want the same bytes again while half of the budget is in use.
         const LEAST_GROWTH: f64 = 2.;
@@ -142,12 +147,12 @@ mod tests {
     }
 
     #[test]
-    fn the_advised_budget_is_enough_for_a_job_whose_shares_grow_with_it() {
+    fn the_advised_budget_is_enough_for_a_job_whose_parts_grow_with_it() {
         for eighths in 0..=6 {
             for wanted in [60 * MIB, 129 * MIB, 1025 * MIB, 5000 * MIB] {
                 let job = |limit| {
                     let budget = Budget::new(limit, most_threads(limit).min(64), usize::MAX);
-                    let _share = budget.grant(budget.share(eighths, 8))?;
+                    let _part = budget.grant(budget.free_bytes() / 8 * eighths)?;
                     let _wanted = budget.grant(wanted)?;
                     budget.grant(4 * MIB).map(drop)
                 };

@@ -61,6 +61,11 @@ impl Plan {
         fits
     }
 
+    /// Sets aside `percent` of what is left, for a part that follows one whose size depends on the graph.
+    pub fn part_of_rest(&mut self, name: &'static str, percent: usize) -> usize {
+        self.exactly(name, self.available_of_rest(percent))
+    }
+
     /// Sets aside all that is left.
     pub fn rest(&mut self, name: &'static str) -> usize {
         self.part(name, 100)
@@ -72,15 +77,30 @@ impl Plan {
         let mut parts = self.budget.0.parts.lock().unwrap_or_else(PoisonError::into_inner);
         match parts.iter_mut().find(|part| (part.step, part.name) == (self.step, name)) {
             Some(part) => part.bytes = part.bytes.max(bytes),
+            None if bytes == 0 => (),
             None => parts.push(Part { step: self.step, name, bytes }),
         }
         bytes
     }
 
+    /// Takes back a part that is dropped before the following ones are granted, so that they can use its bytes.
+    pub fn release(&mut self, bytes: usize) {
+        self.left_bytes = (self.left_bytes + bytes).min(self.total_bytes);
+    }
+
     /// What a part of `percent` would get. Nothing is set aside.
     pub fn available(&self, percent: usize) -> usize {
-        (self.total_bytes / 100 * percent).min(self.left_bytes).min(self.budget.0.share_cap_bytes)
+        percent_of(self.total_bytes, percent).min(self.left_bytes).min(self.budget.0.part_cap_bytes)
     }
+
+    /// The same for [`Plan::part_of_rest`].
+    pub fn available_of_rest(&self, percent: usize) -> usize {
+        percent_of(self.left_bytes, percent).min(self.budget.0.part_cap_bytes)
+    }
+}
+
+fn percent_of(bytes: usize, percent: usize) -> usize {
+    (bytes as u64 * percent as u64 / 100) as usize
 }
 
 #[cfg(test)]
@@ -98,5 +118,24 @@ mod tests {
         assert_eq!(plan.part("writing", 60), 30 * MIB);
         let parts: Vec<_> = budget.parts().iter().map(|part| (part.name, part.bytes / MIB)).collect();
         assert_eq!(parts, [("runs", 60), ("reading", 10), ("writing", 30)]);
+    }
+
+    #[test]
+    fn a_released_part_serves_the_next() {
+        let budget = Budget::new(112 * MIB, 0, usize::MAX);
+        let mut plan = budget.plan("sorting");
+        plan.exactly("table", 20 * MIB);
+        let run_bytes = plan.part_of_rest("runs", 75);
+        assert_eq!((run_bytes, plan.available(50)), (60 * MIB, 20 * MIB));
+        plan.release(run_bytes);
+        assert_eq!(plan.part("merging", 50), 50 * MIB);
+    }
+
+    #[test]
+    fn the_cap_bounds_every_part_that_has_a_path_through_disk() {
+        let mut plan = Budget::new(112 * MIB, 0, 300).plan("sorting");
+        assert_eq!([plan.part("runs", 10), plan.part_of_rest("merging", 10), plan.rest("reading")], [300; 3]);
+        assert!(!plan.if_fits("table", 100, 301));
+        assert_eq!(plan.exactly("threads", MIB), MIB);
     }
 }

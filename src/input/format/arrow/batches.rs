@@ -46,7 +46,7 @@ pub fn read(
     let schema = source.schema();
     let mut columns: Vec<_> = schema.fields().iter().map(|field| arrays::describe(field)).collect();
     pandas::mark_index(schema.metadata().get(pandas::KEY).map(String::as_str), &mut columns);
-    let pool = Pool::new(budget, budget.share(1, 4).min(32 * STEP_BYTES));
+    let pool = Pool::new(budget, budget.plan("reading Arrow").up_to("idle buffers", 25, 32 * STEP_BYTES));
     for (index, column) in columns.iter_mut().enumerate().take(MOST_SAMPLED_COLUMNS) {
         let is_uuid = arrays::is_uuid(schema.field(index));
         // A fault matters only if the column is wanted, and is then met again.

@@ -192,7 +192,9 @@ impl<'a> Messages<'a> {
             let problem = format!("{}: goes on after its Arrow stream; give each its own file", self.name.display());
             return if source.peek(1)?.is_empty() { Ok(None) } else { Err(Error::invalid(problem)) };
         };
-        let mut body = Stash::new(self.context, self.context.budget.share(1, 8).min(body_bytes as usize))?;
+        // Each message plans for itself, since those that were sampled and the dictionaries are still held.
+        let memory_bytes = self.context.budget.plan("reading an Arrow message").up_to("body", 12, body_bytes as usize);
+        let mut body = Stash::new(self.context, memory_bytes)?;
         source.copy_to(&mut body, body_bytes, &*self.context.observer)?;
         if body.len() < body_bytes {
             return Err(cut_short());
@@ -270,8 +272,15 @@ impl RecordBatches for Messages<'_> {
         }
         let (batch, budget) = (&self.batches[self.next_batch], &self.context.budget);
         let dictionaries = &batch.dictionaries;
-        let mut slicer =
-            Slicer { context: self.context, name: &self.name, dictionaries, is_sample, most_bytes: STEP_BYTES };
+        let copy_bytes = budget.plan("slicing an Arrow batch").part("copies of its buffers", 50).into();
+        let mut slicer = Slicer {
+            context: self.context,
+            name: &self.name,
+            dictionaries,
+            is_sample,
+            most_bytes: STEP_BYTES,
+            copy_bytes,
+        };
         let mut rows = (batch.rows - self.next_row).min(if is_sample { SAMPLE_ROWS } else { self.step_rows });
         let mut _large_row = None;
         let arrays = loop {

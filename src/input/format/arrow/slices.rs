@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io::{BufReader, Read};
 use std::ops::Range;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow_array::{ArrayRef, NullArray, make_array};
@@ -29,6 +30,9 @@ const FRAME_HEADER_BYTES: usize = 19;
 
 /// A buffer is decompressed at least this far, and further only as it is asked for, so a sample costs little.
 const LEAST_UNPACKED_BYTES: u64 = 64 * KIB as u64;
+
+/// Two columns of text have this many large buffers, so each copy leaves room for the others.
+const USUAL_BUFFERS: usize = 4;
 
 /// A view holds a string of up to twelve bytes itself.
 const VIEW_BYTES: usize = 16;
@@ -148,6 +152,8 @@ struct Gathered {
 
 pub struct Slicer<'a> {
     pub context: &'a Context,
+    /// The memory that is left for copies of buffers.
+    pub copy_bytes: AtomicUsize,
     pub name: &'a Path,
     pub dictionaries: &'a Dictionaries,
     pub is_sample: bool,
@@ -351,7 +357,7 @@ impl Slicer<'_> {
             buffer.bytes.read_at(0, bytemuck::bytes_of_mut(&mut len))?;
             (len, codec) = if len == u64::MAX { (stored.len(), None) } else { (u64::from_le(len), codec) };
         }
-        let memory_bytes = budget.share(1, 8);
+        let memory_bytes = self.copy_bytes.load(Relaxed) / USUAL_BUFFERS;
         // Entries and views are read one by one, which is quicker from memory.
         if codec.is_none() && (self.is_sample || len > memory_bytes as u64) {
             return Ok((stored, len));
@@ -371,8 +377,10 @@ impl Slicer<'_> {
             }
             Some(_) => return Err(Fault::Damaged),
         };
-        let (mut decoder, mut copy) =
-            (decoder.take(wanted), Stash::new(self.context, memory_bytes.min(wanted as usize))?);
+        let held_bytes = memory_bytes.min(wanted as usize);
+        _ = self.copy_bytes.fetch_update(Relaxed, Relaxed, |left| Some(left.saturating_sub(held_bytes)));
+        let mut copy = Stash::new(self.context, held_bytes)?;
+        let mut decoder = decoder.take(wanted);
         // A fault in the data shows as a copy that is too short.
         copy.append_all(|bytes| Ok(decoder.read(bytes).unwrap_or(0)))?;
         if copy.len() < wanted { Err(Fault::Damaged) } else { Ok((copy.into_region(self.name), len)) }

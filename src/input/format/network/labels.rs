@@ -38,20 +38,32 @@ enum Probe {
 
 impl Labels {
     /// `None` if two of the `count` vertices have one label.
-    pub fn new(records: &Region, count: u64, context: &Context, feed: &Feed) -> Result<Option<Self>> {
-        if Self::index(records, count, LABEL, context)?.is_err() {
+    pub fn new(
+        records: &Region,
+        count: u64,
+        memory_bytes: usize,
+        context: &Context,
+        feed: &Feed,
+    ) -> Result<Option<Self>> {
+        if Self::index(records, count, LABEL, memory_bytes, context)?.is_err() {
             return Ok(None);
         }
-        Self::index(records, count, ID, context)?
+        Self::index(records, count, ID, memory_bytes, context)?
             .map(Some)
             .map_err(|(line, id)| feed.refuse(line, format!("a second vertex has the id {}; fix the line", show(&id))))
     }
 
     /// The inner error is the line and the key of the first repeat.
-    fn index(records: &Region, count: u64, key: usize, context: &Context) -> Result<Result<Self, (u64, Vec<u8>)>> {
+    fn index(
+        records: &Region,
+        count: u64,
+        key: usize,
+        memory_bytes: usize,
+        context: &Context,
+    ) -> Result<Result<Self, (u64, Vec<u8>)>> {
         let slot_count = 2 * count + 1;
         let bytes = slot_count * size_of::<u64>() as u64;
-        let mut slots = Stash::new(context, context.budget.share(1, 4).min(bytes as usize))?;
+        let mut slots = Stash::new(context, memory_bytes.min(bytes as usize))?;
         while slots.len() < bytes {
             slots.append(&[0; 4096])?;
         }

@@ -64,6 +64,8 @@ pub struct Network<'a> {
     pub numbered: u64,
     /// A line, an id and a label for each.
     vertices: Stash,
+    /// The memory for finding a vertex's label by its id.
+    label_bytes: usize,
     vertex_count: u64,
     unlabelled: u64,
     /// The vertices whose label is not their id.
@@ -92,7 +94,11 @@ impl<'a> Network<'a> {
             Some(ColumnChoice::Name(name)) => Some(name.clone()).filter(|name| name != OWN_IDS),
             _ => usual_label.map(str::to_owned),
         };
-        let memory_bytes = context.budget.share(1, 8);
+        // All of these are still held when the sink takes its memory.
+        let mut plan = context.budget.plan("reading a network");
+        let vertex_bytes = plan.part("vertices", 12);
+        let edge_bytes = plan.up_to("edges", 12, MOST_EDGE_MEMORY_BYTES);
+        let label_bytes = plan.part("index of labels", 20);
         Ok(Self {
             context,
             name: source.name.clone(),
@@ -103,11 +109,12 @@ impl<'a> Network<'a> {
             guess_encoding: feed.options.encoding.is_none(),
             directed: true,
             numbered: 0,
-            vertices: Stash::new(context, memory_bytes)?,
+            vertices: Stash::new(context, vertex_bytes)?,
+            label_bytes,
             vertex_count: 0,
             unlabelled: 0,
             relabelled: 0,
-            edges: Stash::new(context, memory_bytes.min(MOST_EDGE_MEMORY_BYTES))?,
+            edges: Stash::new(context, edge_bytes)?,
             edge_counts: [0; 3],
             has_weights: false,
             first_weightless_line: None,
@@ -196,7 +203,8 @@ impl<'a> Network<'a> {
         let other_label = other_label.filter(|&name| self.label_name.as_deref() != Some(name));
         let label_name = self.label_name.filter(|_| self.relabelled > 0);
         let is_labelled = label_name.is_some() && self.unlabelled == 0 && self.vertex_count == count;
-        let labels = if is_labelled { Labels::new(&vertices, count, self.context, feed)? } else { None };
+        let labels =
+            if is_labelled { Labels::new(&vertices, count, self.label_bytes, self.context, feed)? } else { None };
         let mut description = format!("{title}, {count} vertices");
         match (label_name, &labels) {
             (Some(name), Some(_)) => {

@@ -126,7 +126,11 @@ impl<'a> Columns<'a> {
     /// `disk_bytes` are reported as progress on the way.
     pub fn new(file: File<'a>, wanted: impl Iterator<Item = (usize, Layout)>, disk_bytes: u64) -> Self {
         let budget = &file.context.budget;
-        let ahead_bytes = budget.share(1, 6).min(AHEAD_BYTES_PER_THREAD * file.context.threads);
+        let mut plan = budget.plan("reading Parquet");
+        let ahead_bytes = plan.up_to("pages read ahead", 16, AHEAD_BYTES_PER_THREAD * file.context.threads);
+        // A page passes through several buffers on its way to cells.
+        let idle_bytes = plan.up_to("idle buffers", 50, 4 * ahead_bytes);
+        let step_bytes = plan.up_to("cells of one step", 2, MOST_SLOTS * size_of::<u64>());
         let column = |(index, layout)| Column {
             walk: Walk::new(index),
             layout,
@@ -139,9 +143,9 @@ impl<'a> Columns<'a> {
         Self {
             file,
             columns: wanted.map(column).collect(),
-            pool: Pool::new(budget, budget.share(1, 2).min(4 * ahead_bytes)),
+            pool: Pool::new(budget, idle_bytes),
             ahead_bytes,
-            step_slots: (budget.share(1, 64) / size_of::<u64>()).clamp(LEAST_SLOTS, MOST_SLOTS),
+            step_slots: (step_bytes / size_of::<u64>()).max(LEAST_SLOTS),
             progress_per_row: disk_bytes as f64
                 / file.footer.groups.iter().map(|group| group.rows).sum::<u64>().max(1) as f64,
         }
