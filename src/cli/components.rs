@@ -8,6 +8,7 @@ use super::Call;
 use super::outputs::Outputs;
 use crate::disk::context::Context;
 use crate::engine::{ComponentLabels, Mode, Phase, Recorder, SpanningFilter};
+use crate::ids::IdKind;
 use crate::output::report::Finished;
 use crate::output::{IdReader, IdSummary, IdTable, Labels, Results};
 use crate::partition::Numbered;
@@ -86,8 +87,9 @@ impl Finished for Components {
     }
 
     fn figures(&self) -> Vec<(&'static str, String)> {
+        let kind = if self.ids.kind == IdKind::Text { "text" } else { "integer" };
         vec![
-            ("vertices", HumanCount(self.ids.count).to_string()),
+            ("vertices", format!("{} ({kind} ids)", HumanCount(self.ids.count))),
             ("edges as listed", HumanCount(self.rows).to_string()),
         ]
     }
