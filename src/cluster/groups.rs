@@ -46,7 +46,7 @@ pub fn scatter(mask: u64, packed: &[u8], signals: &mut [u8], size: usize) {
     })
 }
 
-/// The last group in the mail between two processes. Both ends start from the default at each meeting.
+/// The last group in the mail between two processes. Both ends start from the default at each barrier.
 #[derive(Clone, Copy, Default)]
 pub struct Cursor(u64);
 

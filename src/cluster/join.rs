@@ -20,8 +20,8 @@ const DIAL_TIME: Duration = Duration::from_secs(1);
 /// The pause between attempts grows with the time waited, within these.
 const PAUSES: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(100)];
 
-/// Connections that have not greeted yet; the oldest stranger makes room.
-const MOST_STRANGERS: usize = hosts::MOST_HOSTS;
+/// Connections that have not greeted yet; the oldest makes room.
+const MOST_UNIDENTIFIED: usize = hosts::MOST_HOSTS;
 
 /// What each end writes first.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -57,7 +57,9 @@ pub fn join(cluster: &Cluster, context: &Context) -> Result<Vec<Option<TcpStream
     let mut joining = Joining { cluster, names: hosts::names(hosts), own, sockets, greeted: Vec::new() };
     context.stage("waiting for hosts", hosts.len() as u64 - 1, "hosts");
     loop {
-        std::iter::from_fn(|| listener.accept().ok()).take(MOST_STRANGERS).for_each(|new| joining.greet(new.0, None));
+        std::iter::from_fn(|| listener.accept().ok())
+            .take(MOST_UNIDENTIFIED)
+            .for_each(|new| joining.greet(new.0, None));
         context.observer.advance(joining.hear()?);
         let missing: Vec<_> =
             (0..hosts.len()).filter(|&other| other != process && joining.sockets[other].is_none()).collect();
@@ -117,9 +119,9 @@ impl Joining<'_> {
         if sent.and_then(|()| socket.set_nonblocking(true)).is_ok() {
             self.greeted.push((socket, dialled));
         }
-        let strangers: Vec<_> = (0..self.greeted.len()).filter(|&at| self.greeted[at].1.is_none()).collect();
-        if strangers.len() > MOST_STRANGERS {
-            self.greeted.remove(strangers[0]);
+        let unidentified: Vec<_> = (0..self.greeted.len()).filter(|&at| self.greeted[at].1.is_none()).collect();
+        if unidentified.len() > MOST_UNIDENTIFIED {
+            self.greeted.remove(unidentified[0]);
         }
     }
 

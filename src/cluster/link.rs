@@ -1,4 +1,4 @@
-//! The run's end of the network: it posts bytes to other processes, meets them, and then reads what they posted.
+//! The run's end of the network: it sends bytes to other processes, waits at a barrier, and then reads what they sent.
 
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread::JoinHandle;
@@ -6,9 +6,9 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bounded};
 
-use super::courier::{Courier, MOST_PACKETS, Meeting, Order};
-use super::letter::MOST_BYTES;
 use super::mailbox::Mailbox;
+use super::network_thread::{Barrier, MOST_PACKETS, NetworkThread, Order};
+use super::packet::MOST_BYTES;
 use super::{Cluster, hosts, join};
 use crate::disk::context::Context;
 use crate::engine::Topic;
@@ -16,7 +16,7 @@ use crate::runtime::budget::{Grant, MIB};
 use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::runtime::progress::Cancel;
 
-/// For each other process: two of Timely's buffers each way, the packets that wait to be filed, and as much again as
+/// For each other process: two of Timely's buffers each way, the packets that wait for a mailbox, and as much again as
 /// those for the packets being made, received and read, and for two stacks.
 const BYTES_PER_PROCESS: usize = 4 * MIB + (2 * MOST_PACKETS + 1) * MOST_BYTES;
 
@@ -24,7 +24,7 @@ const BYTES_PER_PROCESS: usize = 4 * MIB + (2 * MOST_PACKETS + 1) * MOST_BYTES;
 const PACKETS_IN_MEMORY: usize = 8;
 
 /// Between two looks at whether the job is cancelled.
-const GLANCE: Duration = Duration::from_millis(50);
+const CANCEL_POLL: Duration = Duration::from_millis(50);
 
 pub struct Link {
     context: Context,
@@ -32,14 +32,14 @@ pub struct Link {
     pub names: Vec<String>,
     orders: Sender<Order>,
     failures: Sender<Error>,
-    meetings: Receiver<Meeting>,
-    courier: Option<JoinHandle<Result<()>>>,
+    barriers: Receiver<Barrier>,
+    thread: Option<JoinHandle<Result<()>>>,
     halt: Arc<Mutex<Option<Cancel>>>,
     /// For each process, what is not yet in a packet. [`Link::ship`] should follow an addition.
     pub outgoing: Vec<Vec<u8>>,
     packet_bytes: usize,
     pub sent_bytes: u64,
-    /// What came for the last meeting, until anything more is sent.
+    /// What came for the last barrier, until anything more is sent.
     pub mail: Vec<Mailbox>,
     _buffers: Grant,
 }
@@ -55,19 +55,19 @@ impl Link {
         let others = (0..names.len()).filter(|&other| other != process);
         let mail = others.map(|other| Mailbox::new(&context.disk, other, each.min(usual_bytes[other])));
         let (mail, sockets) = (mail.collect::<Result<_>>()?, join::join(cluster, context)?);
-        let (orders, failures, meetings) = (bounded(2), bounded(1), bounded(1));
+        let (orders, failures, barriers) = (bounded(2), bounded(1), bounded(1));
         let halt = Arc::new(Mutex::new(Some(context.halt.clone())));
-        let courier = Courier {
+        let thread = NetworkThread {
             process,
             names: names.clone(),
             timeout: cluster.host_timeout,
             orders: orders.1,
             failures: failures.1,
-            meetings: meetings.0,
+            barriers: barriers.0,
             mail,
             halt: halt.clone(),
         };
-        let courier = std::thread::Builder::new().name("vpart-courier".into()).spawn(move || courier.run(sockets));
+        let thread = std::thread::Builder::new().name("vpart-network".into()).spawn(move || thread.run(sockets));
         Ok(Self {
             context: context.clone(),
             process,
@@ -75,8 +75,8 @@ impl Link {
             names,
             orders: orders.0,
             failures: failures.0,
-            meetings: meetings.1,
-            courier: Some(courier.map_err(|cause| Error::system(format!("cannot start a thread: {cause}")))?),
+            barriers: barriers.1,
+            thread: Some(thread.map_err(|cause| Error::system(format!("cannot start a thread: {cause}")))?),
             halt,
             packet_bytes,
             sent_bytes: 0,
@@ -114,32 +114,34 @@ impl Link {
         self.order(Order::Send(to, packet))
     }
 
-    /// Makes room for the next meeting's mail.
+    /// Makes room for the next barrier's mail.
     pub fn return_mail(&mut self) -> Result<()> {
         let mut mail = std::mem::take(&mut self.mail);
         mail.iter_mut().for_each(Mailbox::clear);
         if mail.is_empty() { Ok(()) } else { self.order(Order::Return(mail)) }
     }
 
-    /// Waits until all have come with their mail, and returns the word of each.
-    pub fn meet(&mut self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>> {
-        if word.len() >= MOST_BYTES {
-            return Err(Error::invalid("a tally on a cluster takes at most 127 KiB; keep what grows in the vertices"));
+    /// The barrier: waits until the mail of all has arrived, and returns the value of each.
+    pub fn meet(&mut self, topic: Topic, value: &[u8]) -> Result<Vec<Vec<u8>>> {
+        if value.len() >= MOST_BYTES {
+            return Err(Error::invalid(
+                "an aggregate on a cluster takes at most 127 KiB; keep what grows in the vertices",
+            ));
         }
         self.flush()?;
         self.return_mail()?;
-        self.order(Order::Meet([word, &[topic as u8]].concat()))?;
-        let Meeting { mut words, mail } = loop {
-            match self.meetings.recv_timeout(GLANCE) {
-                Ok(meeting) => break meeting,
+        self.order(Order::Barrier([value, &[topic as u8]].concat()))?;
+        let Barrier { mut values, mail } = loop {
+            match self.barriers.recv_timeout(CANCEL_POLL) {
+                Ok(barrier) => break barrier,
                 Err(RecvTimeoutError::Timeout) => self.context.disk.check_cancel()?,
                 Err(RecvTimeoutError::Disconnected) => return Err(self.failure()),
             }
         };
         self.mail = mail;
-        match words.iter_mut().position(|word| word.pop() != Some(topic as u8)) {
+        match values.iter_mut().position(|value| value.pop() != Some(topic as u8)) {
             Some(other) => Err(self.out_of_step(other)),
-            None => Ok(words),
+            None => Ok(values),
         }
     }
 
@@ -150,19 +152,19 @@ impl Link {
 
     pub fn out_of_step(&self, other: usize) -> Error {
         let (name, own) = (&self.names[other], self.process);
-        let remedy = "a program must decide alike on every host, from its options and tallies";
+        let remedy = "a program must decide alike on every host, from its options and aggregates";
         Error::invalid(format!("{name} is out of step with process {own}; {remedy}"))
     }
 
     fn order(&mut self, mut order: Order) -> Result<()> {
         loop {
-            match self.orders.send_timeout(order, GLANCE) {
+            match self.orders.send_timeout(order, CANCEL_POLL) {
                 Ok(()) => break,
                 Err(SendTimeoutError::Timeout(again)) => order = self.context.disk.check_cancel().map(|()| again)?,
                 Err(SendTimeoutError::Disconnected(_)) => return Err(self.failure()),
             }
         }
-        self.courier.iter().for_each(|courier| courier.thread().unpark());
+        self.thread.iter().for_each(|thread| thread.thread().unpark());
         Ok(())
     }
 
@@ -171,13 +173,13 @@ impl Link {
         self.halt.lock().unwrap_or_else(PoisonError::into_inner).take().iter().for_each(Cancel::reset);
     }
 
-    /// Waits for the courier to end, and says why it did.
+    /// Waits for the network thread to end, and says why it did.
     fn failure(&mut self) -> Error {
-        let result = self.courier.take().and_then(|courier| courier.join().ok());
-        result.and_then(Result::err).unwrap_or_else(|| Error::system("the network's thread stopped"))
+        let result = self.thread.take().and_then(|thread| thread.join().ok());
+        result.and_then(Result::err).unwrap_or_else(|| Error::system("the network thread stopped"))
     }
 
-    /// Meets once more, and ends in order.
+    /// Passes a last barrier, and shuts down.
     pub fn close(&mut self) -> Result<()> {
         self.meet(Topic::End, &[]).map_err(|error| self.fail(error))?;
         // All have succeeded by now, whatever becomes of their sockets.
@@ -188,21 +190,21 @@ impl Link {
 
     /// Tells the others, and returns the first cause: a run is also cancelled when another process fails.
     pub fn fail(&mut self, error: Error) -> Error {
-        let Some(courier) = &self.courier else { return error };
+        let Some(thread) = &self.thread else { return error };
         let copy = match error.kind() {
             ErrorKind::Invalid => Error::invalid(error.to_string()),
             ErrorKind::Cancelled => Error::cancelled(),
             _ => Error::system(error.to_string()),
         };
         _ = self.failures.try_send(copy);
-        courier.thread().unpark();
+        thread.thread().unpark();
         let cause = self.failure();
         if error.kind() == ErrorKind::Cancelled { cause } else { error }
     }
 }
 
 impl Drop for Link {
-    /// The courier is still there only if the program has panicked.
+    /// The network thread is still there only if the program has panicked.
     fn drop(&mut self) {
         self.stop_halting();
         self.fail(Error::system("its program panicked"));

@@ -1,4 +1,4 @@
-//! The bytes that one process has sent for a meeting, in memory as far as they fit.
+//! The bytes that one process has sent for a barrier, in memory as far as they fit.
 
 use crate::disk::{Disk, PagedArray};
 use crate::runtime::budget::KIB;
@@ -13,14 +13,14 @@ pub struct Mailbox {
     bytes: PagedArray<u8>,
     len: u64,
     fetched: u64,
-    window: Vec<u8>,
+    buffer: Vec<u8>,
     passed: usize,
 }
 
 impl Mailbox {
     pub fn new(disk: &Disk, from: usize, memory_bytes: usize) -> Result<Self> {
         let bytes = PagedArray::new(disk, u64::MAX, memory_bytes)?;
-        Ok(Self { from, bytes, len: 0, fetched: 0, window: Vec::new(), passed: 0 })
+        Ok(Self { from, bytes, len: 0, fetched: 0, buffer: Vec::new(), passed: 0 })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -29,10 +29,10 @@ impl Mailbox {
 
     pub fn clear(&mut self) {
         (self.len, self.fetched, self.passed) = (0, 0, 0);
-        self.window.clear();
+        self.buffer.clear();
     }
 
-    pub fn file(&mut self, packet: &[u8]) -> Result<()> {
+    pub fn append(&mut self, packet: &[u8]) -> Result<()> {
         self.bytes.copy_in(self.len, packet)?;
         self.len += packet.len() as u64;
         Ok(())
@@ -41,10 +41,10 @@ impl Mailbox {
     /// The next bytes, without passing them: `least` or more, unless the mail ends sooner.
     #[inline]
     pub fn peek(&mut self, least: usize) -> Result<&[u8]> {
-        if self.window.len() - self.passed < least && self.fetched < self.len {
+        if self.buffer.len() - self.passed < least && self.fetched < self.len {
             self.fetch(least)?;
         }
-        Ok(&self.window[self.passed..])
+        Ok(&self.buffer[self.passed..])
     }
 
     #[inline]
@@ -54,11 +54,11 @@ impl Mailbox {
 
     #[cold]
     fn fetch(&mut self, least: usize) -> Result<()> {
-        let kept = self.window.len() - self.passed;
+        let kept = self.buffer.len() - self.passed;
         let range = self.fetched..self.len.min(self.fetched + (least.max(READ_BYTES) - kept) as u64);
-        self.window.copy_within(self.passed.., 0);
-        self.window.resize(kept + (range.end - range.start) as usize, 0);
+        self.buffer.copy_within(self.passed.., 0);
+        self.buffer.resize(kept + (range.end - range.start) as usize, 0);
         (self.fetched, self.passed) = (range.end, 0);
-        self.bytes.copy_out(range, &mut self.window[kept..])
+        self.bytes.copy_out(range, &mut self.buffer[kept..])
     }
 }

@@ -20,15 +20,15 @@
 //! # }
 //! ```
 
-mod courier;
 mod groups;
 mod hosts;
 mod join;
-mod letter;
 mod link;
 mod mailbox;
 mod mirrors;
+mod network_thread;
 mod ownership;
+mod packet;
 mod sums;
 mod team;
 #[cfg(test)]

@@ -9,12 +9,12 @@ use std::thread::Thread;
 use timely::communication::allocator::zero_copy::stream::Stream;
 use timely::communication::networking::MessageHeader;
 
-use super::letter::MOST_BYTES;
+use super::packet::MOST_BYTES;
 
 /// Six numbers. With a length of zero, it ends the stream.
 const HEADER_BYTES: usize = 48;
 
-/// What Timely adds to a letter, with room to spare.
+/// What Timely adds to a packet, with room to spare.
 const ENVELOPE_BYTES: usize = 4096;
 
 /// The processes whose streams have ended, in that order, and why.

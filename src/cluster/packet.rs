@@ -18,36 +18,36 @@ pub const MOST_BYTES: usize = 128 * KIB;
 pub enum Kind {
     /// Only shows that the sender is there.
     #[default]
-    Pulse,
-    /// Part of the mail for the next meeting.
-    Packet,
-    /// A packet has been filed, so another may come.
-    Receipt,
-    /// What the sender brings to a meeting.
-    Word,
+    Heartbeat,
+    /// Part of the mail for the next barrier.
+    Data,
+    /// A packet of data is in its mailbox, so another may be sent.
+    Ack,
+    /// The sender has reached a barrier, with this value.
+    Arrival,
     /// The run is over, for this reason.
     Failure,
     /// The same, where the call or its input is to blame.
     Refusal,
 }
 
-const KINDS: [Kind; 6] = [Kind::Pulse, Kind::Packet, Kind::Receipt, Kind::Word, Kind::Failure, Kind::Refusal];
+const KINDS: [Kind; 6] = [Kind::Heartbeat, Kind::Data, Kind::Ack, Kind::Arrival, Kind::Failure, Kind::Refusal];
 
 #[derive(Clone, Default)]
-pub struct Letter {
+pub struct Packet {
     pub from: u8,
     pub to: u8,
     pub kind: Kind,
     pub bytes: Vec<u8>,
 }
 
-impl Accountable for Letter {
+impl Accountable for Packet {
     fn record_count(&self) -> i64 {
         1
     }
 }
 
-impl ContainerBytes for Letter {
+impl ContainerBytes for Packet {
     fn from_bytes(bytes: Bytes) -> Self {
         match bytes.split_first_chunk() {
             Some((&[from, to, kind], bytes)) if usize::from(kind) < KINDS.len() => {
@@ -67,14 +67,14 @@ impl ContainerBytes for Letter {
     }
 }
 
-/// Sends each letter on at once.
+/// Sends each packet on at once.
 pub struct ByAddress;
 
-impl Distributor<Letter> for ByAddress {
-    fn partition<T: Clone, P: Push<Message<T, Letter>>>(&mut self, letter: &mut Letter, at: &Stamp<T>, ways: &mut [P]) {
-        let way = &mut ways[usize::from(letter.to)];
-        Message::push_at(letter, at.clone(), way);
+impl Distributor<Packet> for ByAddress {
+    fn partition<T: Clone, P: Push<Message<T, Packet>>>(&mut self, packet: &mut Packet, at: &Stamp<T>, ways: &mut [P]) {
+        let way = &mut ways[usize::from(packet.to)];
+        Message::push_at(packet, at.clone(), way);
     }
 
-    fn flush<T: Clone, P: Push<Message<T, Letter>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
+    fn flush<T: Clone, P: Push<Message<T, Packet>>>(&mut self, _: &Stamp<T>, _: &mut [P]) {}
 }
