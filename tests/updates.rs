@@ -66,7 +66,7 @@ fn with_pending_changes() -> Place {
 }
 
 #[test]
-fn changes_fold_in_past_a_threshold_and_end_a_checkpoint() {
+fn changes_are_compacted_past_a_threshold_and_end_a_checkpoint() {
     let place = with_pending_changes();
     fs::write(place.0.path().join("one.txt"), "0 1\n").unwrap();
     place.fails("exec bfs --root 0 --checkpoint-every 0 --checkpoint saved -o /dev/full", 1, "/dev/full");

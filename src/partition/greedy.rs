@@ -82,8 +82,8 @@ pub fn assign(
 }
 
 /// The edges of a block that may change something. Nothing is ever taken back, so an edge that would change nothing
-/// now never will. Most are like that, and all threads can weed them out, even while one places the block before,
-/// without changing the result.
+/// now never will. Most are like that. Threads filter them out in parallel while one thread assigns the vertices of
+/// the block before, which does not change the result.
 struct Survivors {
     ends: Buffer<[u64; 2]>,
     /// How many are at the start of each stretch.
@@ -94,15 +94,15 @@ struct Survivors {
 impl Survivors {
     fn take(&mut self, block: Block, shift: u32, tables: &Tables) {
         let stretch = self.stretch;
-        let weed = |(number, kept): (usize, &mut [[u64; 2]])| {
+        let filter = |(number, kept): (usize, &mut [[u64; 2]])| {
             let mut count = 0;
             block.pieces(number * stretch..number * stretch + kept.len(), |ends, _| {
                 ends.as_flattened_mut().iter_mut().for_each(|vertex| *vertex >>= shift);
-                count += tables.weed(ends, &mut kept[count..]);
+                count += tables.filter(ends, &mut kept[count..]);
             });
             count
         };
-        self.counts = self.ends[..block.len()].par_chunks_mut(stretch).enumerate().map(weed).collect();
+        self.counts = self.ends[..block.len()].par_chunks_mut(stretch).enumerate().map(filter).collect();
     }
 }
 
@@ -124,7 +124,7 @@ impl Tables<'_> {
 
     /// Copies the edges that may change something to `kept`, and counts them. Each table gets a loop of its own, so
     /// that no miss waits for another.
-    fn weed(self, ends: &[[u64; 2]], kept: &mut [[u64; 2]]) -> usize {
+    fn filter(self, ends: &[[u64; 2]], kept: &mut [[u64; 2]]) -> usize {
         let (mut owners, mut changes) = ([0; Block::PIECE_EDGES], [false; Block::PIECE_EDGES]);
         let owners = &mut owners[..ends.len()];
         for from in 0..1 + usize::from(self.undirected) {

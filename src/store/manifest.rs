@@ -141,7 +141,7 @@ pub struct Rules {
     pub reading: Option<Remembered>,
 }
 
-/// Consecutive updates that are not folded in yet: a table of changes, in a data directory of its own.
+/// Consecutive updates that are not compacted yet: a table of changes, in a data directory of its own.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Segment {
     pub directory: String,

@@ -123,7 +123,7 @@ pub struct Info {
     pub bytes: u64,
     /// That size by table.
     pub table_bytes: BTreeMap<String, u64>,
-    /// The rows of updates that are not folded into the partitions yet. The other figures include them.
+    /// The rows of updates that are not merged into the partitions yet. The other figures include them.
     pub pending_changes: u64,
     /// If this is one process's share, whose it is. Only the sizes are then its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -40,16 +40,16 @@ impl Edit {
     }
 }
 
-/// The store's partitions and shards, and more of them for the vertices that `draft` has gained. With `folding`, the
+/// The store's partitions and shards, and more of them for the vertices that `draft` has gained. With `compacting`, the
 /// shards start with the store's in-edges, and otherwise with none.
-pub fn place(store: &Store, draft: &mut Draft, folding: bool) -> Result<Placement> {
+pub fn place(store: &Store, draft: &mut Draft, compacting: bool) -> Result<Placement> {
     let (stored, manifest, most) = (&store.manifest, &mut draft.manifest, store.context.grain.shard_vertices);
     manifest.partitions = stored.empty_partitions();
     sizing::grow(&mut manifest.partitions, stored.rules.partition_bytes, manifest.vertices - stored.vertices);
     let old = Geometry::load(store)?.shards;
     let old = old[..old.len() - 1]
         .iter()
-        .map(|shard| Shard { in_edges: if folding { shard.in_edges } else { 0 }, ..Shard::at(shard.start) });
+        .map(|shard| Shard { in_edges: if compacting { shard.in_edges } else { 0 }, ..Shard::at(shard.start) });
     let new = || {
         manifest
             .ranges(|size| size.vertices)

@@ -1,5 +1,5 @@
-//! Walks the edits beside the stored lists, and writes the tables of edges that result. A fold writes every edge. An
-//! overlay has only the added ones, notes where the removed ones are, and reads only the frames that could have any.
+//! Walks the edits beside the stored lists, and writes the tables of edges that result. Compaction writes every edge.
+//! An overlay has only the added ones, notes where the removed ones are, and reads only the frames that could have any.
 
 use super::edits::{self, Edit, Ends};
 use super::vertices;
@@ -40,20 +40,16 @@ struct Merge<'a, 'p> {
     edges: u64,
 }
 
-/// Writes the vertices and edges to `draft`, folding unless there are `losses` to note. Returns the graph's edges.
+/// Writes the vertices and edges to `draft`, compacting unless there are `losses` to note. Returns the graph's edges.
 pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> Result<u64> {
-    let (context, manifest, folding) = (draft.context, &store.manifest, losses.is_none());
-    (draft.manifest.weighted, draft.manifest.directed) = (manifest.weighted, manifest.directed || !folding);
+    let (context, manifest, compacting) = (draft.context, &store.manifest, losses.is_none());
+    (draft.manifest.weighted, draft.manifest.directed) = (manifest.weighted, manifest.directed || !compacting);
     let ends = vertices::write(store, draft)?;
-    let mut placement = edits::place(store, draft, folding)?;
+    let mut placement = edits::place(store, draft, compacting)?;
     let edits = edits::sort(store, ends, &mut placement)?;
 
     let table = store.table(TableName::Lists)?;
-    context.stage(
-        if folding { "folding the changes in" } else { "indexing the changes" },
-        table.shape.data_bytes,
-        "bytes",
-    );
+    context.stage(if compacting { "compacting" } else { "indexing the changes" }, table.shape.data_bytes, "bytes");
     // One thread merges, so a short way ahead is enough. The rest is for encoding.
     let read_bytes = context.budget.plan("merging the changes").part("reading ahead", 12);
     let mut prefetcher = Prefetcher::new(&context.disk, &table, read_bytes, 1)?;
@@ -68,13 +64,13 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
             let frame = index.frame(number)?;
             context.observer.advance(frame.len() as u64);
             // A frame's last list may go on in the next.
-            while !folding
+            while !compacting
                 && ahead.peek()?.first().is_some_and(|edit| edit.ends().0 < key_before || !concerns_stored(edit))
             {
                 ahead.take(1)?;
             }
             key_before = frame.key;
-            if folding || ahead.peek()?.first().is_some_and(|edit| edit.ends().0 <= frame.key) {
+            if compacting || ahead.peek()?.first().is_some_and(|edit| edit.ends().0 <= frame.key) {
                 return Ok(Some((frame, ())));
             }
         }
@@ -85,10 +81,10 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
         (0..batch.len())
             .try_for_each(|at| batch.decode(at, |frame, (), payload| merge.frame(frame, payload, &mut decoder))?)
     })?;
-    merge.settle_up_to(NOWHERE)?;
+    merge.apply_up_to(NOWHERE)?;
     let Merge { pieces, edges, .. } = merge;
     let mirrors = pieces.finish(draft)?;
-    draft.manifest.edges = if folding { edges } else { draft.manifest.arcs() };
+    draft.manifest.edges = if compacting { edges } else { draft.manifest.arcs() };
     routes::write(draft, &mirrors, &placement).map(|()| edges)
 }
 
@@ -119,7 +115,7 @@ impl Merge<'_, '_> {
     fn list(&mut self, list: u64, targets: &[Local], weights: &[f64], place: u64) -> Result<()> {
         let (policy, mut at) = (self.store.manifest.rules.duplicates, 0);
         while let Some(&target) = targets.get(at) {
-            let upcoming = self.settle_up_to((list, target))?;
+            let upcoming = self.apply_up_to((list, target))?;
             let (count, stays) = match &mut self.open {
                 None if upcoming.0 > list => (targets.len() - at, true),
                 None => (targets[at..].partition_point(|&target| target < upcoming.1).max(1), true),
@@ -145,7 +141,7 @@ impl Merge<'_, '_> {
 
     /// Finishes the edits of all edges before `ends`, and opens those of that edge. Returns the next that has any.
     #[inline]
-    fn settle_up_to(&mut self, ends: Ends) -> Result<Ends> {
+    fn apply_up_to(&mut self, ends: Ends) -> Result<Ends> {
         loop {
             if let Some(Verdict { ends, merged: Some(weight), .. }) = self.open.take_if(|open| open.ends < ends) {
                 self.add(ends, weight)?;

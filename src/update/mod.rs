@@ -1,10 +1,10 @@
 //! Changes a store without partitioning it again.
 //!
 //! An update only appends its rows to a log, under their original ids. The first reader of that version works the log
-//! into an *overlay*, which later readers share; and once the log is long, the same pass *folds* it into new tables.
+//! into an *overlay*, which later readers share; and once the log is long, the same pass *compacts* it into new tables.
 
+mod compaction;
 mod edits;
-mod fold;
 mod log;
 mod merge;
 mod overlay;
@@ -20,8 +20,8 @@ use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::{ADD, MIN_WEIGHT};
 use crate::store::{Manifest, Store};
 
-/// Changes are folded in once there is one for this many edges. Folding then costs about a microsecond a change, and
-/// an overlay never takes much longer to build than a fold.
+/// Changes are compacted once there is one for this many edges. That then costs about a microsecond a change, and
+/// an overlay never takes much longer to build than a compaction.
 const EDGES_PER_PENDING_CHANGE: u64 = 8;
 
 /// One batch of changes. Start from the default and set what matters.
@@ -51,7 +51,7 @@ pub struct Updated {
     pub added: u64,
     /// The edges that were given to remove, whether or not the graph had them.
     pub removed: u64,
-    /// The changes that are not folded into the partitions yet, these included.
+    /// The changes that are not merged into the partitions yet, these included.
     pub pending_changes: u64,
 }
 
@@ -89,7 +89,7 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
         if !options.no_compact
             && updated.pending_changes > manifest.edges.max(manifest.vertices) / EDGES_PER_PENDING_CHANGE
         {
-            if let Err(error) = fold::fold(&context, dir) {
+            if let Err(error) = compaction::compact(&context, dir) {
                 context.observer.notice(&format!("the update is made, but not compacted: {error}"));
             }
             updated.pending_changes =
@@ -99,13 +99,13 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
     })
 }
 
-/// Folds the pending changes into the partitions, and opens the store. A graph that has doubled since it was
+/// Merges the pending changes into the partitions, and opens the store. A graph that has doubled since it was
 /// partitioned is partitioned anew. If it fails, the store has the same edges as before.
 pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
     let dir = dir.as_ref();
     let context = Context::new(resources, &Store::beside(dir))?;
     Manifest::read(&context.disk, dir)?.check_whole(dir)?;
-    context.run(|| fold::fold(&context, dir))?;
+    context.run(|| compaction::compact(&context, dir))?;
     drop(context);
     Store::open(dir, resources)
 }

@@ -180,7 +180,7 @@ pub struct Case {
 }
 
 impl Case {
-    /// The cases of an experiment whose `repeats` are settled. `defaults` stand in for the lists that it leaves out.
+    /// The cases of an experiment whose `repeats` are known. `defaults` stand in for the lists that it leaves out.
     pub fn all_of(experiment: &Experiment, graph_name: &str, graph: &Graph, defaults: &Resources) -> Vec<Self> {
         let (settings, shapes) = (settings(experiment, defaults), shapes(experiment));
         let repeats = experiment.repeats.unwrap_or(1);

@@ -30,7 +30,7 @@ pub fn figures(info: &Info) -> Vec<(&'static str, String)> {
     }
     if info.pending_changes > 0 {
         figures
-            .push(("pending changes", format!("{} (`vpart compact` folds them in)", HumanCount(info.pending_changes))));
+            .push(("pending changes", format!("{} (`vpart compact` merges them)", HumanCount(info.pending_changes))));
     }
     figures
 }

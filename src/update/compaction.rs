@@ -10,7 +10,7 @@ use crate::store::{Draft, Duplicates, IdWriter, Layout, Manifest, Store};
 
 /// Merging keeps every vertex where it is and puts new ones last, whatever their edges. Once the graph has doubled,
 /// so much of it is placed that way that the partitioner runs again; the doubling pays for it.
-pub fn fold(context: &Context, dir: &Path) -> Result<()> {
+pub fn compact(context: &Context, dir: &Path) -> Result<()> {
     revise(
         context,
         dir,
