@@ -78,7 +78,8 @@ impl Cli {
         if let Some(store) = store {
             let is_flag = matches.value_source("store") == Some(ValueSource::CommandLine);
             if let Some(other) = everywhere.store.as_ref().filter(|other| is_flag && **other != store) {
-                let (store, other) = (store.display(), other.display());
+                let store = store.display();
+                let other = other.display();
                 return Err(Error::invalid(format!("{store} and --store {other} both name the store; leave one out")));
             }
             everywhere.store = Some(store);

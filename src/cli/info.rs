@@ -26,7 +26,9 @@ pub fn info(call: &Call, json: bool) -> Result<()> {
 }
 
 pub fn one_line(info: &Info) -> String {
-    let (vertices, edges, size) = (HumanCount(info.vertices), HumanCount(info.edges), show_size(info.bytes));
+    let vertices = HumanCount(info.vertices);
+    let edges = HumanCount(info.edges);
+    let size = show_size(info.bytes);
     let share =
         info.share.map(|share| format!("the share of process {} in a graph of ", share.process)).unwrap_or_default();
     format!("{share}vertices {vertices}, edges {edges} ({}), partitions {}, size {size}", kind(info), info.partitions)

@@ -35,9 +35,11 @@ fn timed(work: impl FnOnce() -> Result<()>) -> Result<Duration> {
 pub fn all(dir: &Path) -> Result<Vec<Kernel>> {
     let resources =
         Resources { threads: Some(1), io: IoMode::Buffered, memory_bytes: Some(1 << 30), ..Resources::default() };
-    let (text, store_dir) = (dir.join("edges.txt"), dir.join("kron.vpart"));
+    let text = dir.join("edges.txt");
+    let store_dir = dir.join("kron.vpart");
     let recipe = Recipe::new(Kind::Kron, 19);
-    let (context, edges) = (context::Context::new(&resources, dir)?, recipe.edges());
+    let context = context::Context::new(&resources, dir)?;
+    let edges = recipe.edges();
     let mut file = std::fs::File::create(&text).during("create", &text)?;
     recipe.write(Format::Edges, &context.budget, &*context.observer, &mut file, &text)?;
     let options = PartitionOptions { sizing: Sizing::Partitions(4), ..PartitionOptions::default() };
@@ -56,8 +58,9 @@ pub fn all(dir: &Path) -> Result<Vec<Kernel>> {
     // Two threads, since one has no use for push buffers.
     let sparse = open(|resources| (resources.grain.dense_rounds, resources.threads) = (Some(0), Some(2)))?;
     let cramped = open(|resources| resources.grain.part_cap_bytes = 1 << 20)?;
-    let (tiles, lists, sorting) =
-        (frames(&store, TableName::Tiles)?, frames(&store, TableName::Lists)?, context.clone());
+    let tiles = frames(&store, TableName::Tiles)?;
+    let lists = frames(&store, TableName::Lists)?;
+    let sorting = context.clone();
     let kernel = |name, items, run| Kernel { name, items, run };
     Ok(vec![
         kernel("decode/tiles", edges, Box::new(move || timed(|| decode_tiles(&tiles)))),
@@ -93,7 +96,8 @@ fn frames(store: &Store, name: TableName) -> Result<Vec<Vec<u8>>> {
 }
 
 fn decode_tiles(frames: &[Vec<u8>]) -> Result<()> {
-    let (mut decoder, mut sum) = (TileDecoder::new(false, false), 0);
+    let mut decoder = TileDecoder::new(false, false);
+    let mut sum = 0;
     let decoded = frames.iter().try_for_each(|frame| {
         decoder.all(frame, 0, &[], |mirror, target, _| {
             sum ^= mirror + target;

@@ -46,7 +46,8 @@ struct ImportStats {
 
 pub fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
     flags.import.check()?;
-    let (start, dir) = (Instant::now(), call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0])));
+    let start = Instant::now();
+    let dir = call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0]));
     let options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
     let guard = Guard::new(call, &[("--stats", flags.stats.as_deref())], flags.force)?;
     guard.check_inputs(&[&flags.inputs, options.vertices.as_slice()].concat())?;

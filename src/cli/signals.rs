@@ -32,7 +32,8 @@ impl Signals {
     pub fn watch(self: &Arc<Self>, cancel: Cancel) {
         // With this blocked, a write past the file-size limit is an error and not the end of the process.
         _ = SigSet::from(Signal::SIGXFSZ).thread_block();
-        let (stops, signals) = (SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM]), self.clone());
+        let stops = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM]);
+        let signals = self.clone();
         let watch = move || {
             let Ok(signal) = stops.wait() else { return };
             _ = signals.received.set(signal);

@@ -37,7 +37,8 @@ pub fn update(
     UpdateFlags { add, remove, vertices, text_ids, no_compact, input }: UpdateFlags,
 ) -> Result<()> {
     input.check(vertices.is_some())?;
-    let (start, dir) = (Instant::now(), locate::existing(call)?);
+    let start = Instant::now();
+    let dir = locate::existing(call)?;
     let updated = crate::update(
         &dir,
         &UpdateOptions { add, remove, vertices, text_ids, no_compact, input: input.options() },
@@ -53,7 +54,8 @@ pub fn update(
 }
 
 pub fn compact(call: &Call) -> Result<()> {
-    let (start, dir) = (Instant::now(), locate::existing(call)?);
+    let start = Instant::now();
+    let dir = locate::existing(call)?;
     let figures = info::one_line(&crate::compact(&dir, &call.resources)?.info());
     call.terminal.say(&format!("compacted {} in {:.2} s: {figures}", dir.display(), start.elapsed().as_secs_f64()));
     Ok(())

@@ -23,7 +23,8 @@ pub struct Host {
 }
 
 pub fn read(path: &Path) -> Result<Vec<Host>> {
-    let (file, mut bytes) = (std::fs::File::open(path).during("open", path)?, Vec::new());
+    let file = std::fs::File::open(path).during("open", path)?;
+    let mut bytes = Vec::new();
     file.take(MOST_FILE_BYTES + 1).read_to_end(&mut bytes).during("read", path)?;
     if bytes.len() as u64 > MOST_FILE_BYTES {
         let remedy = "pass a file with one HOST:PORT on each line";

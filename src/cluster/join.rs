@@ -44,7 +44,8 @@ struct Joining<'a> {
 
 /// A socket for each other process. A process dials those after it.
 pub fn join(cluster: &Cluster, context: &Context) -> Result<Vec<Option<TcpStream>>> {
-    let (hosts, process) = (&cluster.hosts, cluster.process);
+    let hosts = &cluster.hosts;
+    let process = cluster.process;
     let list: Vec<_> = hosts.iter().map(|host| &*host.text).collect();
     let own = Greeting {
         magic: MAGIC,
@@ -52,7 +53,8 @@ pub fn join(cluster: &Cluster, context: &Context) -> Result<Vec<Option<TcpStream
         hosts: crc32fast::hash(list.join("\n").as_bytes()),
         process: process as u32,
     };
-    let (listener, start) = (listen(cluster)?, Instant::now());
+    let listener = listen(cluster)?;
+    let start = Instant::now();
     let sockets = hosts.iter().map(|_| None).collect();
     let mut joining = Joining { cluster, names: hosts::names(hosts), own, sockets, greeted: Vec::new() };
     context.stage("waiting for hosts", hosts.len() as u64 - 1, "hosts");

@@ -47,15 +47,20 @@ pub struct Link {
 impl Link {
     /// `usual_bytes` is the mail from each process that is worth keeping in memory.
     pub fn open(cluster: &Cluster, context: &Context, usual_bytes: &[usize]) -> Result<Self> {
-        let (budget, process, names) = (&context.budget, cluster.process, hosts::names(&cluster.hosts));
+        let budget = &context.budget;
+        let process = cluster.process;
+        let names = hosts::names(&cluster.hosts);
         let mut plan = budget.plan("linking hosts");
         let packet_bytes = (plan.available(100) / PACKETS_IN_MEMORY).clamp(1, MOST_BYTES);
         let _buffers = budget.grant(plan.exactly("buffers of the sockets", (names.len() - 1) * BYTES_PER_PROCESS))?;
         let each = plan.part_of_rest("mailboxes", 6) / (names.len() - 1).max(1);
         let others = (0..names.len()).filter(|&other| other != process);
         let mail = others.map(|other| Mailbox::new(&context.disk, other, each.min(usual_bytes[other])));
-        let (mail, sockets) = (mail.collect::<Result<_>>()?, join::join(cluster, context)?);
-        let (orders, failures, barriers) = (bounded(2), bounded(1), bounded(1));
+        let mail = mail.collect::<Result<_>>()?;
+        let sockets = join::join(cluster, context)?;
+        let orders = bounded(2);
+        let failures = bounded(1);
+        let barriers = bounded(1);
         let halt = Arc::new(Mutex::new(Some(context.halt.clone())));
         let thread = NetworkThread {
             process,
@@ -106,7 +111,8 @@ impl Link {
     }
 
     fn send_packet(&mut self, to: usize) -> Result<()> {
-        let (bytes, len) = (&mut self.outgoing[to], self.packet_bytes);
+        let bytes = &mut self.outgoing[to];
+        let len = self.packet_bytes;
         let packet = bytes[..len.min(bytes.len())].to_vec();
         bytes.drain(..packet.len());
         self.sent_bytes += packet.len() as u64;
@@ -151,7 +157,8 @@ impl Link {
     }
 
     pub fn out_of_step(&self, other: usize) -> Error {
-        let (name, own) = (&self.names[other], self.process);
+        let name = &self.names[other];
+        let own = self.process;
         let remedy = "a program must decide alike on every host, from its options and aggregates";
         Error::invalid(format!("{name} is out of step with process {own}; {remedy}"))
     }

@@ -91,7 +91,9 @@ struct EventLoop {
 
 impl NetworkThread {
     pub fn run(self, sockets: Vec<Option<TcpStream>>) -> Result<()> {
-        let (process, timeout, alarm) = (self.process, self.timeout, Alarm::new());
+        let process = self.process;
+        let timeout = self.timeout;
+        let alarm = Alarm::new();
         let cannot_start = |cause: io::Error| Error::system(format!("cannot start the network: {cause}"));
         let sockets: Vec<_> = sockets.into_iter().map(|socket| socket.map(Arc::new)).collect();
         for socket in sockets.iter().flatten() {
@@ -102,7 +104,8 @@ impl NetworkThread {
         }
         let wire =
             |(other, socket): (usize, &Option<_>)| Some(Wire::new(socket.clone()?, [process, other], alarm.clone()));
-        let (wires, hooks) = (sockets.iter().enumerate().map(wire).collect(), Hooks::default());
+        let wires = sockets.iter().enumerate().map(wire).collect();
+        let hooks = Hooks::default();
         let inner = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
         let (mut builders, threads) =
             initialize_networking_from_sockets(inner, wires, process, 1, hooks).map_err(cannot_start)?;
@@ -123,7 +126,8 @@ impl NetworkThread {
     fn serve(self, mut worker: Worker, alarm: &Alarm) -> Result<()> {
         let arrivals = Rc::new(RefCell::new(Arrivals::default()));
         let input = worker.dataflow::<u64, _, _>(|scope| {
-            let ((input, packets), arrivals) = (scope.new_input_with_builder(), arrivals.clone());
+            let (input, packets) = scope.new_input_with_builder();
+            let arrivals = arrivals.clone();
             packets.sink(DistributorPact(|_| ByAddress), "arrivals", move |(packets, frontier)| {
                 let mut arrivals = arrivals.borrow_mut();
                 packets.for_each(|at, packet| {
@@ -149,7 +153,8 @@ impl NetworkThread {
             event_loop.thread.halt.lock().unwrap_or_else(PoisonError::into_inner).iter().for_each(Cancel::cancel);
             event_loop.broadcast_failure(error);
         }
-        let (timeout, start) = (event_loop.thread.timeout, Instant::now());
+        let timeout = event_loop.thread.timeout;
+        let start = Instant::now();
         drop(event_loop);
         // With every input closed, the dataflow ends.
         while result.is_ok() && worker.step_or_park(Some(HEARTBEAT)) && start.elapsed() < timeout {}
@@ -193,7 +198,8 @@ impl EventLoop {
     }
 
     fn broadcast(&mut self, kind: Kind, bytes: &[u8]) {
-        let (own, count) = (self.thread.process, self.thread.names.len());
+        let own = self.thread.process;
+        let count = self.thread.names.len();
         (0..count).filter(|&other| other != own).for_each(|other| self.send(other, kind, bytes.to_vec()));
     }
 
@@ -208,7 +214,8 @@ impl EventLoop {
 
     fn loss(&self, process: usize, cause: io::ErrorKind) -> Error {
         let NetworkThread { names, timeout, .. } = &self.thread;
-        let (name, own) = (&names[process], self.thread.process);
+        let name = &names[process];
+        let own = self.thread.process;
         Error::system(match cause {
             io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut => format!(
                 "{name} has sent process {own} nothing for {timeout:?}; check it and the network, or raise {HOST_TIMEOUT}"

@@ -33,7 +33,8 @@ impl Ownership {
             cuts
         };
         let total = sizes.iter().map(|size| size.edges).sum();
-        let (mut low, mut high) = (0u64, total);
+        let mut low = 0u64;
+        let mut high = total;
         while low < high {
             let middle = low.midpoint(high);
             if cut(middle)[processes] == sizes.len() { high = middle } else { low = middle + 1 }
@@ -60,7 +61,8 @@ impl Ownership {
     }
 
     pub fn notice(&self) -> Option<String> {
-        let (processes, imbalance) = (self.processes(), self.imbalance);
+        let processes = self.processes();
+        let imbalance = self.imbalance;
         let multiple = (self.cuts[processes] / processes + 1) * processes;
         let remedy = format!("for an even load, partition with {}", PARTITIONS.with(multiple));
         (imbalance >= NOTABLE_IMBALANCE)

@@ -14,8 +14,11 @@ pub fn add_up(
     parts: &Spooled<f64>,
     owner: impl Fn(u64) -> usize,
 ) -> Result<Spooled<f64>> {
-    let (vertices, process, processes) = (parts.len(), link.process, link.names.len());
-    let (mut cursors, mut numbers) = (vec![Cursor::default(); processes], [0f64; VERTICES as usize]);
+    let vertices = parts.len();
+    let process = link.process;
+    let processes = link.names.len();
+    let mut cursors = vec![Cursor::default(); processes];
+    let mut numbers = [0f64; VERTICES as usize];
     let groups = || (0..vertices.div_ceil(VERTICES)).map(|group| (group, vertices.min((group + 1) * VERTICES)));
     let mut reader = parts.reader()?;
     for (group, end) in groups() {
@@ -34,7 +37,8 @@ pub fn add_up(
 
     cursors.fill(Cursor::default());
     drop(reader);
-    let (mut reader, mut sums) = (parts.reader()?, Spool::small(disk)?);
+    let mut reader = parts.reader()?;
+    let mut sums = Spool::small(disk)?;
     for (group, end) in groups() {
         let numbers = &mut numbers[..(end - group * VERTICES) as usize];
         reader.fill(numbers)?;

@@ -49,7 +49,8 @@ impl<'a> Values<'a> {
     /// A float gets the fewest digits that read back as the same number.
     #[inline]
     pub fn spell<T>(&self, row: usize, with: impl FnOnce(&[u8]) -> T) -> T {
-        let (mut integer, mut float) = (itoa::Buffer::new(), ryu::Buffer::new());
+        let mut integer = itoa::Buffer::new();
+        let mut float = ryu::Buffer::new();
         let word = self.words[row];
         with(match self.kinds[row] {
             Kind::Empty => &[],

@@ -9,7 +9,8 @@ use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 
 pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
-    let (edges, weighted) = (store.edges_between_ordinals(store.manifest.weighted, Some)?, store.manifest.weighted);
+    let edges = store.edges_between_ordinals(store.manifest.weighted, Some)?;
+    let weighted = store.manifest.weighted;
     let headings = [("source", Kinds::VERTEX), ("target", Kinds::VERTEX), ("weight", Kinds::DOUBLE)];
     let headings = headings[..2 + usize::from(weighted)].iter();
     let headings = headings.map(|&(name, kinds)| Heading { name: name.into(), kinds, side: None }).collect();

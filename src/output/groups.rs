@@ -10,7 +10,8 @@ use crate::runtime::error::Result;
 impl Results<'_> {
     /// Shows `each` every vertex that the first column names, in ascending order, with the number of rows that do.
     pub fn for_each_group(&mut self, each: &mut dyn FnMut(Ordinal, u64)) -> Result<()> {
-        let (context, vertices) = (self.context, self.vertices());
+        let context = self.context;
+        let vertices = self.vertices();
         let mut plan = context.budget.plan("counting groups");
         if vertices <= u32::MAX.into() && plan.if_fits("table of sizes", 75, vertices * size_of::<u32>() as u64) {
             let mut sizes = context.budget.buffer::<u32>(vertices as usize)?;

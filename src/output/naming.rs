@@ -266,7 +266,8 @@ impl<'a> Namer<'a> {
             }),
             Names::Resident(Resident::Bits(bits)) => {
                 for &column in walk.columns {
-                    let (cells, named) = (&piece[column], &mut walk.named[column]);
+                    let cells = &piece[column];
+                    let named = &mut walk.named[column];
                     let kinds = &cells.kinds[rows.clone()];
                     let name = |(&kind, &word)| if kind == Kind::Vertex { bits[word as usize] } else { word };
                     named.words.extend(kinds.iter().zip(&cells.words[rows.clone()]).map(name));
@@ -275,7 +276,8 @@ impl<'a> Namer<'a> {
                 Ok(rows.len())
             }
             Names::Resident(Resident::Texts(spans, all)) => {
-                let (spans, all) = (&spans[..], &all[..]);
+                let spans = &spans[..];
+                let all = &all[..];
                 let mut end = rows.start;
                 while end < rows.end && walk.text.len() < text_end {
                     let step = end..rows.end.min(end + STEP_ROWS);
@@ -310,7 +312,8 @@ impl<'a> Namer<'a> {
             text_word(self.text.len() - side.name().len(), side.name().len())
         });
         for (column, _) in self.headings.iter().enumerate().filter(|(_, heading)| heading.side.is_some()) {
-            let (cells, sides) = (&piece[column], &mut self.sides[column]);
+            let cells = &piece[column];
+            let sides = &mut self.sides[column];
             sides.reset(rows.len());
             for row in rows.clone() {
                 match cells.kinds[row] {

@@ -58,7 +58,8 @@ impl Results<'_> {
     }
 
     fn path_to(&mut self, end: Ordinal) -> Result<Sheet<'_>> {
-        let (vertices, width) = (self.vertices(), self.headings.len());
+        let vertices = self.vertices();
+        let width = self.headings.len();
         let mut ranked = Ranked::new(self)?;
         self.rows.with_lookup(&mut |look_up| {
             climb(vertices, end, width, look_up, &mut |vertex, cells| {
@@ -133,7 +134,9 @@ struct Ranked {
 
 impl Ranked {
     fn new(results: &Results) -> Result<Self> {
-        let (context, vertices, width) = (results.context, results.vertices(), results.headings.len());
+        let context = results.context;
+        let vertices = results.vertices();
+        let width = results.headings.len();
         // The rest is for reading the results, and then for naming and writing the rows.
         let sort_bytes = context.budget.plan("ranking results").part("sorting", 33);
         let sorter = Sorter::new(&context.disk, sort_bytes, vertices * width as u64)?;

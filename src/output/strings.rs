@@ -19,7 +19,8 @@ struct Cutter<'a> {
 
 /// The header, and then the `rows`, which must be few.
 pub fn strings(mut results: Results, rows: Rows) -> Result<Vec<Vec<String>>> {
-    let (context, ids) = (results.context, results.ids);
+    let context = results.context;
+    let ids = results.ids;
     context.run(|| {
         let sheet = results.sheet(rows)?;
         let header = sheet.columns(ids)?.into_iter().map(|column| column.name).collect();

@@ -144,7 +144,8 @@ impl Writer for TextWriter<'_> {
         let mut file = lock(&self.file);
         self.start(&mut file).and_then(|()| file.finish()).during("write", self.name)?;
         if let count @ 1.. = self.formulas.load(Relaxed) {
-            let (name, plural) = (self.name.display(), if count == 1 { "" } else { "s" });
+            let name = self.name.display();
+            let plural = if count == 1 { "" } else { "s" };
             let done = format!("put an apostrophe before {count} id{plural} that a spreadsheet would run as a formula");
             self.context.observer.notice(&format!("{name}: {done}; {VERBATIM_IDS} turns that off"));
         }
@@ -205,7 +206,8 @@ impl Style {
             }
             return false;
         }
-        let (defused, quoted) = (self.defuse_formulas && is_formula(text), self.needs_quotes(text));
+        let defused = self.defuse_formulas && is_formula(text);
+        let quoted = self.needs_quotes(text);
         out.extend(quoted.then_some(b'"').into_iter().chain(defused.then_some(b'\'')));
         if quoted {
             text.iter().for_each(|&byte| out.extend(std::iter::repeat_n(byte, 1 + usize::from(byte == b'"'))));

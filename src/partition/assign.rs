@@ -65,7 +65,9 @@ fn choose(
 
 /// A range ends at its share of the edges, as far as the limit on vertices allows.
 fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spool<u16>) -> Result<()> {
-    let (mut owner, mut held, mut edges) = (0, 0, 0);
+    let mut owner = 0;
+    let mut held = 0;
+    let mut edges = 0;
     let has_share =
         |edges: u128, owner: usize| edges * limits.partitions as u128 >= u128::from(arcs) * (owner as u128 + 1);
     let mut found = Vec::new();
@@ -81,7 +83,8 @@ fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spoo
             return owners.extend(&found);
         }
         for (&degree, vertex) in some.iter().zip(owners.len()..) {
-            let (left, later) = (degrees.len() - vertex, (limits.partitions - owner - 1) as u64);
+            let left = degrees.len() - vertex;
+            let later = (limits.partitions - owner - 1) as u64;
             let may_end = has_share(edges, owner) && left <= later * limits.vertices;
             if held > 0 && (held == limits.vertices || left == later || may_end) {
                 (owner, held) = (owner + 1, 0);

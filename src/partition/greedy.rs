@@ -34,18 +34,22 @@ pub fn assign(
     undirected: bool,
     owners: &mut Spool<u16>,
 ) -> Result<bool> {
-    let (budget, vertices, set_bytes) = (&context.budget, degrees.len(), limits.partitions.div_ceil(8));
+    let budget = &context.budget;
+    let vertices = degrees.len();
+    let set_bytes = limits.partitions.div_ceil(8);
     // A run of vertices has a set of partitions, a degree and an owner. The rest is for four blocks of edges.
     let run_bytes = (set_bytes + size_of::<u32>() + size_of::<u16>()) as u64;
     let mut plan = budget.plan("assigning partitions");
     let fits = |shift: &u32| plan.if_fits("owners and mirrors", 75, vertices.div_ceil(1 << shift) * run_bytes);
     let shift = (0..63).find(fits).unwrap_or(63);
-    let (runs, room) = (vertices.div_ceil(1 << shift) as usize, limits.vertices >> shift);
+    let runs = vertices.div_ceil(1 << shift) as usize;
+    let room = limits.vertices >> shift;
     if room * (limits.partitions as u64) < runs as u64 {
         return Ok(false);
     }
     let mut run_degrees = budget.buffer::<u32>(runs)?;
-    let (mut vertex, mut arcs) = (0, 0);
+    let mut vertex = 0;
+    let mut arcs = 0;
     degrees.for_each(|some| {
         let run_degrees = &mut run_degrees[..];
         for &degree in some {
@@ -54,7 +58,8 @@ pub fn assign(
         }
         Ok(())
     })?;
-    let (mut placed, mut sets) = (budget.buffer::<u16>(runs)?, budget.buffer::<u8>(runs * set_bytes)?);
+    let mut placed = budget.buffer::<u16>(runs)?;
+    let mut sets = budget.buffer::<u8>(runs * set_bytes)?;
     placed.fill(UNPLACED);
     let stretch = context.grain.parallel_items;
     let tables = Tables { placed: u16::share(&mut placed), sets: u8::share(&mut sets), set_bytes, undirected };
@@ -62,7 +67,8 @@ pub fn assign(
 
     context.stage("assigning partitions", edges.len(), "edges");
     let survivors = || budget.buffer(edges.block_edges()).map(|ends| Survivors { ends, counts: Vec::new(), stretch });
-    let (mut earlier, mut later) = (survivors()?, survivors()?);
+    let mut earlier = survivors()?;
+    let mut later = survivors()?;
     edges.clone().without_weights().for_each_block(&mut |block| {
         rayon::join(|| tables.place(&earlier, &run_degrees, &mut loads), || later.take(block, shift, &tables));
         std::mem::swap(&mut earlier, &mut later);
@@ -125,7 +131,8 @@ impl Tables<'_> {
     /// Copies the edges that may change something to `kept`, and counts them. Each table gets a loop of its own, so
     /// that no miss waits for another.
     fn filter(self, ends: &[[u64; 2]], kept: &mut [[u64; 2]]) -> usize {
-        let (mut owners, mut changes) = ([0; Block::PIECE_EDGES], [false; Block::PIECE_EDGES]);
+        let mut owners = [0; Block::PIECE_EDGES];
+        let mut changes = [false; Block::PIECE_EDGES];
         let owners = &mut owners[..ends.len()];
         for from in 0..1 + usize::from(self.undirected) {
             owners.iter_mut().zip(ends).for_each(|(owner, ends)| *owner = ends[1 - from]);
@@ -153,7 +160,8 @@ impl Tables<'_> {
                         cpu::prefetch(self.placed, later[1 - from] as usize);
                         cpu::prefetch(degrees, later[1 - from] as usize);
                     }
-                    let (source, target) = (now[from], now[1 - from]);
+                    let source = now[from];
+                    let target = now[1 - from];
                     let owner = &self.placed[target as usize];
                     if owner.load(Relaxed) == UNPLACED {
                         let set = self.sets[self.bit_of(source, 0).0..][..self.set_bytes].iter();

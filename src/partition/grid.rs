@@ -25,7 +25,8 @@ const LEAST_BUFFER_PAGES: usize = 4;
 const BLOCKS_PERCENT: usize = 75;
 
 pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions) -> Result<()> {
-    let (context, vertices) = (draft.context, draft.manifest.vertices);
+    let context = draft.context;
+    let vertices = draft.manifest.vertices;
     let chunks = match options.sizing {
         Sizing::Auto => (vertices * VERTEX_BYTES).div_ceil(system::last_level_cache_bytes()).min(MOST_CHUNKS as u64),
         sizing => sizing::limits(context, sizing, vertices, MOST_CHUNKS)?.partitions as u64,
@@ -102,8 +103,11 @@ impl Commit for Merged<'_> {
 
 /// A record is an edge's two local ids, and then its weight if `N` leaves room.
 fn write_blocks<const N: usize>(draft: &mut Draft, edges: EdgeList, starts: &[Global]) -> Result<()> {
-    let (context, chunks, vertices) = (draft.context, starts.len() - 1, draft.manifest.vertices);
-    let (budget, disk) = (&context.budget, &context.disk);
+    let context = draft.context;
+    let chunks = starts.len() - 1;
+    let vertices = draft.manifest.vertices;
+    let budget = &context.budget;
+    let disk = &context.disk;
     let mut blocks = BlockWriter::<N> {
         table: draft.table(TableName::Blocks)?,
         frame_edges: context.grain.tile_frame_edges,

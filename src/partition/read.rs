@@ -76,7 +76,8 @@ impl Intake<'_> {
 }
 
 fn summary(file: &Understood, shape: Shape) -> String {
-    let (description, ids) = (file.description, if file.text { "text" } else { "integer" });
+    let description = file.description;
+    let ids = if file.text { "text" } else { "integer" };
     if !file.has_edges {
         return format!("vertices in {description}; {ids} ids");
     }
@@ -96,7 +97,8 @@ impl Sink for Intake<'_> {
     }
 
     fn begin(&mut self, file: &Understood) -> Result<()> {
-        let (undirected, weighted) = (file.shape.undirected || self.options.undirected, file.shape.weighted);
+        let undirected = file.shape.undirected || self.options.undirected;
+        let weighted = file.shape.weighted;
         let shape = Shape { undirected, weighted: weighted && file.has_edges, ..file.shape };
         match &self.graph {
             None => {

@@ -32,7 +32,8 @@ pub fn relabel(
     assignment: Assignment,
     degrees: Spooled<u32>,
 ) -> Result<(Placement, Spooled<Global>)> {
-    let (context, vertices) = (draft.context, degrees.len());
+    let context = draft.context;
+    let vertices = degrees.len();
     context.stage("relabelling", 2 * vertices, "vertices");
     let mut arcs = 0;
     degrees.for_each(|some| {

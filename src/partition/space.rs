@@ -12,8 +12,10 @@ use crate::runtime::setting::{STORE, STRIPE, Setting, TMP};
 use crate::store::{Draft, Layout, Store};
 
 pub fn check(draft: &Draft, dir: &Path, edges: u64, has_weights: bool, merges: bool) -> Result<()> {
-    let (context, manifest) = (draft.context, &draft.manifest);
-    let (arcs, record_bytes) = (edges << u8::from(!manifest.directed), 8 << u8::from(has_weights));
+    let context = draft.context;
+    let manifest = &draft.manifest;
+    let arcs = edges << u8::from(!manifest.directed);
+    let record_bytes = 8 << u8::from(has_weights);
     // The buckets take the place of the edges as those are dealt, so only the reverse edges need new space.
     let buckets = ((arcs - edges) * record_bytes).saturating_sub(context.budget.limit_bytes() as u64);
     let store = match manifest.layout {
@@ -61,7 +63,8 @@ mod tests {
     #[test]
     fn an_import_that_cannot_fit_is_refused_with_the_place_and_the_option() {
         let place = tempfile::tempdir().unwrap();
-        let (context, dir) = (Context::new(&Default::default(), place.path()).unwrap(), place.path().join("g"));
+        let context = Context::new(&Default::default(), place.path()).unwrap();
+        let dir = place.path().join("g");
         let mut draft = Draft::begin(&context, &dir, &[], false).unwrap();
         draft.manifest.directed = false;
         check(&draft, &dir, 1000, true, false).unwrap();

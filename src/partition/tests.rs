@@ -13,7 +13,8 @@ fn a_store_counts_what_the_plain_graph_has_and_respects_its_limits() {
         if rng.bool() {
             case.options.sizing = Sizing::BytesPerPartition(16 * most_vertices);
         }
-        let (info, graph) = (case.partition(&resources(rng)).info(), case.plain());
+        let info = case.partition(&resources(rng)).info();
+        let graph = case.plain();
         assert_eq!((info.vertices as usize, info.edges as usize), (graph.vertices.len(), graph.edges));
         let sizes = &info.partition_sizes;
         assert_eq!(sizes.iter().map(|size| size.vertices).sum::<u64>(), info.vertices);

@@ -65,7 +65,8 @@ struct Held {
 
 impl<'a> VertexTables<'a> {
     pub fn new(draft: &Draft<'a>, placement: &'a Placement, forms: Forms) -> Result<Self> {
-        let (disk, grain) = (&draft.context.disk, &draft.context.grain);
+        let disk = &draft.context.disk;
+        let grain = &draft.context.grain;
         let writer = Writer {
             mirrors: draft.column(TableName::Mirrors)?,
             mirror_degrees: ColumnWriter::new(TableWriter::new(disk, disk.temporary()?)?, grain.column_frame_values),

@@ -47,8 +47,10 @@ pub struct Changes<'a> {
 
 /// With `as_numbers`, an id like `1.0` is written as the integer that it stands for.
 pub fn write(table: &mut TableWriter, Changes { action, ids, weights }: Changes, as_numbers: bool) -> Result<()> {
-    let (key, row_ids) = (Action::BY_KEY.iter().take_while(|&&other| other != action).count(), action.ids_per_row());
-    let (mut frame, mut first) = (Vec::new(), 0);
+    let key = Action::BY_KEY.iter().take_while(|&&other| other != action).count();
+    let row_ids = action.ids_per_row();
+    let mut frame = Vec::new();
+    let mut first = 0;
     while first < ids.len() {
         let mut end = ids.len().min(first + FRAME_IDS);
         frame.clear();
@@ -81,7 +83,8 @@ pub fn write(table: &mut TableWriter, Changes { action, ids, weights }: Changes,
 
 /// Shows `each` every frame of some tables, in order, and checks every byte of them.
 pub fn read(log: &[Table], budget: &Budget, each: &mut dyn FnMut(Changes) -> Result<()>) -> Result<()> {
-    let (_grant, mut decoder) = (budget.grant(MEMORY_BYTES)?, Decoder::default());
+    let _grant = budget.grant(MEMORY_BYTES)?;
+    let mut decoder = Decoder::default();
     log.iter().try_for_each(|table| table.verify(|key, frame| decoder.decode(key, frame).map(&mut *each).transpose()))
 }
 
@@ -95,7 +98,8 @@ pub(super) struct Decoder {
 
 impl Decoder {
     pub fn decode(&mut self, key: u64, mut frame: &[u8]) -> Option<Changes<'_>> {
-        let (action, form) = (*Action::BY_KEY.get(key as usize)?, take::<u8>(&mut frame)?);
+        let action = *Action::BY_KEY.get(key as usize)?;
+        let form = take::<u8>(&mut frame)?;
         let count = Some(usize::from(take::<u16>(&mut frame)?)).filter(|count| count % action.ids_per_row() == 0)?;
         self.words.resize(count, 0);
         self.text.clear();

@@ -102,13 +102,16 @@ fn encode(values: &[u64], out: &mut Vec<u8>) {
         || {
             let first = values[0];
             let steps = || values.iter().zip(&values[1..]).map(|(a, b)| b.wrapping_sub(*a) as i64);
-            let (mut least, mut most) = (first, first);
-            let (mut least_step, mut most_step) = (i64::MAX, i64::MIN);
+            let mut least = first;
+            let mut most = first;
+            let mut least_step = i64::MAX;
+            let mut most_step = i64::MIN;
             for (&value, step) in values[1..].iter().zip(steps()) {
                 (least, most) = (least.min(value), most.max(value));
                 (least_step, most_step) = (least_step.min(step), most_step.max(step));
             }
-            let (width, step_width) = (bits::width_of(most - least), bits::width_of(most_step.abs_diff(least_step)));
+            let width = bits::width_of(most - least);
+            let step_width = bits::width_of(most_step.abs_diff(least_step));
             // Plain values can be read singly, which is worth a bit each.
             if step_width + 1 < width {
                 out.extend([step_width, 1]);
@@ -184,9 +187,12 @@ impl Column {
         bound: Option<u64>,
         each: &mut dyn FnMut(&[u64]) -> Result<()>,
     ) -> Result<u64> {
-        let (mut index, mut frames, mut scratch) = (self.table.index(), Vec::new(), Vec::new());
+        let mut index = self.table.index();
+        let mut frames = Vec::new();
+        let mut scratch = Vec::new();
         let mut values = vec![0; self.frame_values as usize];
-        let (mut position, mut end) = (range.start, range.end);
+        let mut position = range.start;
+        let mut end = range.end;
         while position < end {
             frames.clear();
             for number in position / self.frame_values..end.div_ceil(self.frame_values) {
@@ -261,7 +267,8 @@ impl Column {
                 let mut unpacked = Vec::new();
                 (first..batch.len().min(first + each)).try_for_each(|part| {
                     batch.decode(part, |frame, (_, part), payload| {
-                        let (packed, mut part) = (Packed::parse(payload)?, part.lock().ok()?);
+                        let packed = Packed::parse(payload)?;
+                        let mut part = part.lock().ok()?;
                         let within = |position: u64| (position - frame.number * self.frame_values) as usize;
                         if packed.first.is_none() {
                             part.iter_mut().for_each(|position| *position = packed.number(within(*position)));
@@ -299,7 +306,8 @@ impl Column {
 
     /// The position of `value` in an ascending column.
     pub fn position_of(&self, value: u64) -> Result<Option<u64>> {
-        let (first, mut found) = (self.table.index().seek(value)? * self.frame_values, None);
+        let first = self.table.index().seek(value)? * self.frame_values;
+        let mut found = None;
         self.scan(first..self.len.min(first + self.frame_values), |values| {
             found = values.binary_search(&value).ok().map(|at| first + at as u64);
             Ok(())

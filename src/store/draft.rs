@@ -75,7 +75,8 @@ impl<'a> Draft<'a> {
             frame_edges: context.grain.list_frame_edges,
             ..Manifest::default()
         };
-        let (dir, origins) = (dir.to_owned(), Vec::new());
+        let dir = dir.to_owned();
+        let origins = Vec::new();
         Ok(Self {
             context,
             manifest,
@@ -93,7 +94,8 @@ impl<'a> Draft<'a> {
     fn add_stripes(&mut self, stripes: Vec<PathBuf>) -> Result<()> {
         let generation = self.generation.path();
         for (stripe, number) in stripes.iter().zip(1..) {
-            let (part, link) = (stripe.join(&self.manifest.generation), generation.join(format!("stripe-{number}")));
+            let part = stripe.join(&self.manifest.generation);
+            let link = generation.join(format!("stripe-{number}"));
             if part.exists() {
                 let place = stripe.display();
                 return Err(Error::invalid(format!("{place}: named twice among {STORE} and {STRIPE}; name it once")));

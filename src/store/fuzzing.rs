@@ -10,7 +10,8 @@ use super::{Global, Manifest, blocks, changes, column, names};
 /// The first byte of `input` chooses the decoder and its settings. Returns whether the rest decoded.
 pub fn check(input: &[u8]) -> bool {
     let Some((&choice, bytes)) = input.split_first() else { return false };
-    let (weighted, mut edges) = (choice & 8 != 0, 0);
+    let weighted = choice & 8 != 0;
+    let mut edges = 0;
     let removed: &[u16] = if choice & 16 != 0 { &[0, 1, 7, 255, 256, 300] } else { &[] };
     let mut count = |more: usize| {
         edges += more;
@@ -66,7 +67,8 @@ mod tests {
             let weighted = rng.bool();
             let case =
                 std::iter::repeat_with(|| Case::random(rng, weighted)).find(|case| case.edges.len() < 1000).unwrap();
-            let (dir, resources) = (case.dir.path().join("g.vpart"), resources(rng));
+            let dir = case.dir.path().join("g.vpart");
+            let resources = resources(rng);
             case.partition(&resources);
             if case.options.layout == Layout::Vertex {
                 let add = vec![

@@ -65,7 +65,8 @@ impl Geometry {
         let partitions = ranges.zip(0..).map(|((vertices, mirrors), number)| {
             let shard = |vertex| shards.partition_point(|shard| shard.start.0 < vertex);
             let chunk = |partition| chunks.partition_point(|chunk| chunk.partition < partition);
-            let (shards, chunks) = (shard(vertices.start)..shard(vertices.end), chunk(number)..chunk(number + 1));
+            let shards = shard(vertices.start)..shard(vertices.end);
+            let chunks = chunk(number)..chunk(number + 1);
             Partition { vertices, mirrors, shards, chunks }
         });
         let geometry = Self { partitions: partitions.collect(), shards, chunks };

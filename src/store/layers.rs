@@ -32,7 +32,8 @@ impl Store {
 
     /// The store with its pending changes, given their overlay.
     pub(crate) fn under(&self, overlay: Self) -> Result<Self> {
-        let (stored, added) = (&self.manifest, &overlay.manifest);
+        let stored = &self.manifest;
+        let added = &overlay.manifest;
         let misfit = || Error::damaged(&overlay.dir, "it does not fit the store");
         let changed = added
             .changed
@@ -52,7 +53,8 @@ impl Store {
             size.mirrors += stored.mirrors;
         }
         let Manifest { ids, id_text_bytes, vertices, sources, .. } = *added;
-        let (edges, least_weight) = (changed.edges, changed.least_weight);
+        let edges = changed.edges;
+        let least_weight = changed.least_weight;
         let manifest =
             Manifest { ids, id_text_bytes, vertices, sources, edges, least_weight, partitions, ..stored.clone() };
 
@@ -61,7 +63,8 @@ impl Store {
         let tables = own.into_iter().chain([(TableName::Degrees, TableName::Totals)]);
         let tables = tables.map(|(name, from)| Ok((name, overlay.table(from)?))).collect::<Result<_>>()?;
         let removed = [overlay.table(TableName::Unlisted)?, overlay.table(TableName::Untiled)?];
-        let (kept, indexes) = (self.without(changed.removed.iter().sum(), removed), overlay.indexes.clone());
+        let kept = self.without(changed.removed.iter().sum(), removed);
+        let indexes = overlay.indexes.clone();
         Ok(Self { manifest, tables, indexes, layers: Arc::new([kept, overlay]), ..self.duplicate() })
     }
 }

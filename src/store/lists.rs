@@ -59,17 +59,22 @@ struct Group {
 /// A list that does not fit goes on in the next group or frame, under the same source.
 #[inline(always)]
 pub fn encode(partition: usize, lists: &Lists, frame_edges: usize, out: &mut Encoded) {
-    let (mut groups, mut body) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
+    let mut body = Vec::new();
     // Lengths and source gaps, in pairs, grow down from the middle and targets up from it.
     let mut numbers = [0; 2 * GROUP_LISTS + GROUP_EDGES];
-    let (mut list, mut edge) = (0, 0);
+    let mut list = 0;
+    let mut edge = 0;
     while edge < lists.targets.len() {
-        let (base, frame_end) = (lists.sources[list].0, lists.targets.len().min(edge + frame_edges));
+        let base = lists.sources[list].0;
+        let frame_end = lists.targets.len().min(edge + frame_edges);
         let goes_on = |list: usize, edge: usize, end| edge < end && lists.sources[list].0 - base <= u32::MAX.into();
         let mut source = base;
         while goes_on(list, edge, frame_end) {
-            let (first_edge, group_end) = (edge, frame_end.min(edge + GROUP_EDGES));
-            let (mut count, mut last_first) = (0, 0u32);
+            let first_edge = edge;
+            let group_end = frame_end.min(edge + GROUP_EDGES);
+            let mut count = 0;
+            let mut last_first = 0u32;
             while count < GROUP_LISTS && goes_on(list, edge, group_end) {
                 let targets = &lists.targets[edge..lists.end_of(list).min(group_end)];
                 count += 1;
@@ -82,7 +87,8 @@ pub fn encode(partition: usize, lists: &Lists, frame_edges: usize, out: &mut Enc
                 (source, last_first, edge) = (lists.sources[list].0, targets[0].0, edge + targets.len());
                 list += usize::from(edge == lists.end_of(list));
             }
-            let (last_source, edges) = ((source - base) as u32, edge - first_edge);
+            let last_source = (source - base) as u32;
+            let edges = edge - first_edge;
             groups.push(Group { last_source, offset: body.len() as u16, lists: count as u8, edges: edges as u8 });
             vbyte::encode(&numbers[2 * (GROUP_LISTS - count)..2 * GROUP_LISTS + edges], &mut body);
             if !lists.weights.is_empty() {
@@ -151,7 +157,8 @@ impl ListDecoder {
         mut each: impl FnMut(usize, &[Local], &[f64]),
     ) -> Option<()> {
         let directory = Directory::parse(frame, removed)?;
-        let (mut group, mut next) = (0, sources.partition_point(|source| source.0 < directory.base));
+        let mut group = 0;
+        let mut next = sources.partition_point(|source| source.0 < directory.base);
         while let Some(&wanted) = sources.get(next) {
             group += directory.groups[group..].iter().take_while(|g| directory.last_source(g) < wanted).count();
             let Some(last) = directory.groups.get(group).map(|group| directory.last_source(group)) else { break };
@@ -179,9 +186,10 @@ impl ListDecoder {
         each: &mut impl FnMut(T, &[Local], &[f64]),
     ) -> Option<()> {
         let group = directory.groups[index];
-        let (lists, edges) = (usize::from(group.lists), usize::from(group.edges));
-        let (mut bytes, numbers) =
-            (directory.body.get(group.offset.into()..)?, self.numbers.get_mut(..2 * lists + edges)?);
+        let lists = usize::from(group.lists);
+        let edges = usize::from(group.edges);
+        let mut bytes = directory.body.get(group.offset.into()..)?;
+        let numbers = self.numbers.get_mut(..2 * lists + edges)?;
         vbyte::decode(&mut bytes, numbers)?;
         let weights = self.weights.get_mut(..edges)?;
         if self.wants_weights {
@@ -190,13 +198,17 @@ impl ListDecoder {
         let (heads, gaps) = numbers.split_at_mut(2 * lists);
         let mut source =
             index.checked_sub(1).map_or(directory.base, |before| directory.last_source(&directory.groups[before]).0);
-        let (mut start, mut first, mut removed, mut before) = (0, 0u32, directory.removed, 0);
+        let mut start = 0;
+        let mut first = 0u32;
+        let mut removed = directory.removed;
+        let mut before = 0;
         if !removed.is_empty() {
             before = directory.groups[..index].iter().map(|group| usize::from(group.edges)).sum();
         }
         for &[gap, len] in heads.as_chunks().0.iter().rev() {
             let end = start + len as usize;
-            let (targets, step) = (start..end, *gaps.get(start)?);
+            let targets = start..end;
+            let step = *gaps.get(start)?;
             first = first.wrapping_add(step >> 1 ^ (step & 1).wrapping_neg());
             (source, start) = (source + u64::from(gap), end);
             if let Some(selected) = select(Global(source)) {
@@ -239,7 +251,8 @@ mod tests {
         }
         let mut encoded = Encoded::default();
         encode(0, &lists, 500, &mut encoded);
-        let (wanted, mut found) = ([2, 4, 5, 1 << 40, 1 << 47].map(Global), vec![vec![]; 5]);
+        let wanted = [2, 4, 5, 1 << 40, 1 << 47].map(Global);
+        let mut found = vec![vec![]; 5];
         for (_, frame) in encoded.frames() {
             ListDecoder::new(false)
                 .some(frame, &[], &wanted, |which, targets, _| found[which].extend_from_slice(targets))

@@ -62,7 +62,8 @@ pub fn decode(mut frame: &[u8], text: &mut Vec<u8>, ends: &mut Vec<u64>) -> Opti
     ends.clear();
     let mut last = 0..0;
     while let Some((&shared, rest)) = frame.split_first() {
-        let (shared, len) = (usize::from(shared), memchr::memchr(0, rest)?);
+        let shared = usize::from(shared);
+        let len = memchr::memchr(0, rest)?;
         let total = shared + len;
         (shared <= last.len() && total <= LONGEST_ID_BYTES && text.len() + total <= MOST_TEXT_BYTES).then_some(())?;
         text.extend_from_within(last.start..last.start + shared);

@@ -115,9 +115,12 @@ pub struct Stream<'a, T, N> {
 impl<T, N: FnMut() -> Result<Option<(Frame, T)>>> Stream<'_, T, N> {
     /// Starts reading one more batch, if there are frames and a buffer for it.
     pub fn request(&mut self) -> Result<bool> {
-        let (Prefetcher { disk, queue, idle, most_frames, .. }, table) = (&mut *self.prefetcher, self.table);
+        let Prefetcher { disk, queue, idle, most_frames, .. } = &mut *self.prefetcher;
+        let table = self.table;
         let Some(buffer) = idle.pop_if(|_| self.upcoming.is_some()) else { return Ok(false) };
-        let (mut plan, mut frames, mut bytes) = (ReadPlan::new(disk, buffer.len()), Vec::new(), 0);
+        let mut plan = ReadPlan::new(disk, buffer.len());
+        let mut frames = Vec::new();
+        let mut bytes = 0;
         while let Some((frame, tag)) = self.upcoming.take() {
             let held = match self.reuse {
                 Reuse::Likely => table.held(frame),

@@ -35,7 +35,8 @@ impl Store {
 
     /// A copy of the edges between global ids, in no order, each as `change` turns it or else left out.
     pub(crate) fn edge_list(&self, weighted: bool, change: fn([u64; 2]) -> Option<[u64; 2]>) -> Result<EdgeList> {
-        let (context, writer) = (&self.context, Mutex::new(EdgeWriter::on_one_thread(&self.context)?));
+        let context = &self.context;
+        let writer = Mutex::new(EdgeWriter::on_one_thread(&self.context)?);
         context.stage("reading edges", self.manifest.edges, "edges");
         // The rest is for the copy.
         let read_bytes = context.budget.plan("copying the edges").part("reading ahead", 50);
@@ -79,17 +80,22 @@ impl Store {
         let table =
             self.table(if self.manifest.layout == Layout::Grid { TableName::Blocks } else { TableName::Lists })?;
         let partitions: Vec<_> = self.manifest.ranges(|size| size.vertices).collect();
-        let (frames, claimed) = (table.used_frames().end, AtomicU64::new(table.used_frames().start));
+        let frames = table.used_frames().end;
+        let claimed = AtomicU64::new(table.used_frames().start);
         let claim = (CLAIM_BYTES * table.shape.frames / table.shape.data_bytes.max(1)).max(1);
-        let (mut removed, mut pinned_bytes) = (self.removed(TableName::Lists), 0);
+        let mut removed = self.removed(TableName::Lists);
+        let mut pinned_bytes = 0;
         if let Some(places) = removed.table() {
             pinned_bytes = (memory_bytes / 2).min(places.shape.file_bytes() as usize);
             places.pin(&self.context.budget, pinned_bytes)?;
         }
         let mut workers = Prefetcher::for_each_thread(&self.context, &table, memory_bytes - pinned_bytes)?;
         workers.par_iter_mut().with_max_len(1).try_for_each(|worker| {
-            let (mut index, mut lists) = (table.index(), ListDecoder::new(weighted));
-            let (mut edges, mut weights, mut removed) = (Vec::new(), Vec::new(), removed.cursor());
+            let mut index = table.index();
+            let mut lists = ListDecoder::new(weighted);
+            let mut edges = Vec::new();
+            let mut weights = Vec::new();
+            let mut removed = removed.cursor();
             let claims = std::iter::repeat_with(|| claimed.fetch_add(claim, Relaxed));
             let mut numbers = claims.flat_map(|first| first..first + claim).take_while(|&number| number < frames);
             let next = || numbers.next().map(|number| Ok((index.frame(number)?, ()))).transpose();
@@ -97,7 +103,8 @@ impl Store {
                 (0..batch.len()).try_for_each(|index| {
                     edges.clear();
                     weights.clear();
-                    let (removed, found) = (removed.of(batch.frame(index))?, weighted.then_some(&mut weights));
+                    let removed = removed.of(batch.frame(index))?;
+                    let found = weighted.then_some(&mut weights);
                     let mut found = Found { partitions: &partitions, directed, edges: &mut edges, weights: found };
                     batch.decode(index, |frame, (), payload| match self.manifest.layout {
                         Layout::Vertex => found.lists(frame, payload, removed, &mut lists),
@@ -133,7 +140,8 @@ impl Found<'_> {
 
     fn block(&mut self, frame: Frame, payload: &[u8]) -> Option<()> {
         let (row, column) = blocks::row_and_column(frame.key);
-        let (row, column) = (self.partitions.get(row)?.start, self.partitions.get(column)?.start);
+        let row = self.partitions.get(row)?.start;
+        let column = self.partitions.get(column)?.start;
         let ends = blocks::decode(payload, self.weights.as_deref_mut())?.iter().map(blocks::ends);
         self.edges.extend(
             ends.map(|[source, target]| [Global(row + u64::from(source.0)), Global(column + u64::from(target.0))]),

@@ -29,7 +29,8 @@ impl Manifest {
 
     /// Their range of whatever `count` counts.
     pub fn own_range(&self, count: fn(&PartitionSize) -> u64) -> Range<u64> {
-        let (own, below) = (self.own_partitions(), |end| self.partitions.iter().take(end).map(count).sum());
+        let own = self.own_partitions();
+        let below = |end| self.partitions.iter().take(end).map(count).sum();
         below(own.start)..below(own.end)
     }
 
@@ -52,7 +53,8 @@ impl Manifest {
 impl Store {
     /// The same store, in which only the edges into some partitions are read.
     pub(crate) fn part(&self, partitions: Range<usize>) -> Result<Self> {
-        let (mut part, count) = (self.duplicate(), self.manifest.partitions.len());
+        let mut part = self.duplicate();
+        let count = self.manifest.partitions.len();
         // A layer may have fewer partitions than the store.
         let partitions = partitions.start.min(count)..partitions.end.min(count);
         part.manifest.part = Some(partitions.clone());
@@ -60,11 +62,13 @@ impl Store {
             part.layers = self.layers.iter().map(|layer| layer.part(partitions.clone())).collect::<Result<_>>()?;
             return Ok(part);
         }
-        let (geometry, lists) = (Geometry::load(self)?, self.table(TableName::Lists)?);
+        let geometry = Geometry::load(self)?;
+        let lists = self.table(TableName::Lists)?;
         let mut chunks = geometry.chunks.iter().filter(|chunk| partitions.contains(&(chunk.partition as usize)));
         let tiles = chunks.clone().next().zip(chunks.next_back()).map_or(0..0, |(a, b)| a.first_frame..b.end_frame);
         let first_list = |partition| lists.index().seek(lists::key(partition, Global(0)));
-        let (mirrors, frame_values) = (part.manifest.own_range(|size| size.mirrors), self.manifest.column_frame_values);
+        let mirrors = part.manifest.own_range(|size| size.mirrors);
+        let frame_values = self.manifest.column_frame_values;
         for (name, frames) in [
             (TableName::Tiles, tiles),
             (TableName::Lists, first_list(partitions.start)?..first_list(partitions.end)?),

@@ -142,7 +142,8 @@ impl TableWriter {
         let Self { mut appender, index, shape } = self;
         appender.pad(PAGE_BYTES)?;
         let index = index.finish()?;
-        let (mut entries, mut start) = (index.reader()?, 0);
+        let mut entries = index.reader()?;
+        let mut start = 0;
         for first in (0..shape.frames).step_by(PAGE_ENTRIES as usize) {
             let mut words = vec![start];
             for _ in first..shape.frames.min(first + PAGE_ENTRIES) {
@@ -260,7 +261,8 @@ impl Table {
     }
 
     fn used_pages(&self) -> Range<u64> {
-        let (bytes, page) = (&self.used[1], PAGE_BYTES as u64);
+        let bytes = &self.used[1];
+        let page = PAGE_BYTES as u64;
         bytes.start - bytes.start % page..bytes.end.next_multiple_of(page)
     }
 
@@ -271,11 +273,13 @@ impl Table {
 
     /// Keeps as much of what will be read in memory as `bytes` hold, the index last.
     pub fn pin(&mut self, budget: &Budget, bytes: usize) -> Result<()> {
-        let (Range { start: offset, end }, [frames, used]) = (self.used_pages(), &self.used);
+        let Range { start: offset, end } = self.used_pages();
+        let [frames, used] = &self.used;
         let mut memory = budget.buffer::<u8>((bytes - bytes % PAGE_BYTES).min((end - offset) as usize))?;
         self.file.read_together(&mut memory, offset)?;
         let verify_page = |page: u64| {
-            let (mut index, mut end) = (self.index(), 0);
+            let mut index = self.index();
+            let mut end = 0;
             for number in frames.start.max(page * PAGE_ENTRIES)..frames.end.min((page + 1) * PAGE_ENTRIES) {
                 let frame = index.frame(number)?;
                 let rest = memory.get(frame.start.wrapping_sub(offset) as usize..);
@@ -302,7 +306,8 @@ impl Table {
     /// The same table with some consecutive frames in memory, read in one piece, if the budget has room for them.
     pub fn holding(&self, frames: Range<u64>, budget: &Budget) -> Result<Self> {
         let mut index = self.index();
-        let (first, last) = (index.frame(frames.start)?, index.frame(frames.end - 1)?);
+        let first = index.frame(frames.start)?;
+        let last = index.frame(frames.end - 1)?;
         let offset = first.start - first.start % PAGE_BYTES as u64;
         let bytes = last.end.next_multiple_of(PAGE_BYTES as u64).saturating_sub(offset);
         if self.pinned(last).is_some() {
@@ -366,7 +371,9 @@ impl Table {
 
     /// Shows `each` some consecutive frames, which are read about [`SCAN_BYTES`] at a time.
     pub fn scan(&self, numbers: Range<u64>, mut each: impl FnMut(Frame, &[u8]) -> Result<()>) -> Result<()> {
-        let (mut index, mut frames, mut scratch) = (self.index(), Vec::<Frame>::new(), Vec::new());
+        let mut index = self.index();
+        let mut frames = Vec::<Frame>::new();
+        let mut scratch = Vec::new();
         for number in numbers.clone() {
             let frame = index.frame(number)?;
             frames.push(frame);
@@ -384,7 +391,8 @@ impl Table {
 
     /// Checks every byte of the file, and shows `each` the frames in order. It answers `None` for a malformed one.
     pub fn verify(&self, mut each: impl FnMut(u64, &[u8]) -> Result<Option<()>>) -> Result<()> {
-        let (mut scratch, mut end) = (Vec::new(), 0);
+        let mut scratch = Vec::new();
+        let mut end = 0;
         self.scan(0..self.shape.frames, |frame, payload| {
             let follows = std::mem::replace(&mut end, frame.end) == frame.start;
             each(frame.key, payload)?.filter(|()| follows).ok_or_else(|| self.malformed(frame.start))
@@ -473,7 +481,8 @@ impl IndexPage<'_> {
 impl<'a> Index<'a> {
     #[inline]
     pub fn frame(&mut self, number: u64) -> Result<Frame> {
-        let (table, shape) = (self.table, &self.table.shape);
+        let table = self.table;
+        let shape = &self.table.shape;
         if number >= shape.frames {
             return Err(table.malformed(shape.index_start()));
         }
@@ -502,7 +511,8 @@ impl<'a> Index<'a> {
     }
 
     fn first_page_where(&mut self, holds: impl Fn(&IndexPage) -> Result<bool>) -> Result<u64> {
-        let (mut low, mut high) = (0, self.table.shape.frames.div_ceil(PAGE_ENTRIES));
+        let mut low = 0;
+        let mut high = self.table.shape.frames.div_ceil(PAGE_ENTRIES);
         while low < high {
             let middle = low.midpoint(high);
             if holds(self.page(middle)?)? { high = middle } else { low = middle + 1 }
@@ -512,7 +522,8 @@ impl<'a> Index<'a> {
 
     #[inline]
     fn page(&mut self, number: u64) -> Result<&IndexPage<'a>> {
-        let (shape, first) = (&self.table.shape, number * PAGE_ENTRIES);
+        let shape = &self.table.shape;
+        let first = number * PAGE_ENTRIES;
         Ok(match self.page.take() {
             Some(page) if page.frames.start == first => self.page.insert(page),
             _ => {

@@ -73,7 +73,8 @@ impl TileEncoder {
         self.ends.resize(finder.starts.len() - 1, 0);
         self.edges.resize(lists.targets.len(), [0; 2]);
         self.weights.resize(lists.weights.len(), 0.);
-        let (places, edges) = (&mut self.ends[..], &mut self.edges[..]);
+        let places = &mut self.ends[..];
+        let edges = &mut self.edges[..];
         self.shards.iter().for_each(|&shard| places[shard as usize / 2] += 1);
         let mut total = 0;
         places.iter_mut().for_each(|place| total += std::mem::replace(place, total));
@@ -93,7 +94,8 @@ impl TileEncoder {
 
 #[inline(always)]
 fn encode_frame(edges: &[[u32; 2]], weights: &[f64], first_target: u32, out: &mut Vec<u8>) {
-    let (packer, mut previous) = (BitPacker8x::new(), edges[0][0]);
+    let packer = BitPacker8x::new();
+    let mut previous = edges[0][0];
     out.extend_from_slice(&u64::from(previous).to_le_bytes());
     out.extend_from_slice(&(edges.len() as u32).to_le_bytes());
     let mut halves = [[0; BLOCK_EDGES]; 2];
@@ -154,7 +156,8 @@ impl TileDecoder {
         let mut mirror = take::<u64>(&mut frame)?.checked_sub(first_mirror)? as usize;
         let len = take::<u32>(&mut frame)? as usize;
         for first in (0..len).step_by(BLOCK_EDGES) {
-            let (mut count, mut last_gap) = ((len - first).min(BLOCK_EDGES), 0);
+            let mut count = (len - first).min(BLOCK_EDGES);
+            let mut last_gap = 0;
             self.block(&mut frame, count)?;
             if !removed.is_empty() {
                 (count, last_gap) = self.leave_out(&mut removed, first, count)?;
@@ -164,7 +167,8 @@ impl TileDecoder {
                 each(mirror, target as usize, weight)
             };
             // In fours, the loop's own instructions are no longer a third of all.
-            let ([gaps, targets], whole) = (&self.halves, count / 4);
+            let [gaps, targets] = &self.halves;
+            let whole = count / 4;
             for ((gaps, targets), weights) in gaps.as_chunks::<4>().0[..whole]
                 .iter()
                 .zip(targets.as_chunks::<4>().0)
@@ -183,10 +187,12 @@ impl TileDecoder {
     /// Closes the block up over its removed edges. Returns how many are left, and the gap after the last of them.
     fn leave_out(&mut self, removed: &mut &[u16], first: usize, mut count: usize) -> Option<(usize, u32)> {
         let own = removed.iter().take_while(|&&position| usize::from(position) < first + count).count();
-        let ([gaps, targets], mut last_gap) = (&mut self.halves, 0u32);
+        let [gaps, targets] = &mut self.halves;
+        let mut last_gap = 0u32;
         for &position in removed.split_off(..own)?.iter().rev() {
             let at = usize::from(position).checked_sub(first).filter(|&at| at < count)?;
-            let (gap, next) = (gaps[at], gaps[..count].get_mut(at + 1).unwrap_or(&mut last_gap));
+            let gap = gaps[at];
+            let next = gaps[..count].get_mut(at + 1).unwrap_or(&mut last_gap);
             *next = next.wrapping_add(gap);
             gaps.copy_within(at + 1..count, at);
             targets.copy_within(at + 1..count, at);
@@ -201,7 +207,8 @@ impl TileDecoder {
     fn block(&mut self, frame: &mut &[u8], count: usize) -> Option<()> {
         for half in &mut self.halves {
             let width = take::<u8>(frame).filter(|&width| width <= 32)?;
-            let (rest, packed) = (*frame, frame.split_off(..bits::packed_bytes(count, width))?);
+            let rest = *frame;
+            let packed = frame.split_off(..bits::packed_bytes(count, width))?;
             if count == BLOCK_EDGES {
                 self.packer.decompress(packed, half, width);
             } else {
@@ -228,7 +235,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         for width in 0..=32 {
             let packed: Vec<u8> = (0..32 * usize::from(width)).map(|_| rng.u8(..)).collect();
-            let (frame, mut decoder) = ([&[width], &packed[..], &[0]].concat(), TileDecoder::new(false, false));
+            let frame = [&[width], &packed[..], &[0]].concat();
+            let mut decoder = TileDecoder::new(false, false);
             decoder.block(&mut &frame[..], BLOCK_EDGES).unwrap();
             assert_eq!(decoder.halves[0].to_vec(), unpack_portably(&packed, width));
         }

@@ -48,9 +48,11 @@ fn revise(
 }
 
 fn partition_anew(store: &Store, draft: &mut Draft) -> Result<()> {
-    let (manifest, rules) = (&store.manifest, &store.manifest.rules);
+    let manifest = &store.manifest;
+    let rules = &store.manifest.rules;
     (draft.manifest.directed, draft.manifest.weighted) = (manifest.directed, manifest.weighted);
-    let (mut cursor, mut ids) = (store.id_cursor()?, IdWriter::new(draft, manifest.ids)?);
+    let mut cursor = store.id_cursor()?;
+    let mut ids = IdWriter::new(draft, manifest.ids)?;
     (0..manifest.vertices).try_for_each(|ordinal| ids.push(store.side_of(ordinal), cursor.get(ordinal)?))?;
     ids.finish(draft, manifest.sources.is_some())?;
     drop(cursor);

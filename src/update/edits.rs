@@ -43,7 +43,9 @@ impl Edit {
 /// The store's partitions and shards, and more of them for the vertices that `draft` has gained. With `compacting`, the
 /// shards start with the store's in-edges, and otherwise with none.
 pub fn place(store: &Store, draft: &mut Draft, compacting: bool) -> Result<Placement> {
-    let (stored, manifest, most) = (&store.manifest, &mut draft.manifest, store.context.grain.shard_vertices);
+    let stored = &store.manifest;
+    let manifest = &mut draft.manifest;
+    let most = store.context.grain.shard_vertices;
     manifest.partitions = stored.empty_partitions();
     sizing::grow(&mut manifest.partitions, stored.rules.partition_bytes, manifest.vertices - stored.vertices);
     let old = Geometry::load(store)?.shards;
@@ -64,19 +66,24 @@ pub fn place(store: &Store, draft: &mut Draft, compacting: bool) -> Result<Place
 
 /// `ends` are those that [`super::vertices::write`] found. The shards gain the edges that are added.
 pub fn sort(store: &Store, mut ends: Sorted<2>, placement: &mut Placement) -> Result<Spooled<Edit>> {
-    let (context, directed) = (&store.context, store.manifest.directed);
+    let context = &store.context;
+    let directed = store.manifest.directed;
     let most = store.manifest.pending_changes() << u8::from(!directed);
     context.stage("sorting the changes", store.manifest.pending_changes(), "edges");
     let sort_bytes = context.budget.plan("sorting the changes").part("sorting", 75);
     let mut sorter = Sorter::new(&context.disk, sort_bytes, most)?;
-    let (mut next, mut positions, mut turn, mut last) = (ends.next()?, 0.., 0, Action::Remove);
+    let mut next = ends.next()?;
+    let mut positions = 0..;
+    let mut turn = 0;
+    let mut last = Action::Remove;
     let mut end = || {
         let position = positions.next();
         let Some([_, global]) = next.filter(|&[own, _]| Some(own) == position) else { return Ok(None) };
         next = ends.next()?;
         Ok(Some(Global(global)))
     };
-    let (starts, shards) = (&placement.partitions[..], &mut placement.shards[..]);
+    let starts = &placement.partitions[..];
+    let shards = &mut placement.shards[..];
     changes::read(&store.log, &context.budget, &mut |rows| {
         if rows.action.ids_per_row() == 1 {
             return Ok(());
@@ -84,7 +91,8 @@ pub fn sort(store: &Store, mut ends: Sorted<2>, placement: &mut Placement) -> Re
         turn += u32::from(std::mem::replace(&mut last, rows.action) != rows.action);
         for row in 0..rows.ids.len() / 2 {
             let (Some(a), Some(b)) = (end()?, end()?) else { continue };
-            let (removes, weight) = (rows.action == Action::Remove, rows.weights.get(row).copied().unwrap_or(1.));
+            let removes = rows.action == Action::Remove;
+            let weight = rows.weights.get(row).copied().unwrap_or(1.);
             for [source, target] in [[a, b], [b, a]].into_iter().take(if directed || a == b { 1 } else { 2 }) {
                 let partition = starts.partition_point(|&start| start <= target) - 1;
                 let own = (lists::key(partition, source), Local((target.0 - starts[partition].0) as u32));

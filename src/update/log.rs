@@ -40,8 +40,10 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
     draft.record_inputs(&[&options.remove, &options.add, options.vertices.as_slice()].concat());
     let store = Store::as_stored(context, dir, manifest.clone())?;
     let text = options.text_ids || manifest.ids == IdKind::Text || manifest.pending.iter().any(|segment| segment.text);
-    let (table, updated) = (draft.table(TableName::Changes)?, Updated::default());
-    let (segment, has_integers) = (Segment { text, ..Segment::default() }, !text);
+    let table = draft.table(TableName::Changes)?;
+    let updated = Updated::default();
+    let segment = Segment { text, ..Segment::default() };
+    let has_integers = !text;
     let mut writer = Writer { store: &store, table, segment, updated, has_integers, removing: true, file: None };
     let small_bytes = context.budget.plan("logging the changes").up_to("small segments to join", 100, MIB);
     let kept = count_kept(&manifest.pending, small_bytes as u64);
@@ -122,8 +124,10 @@ impl Sink for Writer<'_> {
     }
 
     fn begin(&mut self, file: &Understood) -> Result<()> {
-        let (manifest, shape) = (&self.store.manifest, file.shape);
-        let (is_first, adds) = (self.file.replace(file.name.to_owned()).is_none(), file.has_edges && !self.removing);
+        let manifest = &self.store.manifest;
+        let shape = file.shape;
+        let is_first = self.file.replace(file.name.to_owned()).is_none();
+        let adds = file.has_edges && !self.removing;
         let problem = if shape.bipartite && manifest.sources.is_none() {
             "its sources and targets are separate id spaces, and the store's are not; save it as a list of edges"
         } else if file.has_edges && shape.undirected && manifest.directed {
@@ -149,7 +153,8 @@ impl Sink for Writer<'_> {
     }
 
     fn edges(&mut self, ids: Ids, weights: &[f64]) -> Result<()> {
-        let (manifest, count) = (&self.store.manifest, ids.len() as u64 / 2);
+        let manifest = &self.store.manifest;
+        let count = ids.len() as u64 / 2;
         if self.removing {
             self.updated.removed += count;
             return self.write_new(Changes { action: Action::Remove, ids, weights: &[] });

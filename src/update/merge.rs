@@ -42,7 +42,9 @@ struct Merge<'a, 'p> {
 
 /// Writes the vertices and edges to `draft`, compacting unless there are `losses` to note. Returns the graph's edges.
 pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> Result<u64> {
-    let (context, manifest, compacting) = (draft.context, &store.manifest, losses.is_none());
+    let context = draft.context;
+    let manifest = &store.manifest;
+    let compacting = losses.is_none();
     (draft.manifest.weighted, draft.manifest.directed) = (manifest.weighted, manifest.directed || !compacting);
     let ends = vertices::write(store, draft)?;
     let mut placement = edits::place(store, draft, compacting)?;
@@ -53,11 +55,14 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
     // One thread merges, so a short way ahead is enough. The rest is for encoding.
     let read_bytes = context.budget.plan("merging the changes").part("reading ahead", 12);
     let mut prefetcher = Prefetcher::new(&context.disk, &table, read_bytes, 1)?;
-    let (mut ahead, edits) = (edits.reader()?, edits.reader()?);
+    let mut ahead = edits.reader()?;
+    let edits = edits.reader()?;
     let pieces = Pieces::new(draft, &placement)?;
     let mut merge =
         Merge { store, starts: &placement.partitions, edits, open: None, pieces, losses, edges: manifest.edges };
-    let (mut index, mut numbers, mut key_before) = (table.index(), 0..table.shape.frames, 0);
+    let mut index = table.index();
+    let mut numbers = 0..table.shape.frames;
+    let mut key_before = 0;
     let concerns_stored = |edit: &Edit| edit.removes() || manifest.rules.duplicates != Duplicates::Keep;
     let next = || {
         for number in &mut numbers {
@@ -94,8 +99,11 @@ const NOWHERE: Ends = (u64::MAX, Local(u32::MAX));
 impl Merge<'_, '_> {
     /// `None` if the frame is malformed.
     fn frame(&mut self, frame: Frame, payload: &[u8], decoder: &mut ListDecoder) -> Option<Result<()>> {
-        let (manifest, (partition, _)) = (&self.store.manifest, lists::partition_and_source(frame.key));
-        let (size, mut position, mut outcome) = (manifest.partitions.get(partition)?.vertices, 0, Some(Ok(())));
+        let manifest = &self.store.manifest;
+        let (partition, _) = lists::partition_and_source(frame.key);
+        let size = manifest.partitions.get(partition)?.vertices;
+        let mut position = 0;
+        let mut outcome = Some(Ok(()));
         decoder.all(payload, &[], |source, targets, weights| {
             if let Some(Ok(())) = outcome {
                 let exist = source.0 < manifest.vertices && targets.iter().all(|target| u64::from(target.0) < size);
@@ -113,7 +121,8 @@ impl Merge<'_, '_> {
     /// Takes a stored list or a part of one, whose first edge is at `place`.
     #[inline]
     fn list(&mut self, list: u64, targets: &[Local], weights: &[f64], place: u64) -> Result<()> {
-        let (policy, mut at) = (self.store.manifest.rules.duplicates, 0);
+        let policy = self.store.manifest.rules.duplicates;
+        let mut at = 0;
         while let Some(&target) = targets.get(at) {
             let upcoming = self.apply_up_to((list, target))?;
             let (count, stays) = match &mut self.open {
@@ -155,8 +164,8 @@ impl Merge<'_, '_> {
 
     /// Passes the edits of one edge. Only the additions since its last removal count.
     fn judge(&mut self, ends: Ends) -> Result<Verdict> {
-        let (policy, mut verdict) =
-            (self.store.manifest.rules.duplicates, Verdict { ends, removes: false, merged: None });
+        let policy = self.store.manifest.rules.duplicates;
+        let mut verdict = Verdict { ends, removes: false, merged: None };
         while let Some(&edit) = self.edits.peek()?.first().filter(|edit| edit.ends() == ends) {
             self.edits.take(1)?;
             verdict.removes |= edit.removes();

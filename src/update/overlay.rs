@@ -33,11 +33,13 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<()> {
 
 /// Finds the places of the `lost` edges in the tiles.
 fn write_untiled(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> Result<()> {
-    let (context, mut places) = (&store.context, draft.column(TableName::Untiled)?);
+    let context = &store.context;
+    let mut places = draft.column(TableName::Untiled)?;
     if lost.len() == 0 {
         return draft.add_column(TableName::Untiled, places);
     }
-    let (geometry, tiles) = (Geometry::load(store)?, store.table(TableName::Tiles)?);
+    let geometry = Geometry::load(store)?;
+    let tiles = store.table(TableName::Tiles)?;
     let mut touched = context.budget.buffer::<u8>(geometry.shards.len())?;
     let mut plan = context.budget.plan("finding the removed edges");
     let sort_bytes = plan.part("sorting", 50);
@@ -45,7 +47,8 @@ fn write_untiled(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> 
     let mut wanted = in_tile_order(store, &geometry, lost, &mut touched, sort_bytes)?;
 
     context.stage("finding the removed edges", lost.len(), "edges");
-    let (mut index, mut decoder) = (tiles.index(), TileDecoder::new(store.manifest.weighted, false));
+    let mut index = tiles.index();
+    let mut decoder = TileDecoder::new(store.manifest.weighted, false);
     let mut numbers = geometry
         .chunks
         .iter()
@@ -60,10 +63,12 @@ fn write_untiled(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> 
         }
         Ok(None)
     };
-    let (mut sought, mut edges) = (wanted.next()?, Vec::new());
+    let mut sought = wanted.next()?;
+    let mut edges = Vec::new();
     Prefetcher::new(&context.disk, &tiles, read_bytes, 1)?.stream(&tiles, Reuse::Unlikely, next, |batch| {
         for (at, &chunk) in batch.tags().enumerate() {
-            let (frame, before) = (batch.frame(at), places.len());
+            let frame = batch.frame(at);
+            let before = places.len();
             let tile = chunk << 32 | frame.key;
             edges.clear();
             batch.decode(at, |_, _, payload| {
@@ -100,10 +105,13 @@ fn in_tile_order(
     touched: &mut [u8],
     memory_bytes: usize,
 ) -> Result<Sorted<2>> {
-    let (context, mut edges, mut last) = (&store.context, lost.reader()?, None);
+    let context = &store.context;
+    let mut edges = lost.reader()?;
+    let mut last = None;
     let mut mirrors = store.column(TableName::Mirrors, geometry.mirror_count())?.reader(&context.budget)?;
     let mut sorter = Sorter::new(&context.disk, memory_bytes, lost.len())?;
-    let (mut mirror, mut chunk) = (0, 0);
+    let mut mirror = 0;
+    let mut chunk = 0;
     while let Some(&[list, target]) = edges.take(1)?.first() {
         if last.replace([list, target]) == Some([list, target]) {
             continue;
@@ -131,9 +139,10 @@ fn in_tile_order(
 
 /// The out-degrees of the whole graph.
 fn write_totals(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> Result<()> {
-    let (context, vertices) = (&store.context, draft.manifest.vertices);
-    let (mut stored, mut totals) =
-        (store.vertex_column(TableName::Degrees)?.reader(&context.budget)?, draft.column(TableName::Totals)?);
+    let context = &store.context;
+    let vertices = draft.manifest.vertices;
+    let mut stored = store.vertex_column(TableName::Degrees)?.reader(&context.budget)?;
+    let mut totals = draft.column(TableName::Totals)?;
     let sort_bytes = context.budget.plan("updating degrees").part("sorting", 50);
     let mut sources = Sorter::new(&context.disk, sort_bytes, lost.len())?;
     lost.for_each(|some| some.iter().try_for_each(|&[list, _]| sources.push([lists::partition_and_source(list).1.0])))?;

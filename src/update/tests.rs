@@ -30,7 +30,9 @@ fn answers(store: &Store, which: u8) -> String {
             |mut outcome| written(|output| output.write(&mut outcome, Rows::All)),
         )
     }
-    let (info, options, root) = (store.info(), &RunOptions::default(), Ordinal(store.manifest.vertices / 2));
+    let info = store.info();
+    let options = &RunOptions::default();
+    let root = Ordinal(store.manifest.vertices / 2);
     let results = match which {
         0 => rows(run(store, Bfs::new(root), options)),
         1 => rows(run(store, Sssp::new(root), options)),
@@ -198,7 +200,8 @@ fn a_batch_that_is_refused_changes_nothing() {
 fn partitions_split_as_they_fill_and_the_log_keeps_few_segments() {
     let options = PartitionOptions { sizing: Sizing::BytesPerPartition(16 * 50), ..PartitionOptions::default() };
     let case = Case::of((0..199).map(|n| (n, n + 1)), options);
-    let (dir, mut resources) = (case.dir.path().join("g.vpart"), Resources::default());
+    let dir = case.dir.path().join("g.vpart");
+    let mut resources = Resources::default();
     let partitions = case.partition(&resources).info().partitions;
     resources.grain.part_cap_bytes = 0;
     for n in 200..300 {

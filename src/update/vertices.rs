@@ -67,10 +67,16 @@ impl NumberingMemory {
 /// Writes the ids, globals and ordinals of all vertices. Returns the global id of each end of an edge in the log,
 /// under that end's position there; an end that is no vertex is missing.
 pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
-    let (context, stored, kind) = (draft.context, store.manifest.vertices, kind_of(store)?);
-    let (budget, disk, most_ends) = (&context.budget, &context.disk, 2 * store.manifest.pending_changes());
-    let (mut cursor, mut globals) = (store.id_cursor()?, store.vertex_column(TableName::Globals)?.reader(budget)?);
-    let (ids, new_globals) = (IdWriter::new(draft, kind)?, draft.column(TableName::Globals)?);
+    let context = draft.context;
+    let stored = store.manifest.vertices;
+    let kind = kind_of(store)?;
+    let budget = &context.budget;
+    let disk = &context.disk;
+    let most_ends = 2 * store.manifest.pending_changes();
+    let mut cursor = store.id_cursor()?;
+    let mut globals = store.vertex_column(TableName::Globals)?.reader(budget)?;
+    let ids = IdWriter::new(draft, kind)?;
+    let new_globals = draft.column(TableName::Globals)?;
 
     context.stage("sorting the changes' ids", most_ends, "ids");
     let has_keys = kind.has_keys() && store.manifest.sources.is_none();
@@ -116,7 +122,8 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
     // Takes the stored vertices up to and with `last`, and returns its global id if it is one of them.
     let mut pass = |last: Option<(Side, Id)>, tables: &mut Tables| {
         while passed < stored {
-            let (side, id) = (store.side_of(passed), cursor.get(passed)?);
+            let side = store.side_of(passed);
+            let id = cursor.get(passed)?;
             let id = if kind == IdKind::Text { id } else { id.integer().map_or(id, Id::Number) };
             let order = last.map_or(Ordering::Less, |last| (side, id).cmp(&last));
             if order == Ordering::Greater {
@@ -134,7 +141,8 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
         }
         Ok(None)
     };
-    let (mut vertex, mut unused) = (None, stored..);
+    let mut vertex = None;
+    let mut unused = stored..;
     mentions(&mut |side, id, word, repeats| {
         if !repeats {
             vertex = pass(Some((side, id)), &mut tables)?;
@@ -152,11 +160,13 @@ pub fn write(store: &Store, draft: &mut Draft) -> Result<Sorted<2>> {
 
 /// What all ids are, with those that the log adds.
 fn kind_of(store: &Store) -> Result<IdKind> {
-    let (stored, pending) = (store.manifest.ids, &store.manifest.pending);
+    let stored = store.manifest.ids;
+    let pending = &store.manifest.pending;
     if stored == IdKind::Text || pending.iter().any(|segment| segment.text) {
         return Ok(IdKind::Text);
     }
-    let (mut cursor, mut signs) = (store.id_cursor()?, Signs::default());
+    let mut cursor = store.id_cursor()?;
+    let mut signs = Signs::default();
     for side in Side::BOTH.map(|side| store.ordinals_of(side)).into_iter().filter(|side| !side.is_empty()) {
         for ordinal in [side.start, side.end - 1] {
             signs = signs.and(cursor.get(ordinal)?.integer().map(Signs::of).unwrap_or_default());
@@ -186,7 +196,8 @@ impl Mentions {
     fn finish(self, merge_bytes: usize) -> Result<Box<Pass>> {
         Ok(match self {
             Self::Keys(kind, sorter) => {
-                let (sorted, mut last) = (sorter.sorted(merge_bytes)?, None);
+                let sorted = sorter.sorted(merge_bytes)?;
+                let mut last = None;
                 Box::new(move |each| {
                     sorted.for_each(|some| {
                         some.iter().try_for_each(|&[key, word]| {
@@ -200,7 +211,8 @@ impl Mentions {
                 Box::new(move |each| {
                     last.clear();
                     while let Some((key, word)) = sorted.next()?.and_then(<[u8]>::split_last_chunk) {
-                        let ((side, id), repeats) = (from_sort_key(key), last == key);
+                        let (side, id) = from_sort_key(key);
+                        let repeats = last == key;
                         each(side, id, u64::from_be_bytes(*word), repeats)?;
                         key.clone_into(&mut last);
                     }

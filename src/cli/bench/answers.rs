@@ -69,7 +69,8 @@ impl Answer {
     /// Floats may differ by this fraction.
     pub fn compare_within(&self, other: &Self, tolerance: f64) -> Result<Verdict> {
         let floats = self.algorithm.has_floats();
-        let (mut ours, mut theirs) = (Rows::open(&self.path)?, Rows::open(&other.path)?);
+        let mut ours = Rows::open(&self.path)?;
+        let mut theirs = Rows::open(&other.path)?;
         let mut count = 0;
         loop {
             match (ours.next()?, theirs.next()?) {
@@ -102,7 +103,8 @@ impl Answer {
 
     /// Each triangle is counted at three vertices.
     pub fn triangles(&self) -> Result<u64> {
-        let (mut rows, mut corners) = (Rows::open(&self.path)?, 0);
+        let mut rows = Rows::open(&self.path)?;
+        let mut corners = 0;
         while let Some((_, count)) = rows.next_numbers()? {
             corners += count as u64;
         }
@@ -112,7 +114,8 @@ impl Answer {
     /// Against an array of 32-bit labels by id, from a peer whose propagation has other rules. All that can agree is
     /// how coarse the communities are: the chance that two consecutive vertices share one.
     pub fn compare_communities(&self, array: &Path) -> Result<Verdict> {
-        let (mut last, mut shared) = ([f64::NAN; 2], [0.; 2]);
+        let mut last = [f64::NAN; 2];
+        let mut shared = [0.; 2];
         self.beside(array, |label, bits| {
             let labels = [label, bits.into()];
             (0..2).for_each(|side| shared[side] += f64::from(u8::from(labels[side] == last[side])));
@@ -124,7 +127,8 @@ impl Answer {
     }
 
     fn count(&self, counts: impl Fn(&str, &str) -> bool) -> Result<u64> {
-        let (mut rows, mut count) = (Rows::open(&self.path)?, 0);
+        let mut rows = Rows::open(&self.path)?;
+        let mut count = 0;
         while let Some((id, value)) = rows.next()? {
             count += u64::from(counts(id, value));
         }
@@ -144,7 +148,8 @@ impl Answer {
     /// Against an array of 32-bit ranks by id, from a peer that lets dangling rank leak away. Scaled to sum to 1 those
     /// have the same limit as ours, but approach it by another path, so the allowance shrinks with the iterations.
     pub fn compare_ranks(&self, array: &Path, iterations: u32) -> Result<Verdict> {
-        let (mut sum, mut distance) = (0., 0.);
+        let mut sum = 0.;
+        let mut distance = 0.;
         self.beside(array, |_, bits| sum += f64::from(f32::from_bits(bits)))?;
         self.beside(array, |rank, bits| distance += (rank - f64::from(f32::from_bits(bits)) / sum).abs())?;
         let allowed = RANK_SLACK + DAMPING.powf(iterations.into());
@@ -154,7 +159,9 @@ impl Answer {
 
     /// Whether each of a peer's best vertices has at least half the rank of the last of as many of ours.
     pub fn compare_leaders(&self, leaders: &[u64]) -> Result<Verdict> {
-        let (mut rows, mut best, mut theirs) = (Rows::open(&self.path)?, Vec::new(), Vec::new());
+        let mut rows = Rows::open(&self.path)?;
+        let mut best = Vec::new();
+        let mut theirs = Vec::new();
         while let Some((id, rank)) = rows.next_numbers()? {
             best.insert(best.partition_point(|&better| better >= rank), rank);
             best.truncate(leaders.len());
@@ -169,7 +176,8 @@ impl Answer {
     fn beside(&self, array: &Path, mut each: impl FnMut(f64, u32)) -> Result<()> {
         let mut rows = Rows::open(&self.path)?;
         let mut file = BufReader::new(File::open(array).during("open", array)?);
-        let (mut at, mut bits) = (0, [0; 4]);
+        let mut at = 0;
+        let mut bits = [0; 4];
         while let Some((id, value)) = rows.next_numbers()? {
             file.seek_relative(4 * (id as i64 - at)).and_then(|()| file.read_exact(&mut bits)).during("read", array)?;
             at = id as i64 + 1;

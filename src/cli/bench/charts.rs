@@ -75,7 +75,9 @@ fn lines(
         series[index].1[xs.partition_point(|&less| less < x)] = Some(y);
     }
     series.iter().any(|(_, ys)| ys.iter().flatten().count() > 1).then(|| {
-        let (x_name, y_name, xs) = (x_name.into(), y_name.into(), xs.into_iter().map(show_x).collect());
+        let x_name = x_name.into();
+        let y_name = y_name.into();
+        let xs = xs.into_iter().map(show_x).collect();
         Lines { title: heading(findings), x_name, y_name, xs, series }.draw()
     })
 }

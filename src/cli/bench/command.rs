@@ -39,7 +39,8 @@ pub struct BenchFlags {
 
 pub fn bench(call: &Call, flags: BenchFlags) -> Result<()> {
     let prefix = prefix(&flags);
-    let (repeats, only) = (flags.repeats.map(usize::from), flags.only);
+    let repeats = flags.repeats.map(usize::from);
+    let only = flags.only;
     let overrides = Overrides { dirs: flags.dir, repeats, only, graphs: flags.graph, peers: flags.peer };
     let bench = Bench::prepare(&flags.config, overrides, &call.resources)?;
     bench.notices.iter().for_each(|notice| call.terminal.say(notice));

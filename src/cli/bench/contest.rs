@@ -138,7 +138,8 @@ impl Contest<'_, '_> {
         algorithm: Option<Algorithm>,
         results: Option<&Path>,
     ) -> Result<(Sample, Option<Info>)> {
-        let (vpart, mut sample) = (&self.workspace.vpart, Sample::default());
+        let vpart = &self.workspace.vpart;
+        let mut sample = Sample::default();
         if let Task::FileToAnswer(algorithm) = self.case.task {
             return Ok((vpart.exec(self.case, algorithm, Start::File(start, shape), setting, results)?, None));
         }

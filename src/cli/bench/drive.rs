@@ -38,12 +38,14 @@ pub fn measure(dirs: &[PathBuf], bytes: u64) -> Result<Drive> {
     // Random, since some drives and file systems compress.
     let mut block = budget.buffer::<u8>(TRANSFER_BYTES)?;
     fastrand::Rng::with_seed(1).fill(&mut block);
-    let (file, start) = (disk.create(&paths)?, Instant::now());
+    let file = disk.create(&paths)?;
+    let start = Instant::now();
     offsets().try_for_each(|offset| file.write_at(&block, offset))?;
     file.sync()?;
     let write_seconds = start.elapsed().as_secs_f64();
 
-    let (file, mut queue) = (disk.open(&paths, test_bytes)?, Queue::new(&disk));
+    let file = disk.open(&paths, test_bytes)?;
+    let mut queue = Queue::new(&disk);
     let mut idle = (0..READS_IN_FLIGHT).map(|_| budget.buffer(TRANSFER_BYTES)).collect::<Result<Vec<_>>>()?;
     let mut read_seconds = f64::INFINITY;
     for _ in 0..READ_PASSES {

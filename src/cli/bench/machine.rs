@@ -25,8 +25,8 @@ impl Machine {
     /// `dirs` are canonical.
     pub fn describe(dirs: &[PathBuf]) -> Self {
         let read = |path: &str| Some(std::fs::read_to_string(path).ok()?.trim().to_owned());
-        let (processors, mounts) =
-            (read("/proc/cpuinfo").unwrap_or_default(), read("/proc/mounts").unwrap_or_default());
+        let processors = read("/proc/cpuinfo").unwrap_or_default();
+        let mounts = read("/proc/mounts").unwrap_or_default();
         let model = processors.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
         let cache = |index| read(&format!("/sys/devices/system/cpu/cpu0/cache/index{index}/size"));
         let release = read("/proc/sys/kernel/osrelease").unwrap_or_default();
@@ -44,7 +44,9 @@ impl Machine {
 fn file_system(mounts: &str, dir: &Path) -> Option<String> {
     let holding = mounts.lines().filter_map(|line| {
         let mut fields = line.split(' ');
-        let (device, point, kind) = (fields.next()?, fields.next()?, fields.next()?);
+        let device = fields.next()?;
+        let point = fields.next()?;
+        let kind = fields.next()?;
         dir.starts_with(point).then_some((point.len(), device, kind))
     });
     holding.max_by_key(|&(depth, ..)| depth).map(|(_, device, kind)| format!("{kind} on {device}"))

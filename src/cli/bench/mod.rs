@@ -88,7 +88,8 @@ impl Bench {
         show: &mut dyn FnMut(&str) -> Result<()>,
     ) -> Result<usize> {
         let mut workspace = Workspace::new(&self.dirs, self.tmp.clone(), &self.peers, observer)?;
-        let (root, space) = (workspace.root.first().display(), show_size(self.space_bytes()));
+        let root = workspace.root.first().display();
+        let space = show_size(self.space_bytes());
         observer.notice(&format!("working in {root}, with up to about {space}; remove it if this run is killed"));
         let mut report = Report {
             title: self.title.clone(),
@@ -102,8 +103,10 @@ impl Bench {
         publish::save(&report, prefix)?;
         show(&tables::machine(&report).text())?;
         for (index, case) in self.cases.iter().enumerate() {
-            let (count, later) = (self.cases.len(), &self.cases[index + 1..]);
-            let (experiment, graph) = (&case.experiment, &case.graph_name);
+            let count = self.cases.len();
+            let later = &self.cases[index + 1..];
+            let experiment = &case.experiment;
+            let graph = &case.graph_name;
             observer.notice(&format!("[{}/{count}] {experiment} / {graph}: {}", index + 1, case.describe_task()));
             report.add(case, contest::run(&mut workspace, case));
             workspace.keep_only_for(later);

@@ -126,7 +126,8 @@ impl Vpart {
         let split = Some(Split { io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds });
         Ok(match from {
             Start::Store(_) => {
-                let (bytes_read, bytes_written) = (total.bytes_read, total.bytes_written);
+                let bytes_read = total.bytes_read;
+                let bytes_written = total.bytes_written;
                 Sample { peak_memory_bytes, bytes_read, bytes_written, split, ..whole }
             }
             // The engine's figures leave out the import and the results.

@@ -182,7 +182,8 @@ pub struct Case {
 impl Case {
     /// The cases of an experiment whose `repeats` are known. `defaults` stand in for the lists that it leaves out.
     pub fn all_of(experiment: &Experiment, graph_name: &str, graph: &Graph, defaults: &Resources) -> Vec<Self> {
-        let (settings, shapes) = (settings(experiment, defaults), shapes(experiment));
+        let settings = settings(experiment, defaults);
+        let shapes = shapes(experiment);
         let repeats = experiment.repeats.unwrap_or(1);
         let mut cases = Vec::new();
         for task in Task::all_of(experiment) {

@@ -60,7 +60,8 @@ impl Sample {
 /// Runs a command, whose output passes through unnamed files in `dir`, and gives its cost and the end of its output.
 pub fn run(command: &mut Command, dir: &Path) -> Result<(Sample, String)> {
     let log = || tempfile::tempfile_in(dir).and_then(|file| Ok((file.try_clone()?, file))).during("write", dir);
-    let ((out, mut printed), (err, mut complained)) = (log()?, log()?);
+    let (out, mut printed) = log()?;
+    let (err, mut complained) = log()?;
     let program = PathBuf::from(command.get_program());
     // Linux starts a child's peak memory at its parent's, so ours is reset to the little that is resident now.
     _ = std::fs::write("/proc/self/clear_refs", "5");

@@ -42,7 +42,8 @@ pub fn save(report: &Report, prefix: &Path) -> Result<()> {
     }
     page.table(&tables::machine(report));
     report.notices.iter().for_each(|notice| page.paragraph(notice));
-    let (dir, mut names) = (suffixed(prefix, "-charts"), Vec::new());
+    let dir = suffixed(prefix, "-charts");
+    let mut names = Vec::new();
     for cases in report.cases.chunk_by(|a, b| a.experiment == b.experiment) {
         page.heading(2, &cases[0].experiment);
         for findings in cases {

@@ -212,7 +212,8 @@ impl Timing {
     fn of(samples: &[Sample], edges: Option<f64>, drive: &Drive) -> Option<Self> {
         let mut sorted = samples.to_vec();
         sorted.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-        let (least_seconds, most_seconds) = (sorted.first()?.seconds, sorted.last()?.seconds);
+        let least_seconds = sorted.first()?.seconds;
+        let most_seconds = sorted.last()?.seconds;
         let typical = sorted[(sorted.len() - 1) / 2];
         let median_seconds = typical.seconds.midpoint(sorted[sorted.len() / 2].seconds);
         Some(Self {
@@ -233,7 +234,8 @@ impl Ratio {
     fn of(row: &Row, rival: &Row) -> Option<Self> {
         let (ours, theirs) =
             row.timing.as_ref().zip(rival.timing.as_ref()).filter(|_| row.is_measured_against(rival))?;
-        let (read, rival_read) = (ours.typical.bytes_read, theirs.typical.bytes_read);
+        let read = ours.typical.bytes_read;
+        let rival_read = theirs.typical.bytes_read;
         Some(Self {
             rival: rival.label.clone(),
             speedup: theirs.median_seconds / ours.median_seconds,

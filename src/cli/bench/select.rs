@@ -91,13 +91,16 @@ impl Bench {
     }
 
     fn note_shortfalls(&mut self) {
-        let (mut budget, mut threads) = (0, 0);
+        let mut budget = 0;
+        let mut threads = 0;
         for contender in self.cases.iter().flat_map(|case| &case.contenders) {
             if let Contender::Vpart { setting, .. } = contender {
                 (budget, threads) = (budget.max(setting.budget_bytes.unwrap_or(0)), threads.max(setting.threads));
             }
         }
-        let (memory, cores, needed) = (system::available_bytes(), machine::cores(), self.space_bytes());
+        let memory = system::available_bytes();
+        let cores = machine::cores();
+        let needed = self.space_bytes();
         if budget > memory {
             self.note(format!("a budget of {} will be cut to this machine's {}", show_size(budget), show_size(memory)));
         }
@@ -105,7 +108,8 @@ impl Bench {
             self.note(format!("{threads} threads will share this machine's cores, which number {cores}"));
         }
         if let Some(free) = space::free_bytes(&self.dirs[0]).filter(|&free| free < needed) {
-            let (needed, free) = (show_size(needed), show_size(free));
+            let needed = show_size(needed);
+            let free = show_size(free);
             self.note(format!("about {needed} of disk may be needed and {free} is free; --dir chooses another place"));
         }
         if cfg!(debug_assertions) {

@@ -9,7 +9,8 @@ use crate::output::html::{Table, figure};
 use crate::runtime::budget::show_size;
 
 pub fn machine(report: &Report) -> Table {
-    let (machine, drive) = (&report.machine, &report.drive);
+    let machine = &report.machine;
+    let drive = &report.drive;
     let cache = machine.last_level_cache.as_ref().map(|size| format!(", last-level cache {size}")).unwrap_or_default();
     let [read, write, size] =
         [drive.read_bytes_per_second as u64, drive.write_bytes_per_second as u64, drive.test_bytes].map(show_size);

@@ -38,7 +38,8 @@ fn first_problem(config: &Config) -> Option<(usize, String)> {
 }
 
 fn budget(&Size(bytes): &Size) -> Option<String> {
-    let (given, least) = (show_size(bytes), show_size(LEAST_BYTES));
+    let given = show_size(bytes);
+    let least = show_size(LEAST_BYTES);
     (bytes < LEAST_BYTES).then(|| format!("a budget of {given} is below the least; make it {least} or more"))
 }
 
@@ -79,7 +80,8 @@ fn values(this: &Experiment) -> Option<String> {
 
 /// A key that would have no effect is refused, since the result would answer another question.
 fn fit(this: &Experiment) -> Option<String> {
-    let (runs, timed) = (this.work == Work::Algorithms, this.work != Work::Store);
+    let runs = this.work == Work::Algorithms;
+    let timed = this.work != Work::Store;
     let imports = timed && !runs;
     let has_algorithms = runs || this.work == Work::FileToAnswer;
     let has = |layout: &str| this.layouts.iter().any(|own| own == layout);

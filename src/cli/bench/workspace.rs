@@ -92,7 +92,8 @@ impl<'a> Workspace<'a> {
     }
 
     fn make(&mut self, case: &Case, form: &Form, place: &Place) -> Result<PathBuf> {
-        let (dir, observer) = (place.first(), self.observer);
+        let dir = place.first();
+        let observer = self.observer;
         let say = |what: &str| observer.notice(&format!("  {}: {what}", case.graph_name));
         let Some(source) = form.source() else {
             if let Some(recipe) = case.graph.recipe() {

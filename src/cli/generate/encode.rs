@@ -25,7 +25,8 @@ impl Chunk {
     /// Empties the chunk, and returns what appends a source, a target and a weight to it. The ids must fit `format`.
     pub fn refill(&mut self, format: Format, text_ids: bool) -> impl FnMut(u64, u64, Option<f64>) {
         self.len = 0;
-        let (buffer, len) = (&mut *self.buffer, &mut self.len);
+        let buffer = &mut *self.buffer;
+        let len = &mut self.len;
         move |source, target, weight| {
             let mut put = |bytes: &[u8]| {
                 buffer[*len..*len + bytes.len()].copy_from_slice(bytes);

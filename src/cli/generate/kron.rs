@@ -22,7 +22,8 @@ pub fn edges(recipe: &Recipe, numbers: Range<u64>, mut emit: impl FnMut(u64, u64
     };
     for number in numbers {
         let random = stream.branch(number);
-        let (mut source, mut target) = (0, 0);
+        let mut source = 0;
+        let mut target = 0;
         for word in 0..words {
             let draws = random.word(word.into()) & (EACH_LANE * 0x7fff);
             let [second, third, fourth] = QUADRANT_START_PERCENT.map(|percent| at_least(draws, percent));

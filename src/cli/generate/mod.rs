@@ -158,7 +158,8 @@ impl Recipe {
         let chunks_bytes = budget.plan("generating").up_to("chunks of edges", 25, MOST_CHUNK_EDGES * edge_bytes);
         let chunk_edges = (chunks_bytes / edge_bytes).max(1);
         let set = || (0..chunks).map(|_| Chunk::new(budget, chunk_edges)).collect::<Result<Vec<_>>>();
-        let (mut filling, mut full) = (set()?, set()?);
+        let mut filling = set()?;
+        let mut full = set()?;
         let mut write = |set: &[Chunk]| set.iter().try_for_each(|chunk| out.write_all(chunk.bytes()));
         for first in (0..total).step_by(chunks * chunk_edges) {
             let start = |chunk: usize| total.min(first + (chunk * chunk_edges) as u64);

@@ -14,7 +14,8 @@ fn recipe(kind: Kind, scale: u32) -> Recipe {
 }
 
 fn bytes(recipe: &Recipe, format: Format, threads: usize, part_cap_bytes: usize) -> Vec<u8> {
-    let (budget, mut out) = (Budget::new(64 * MIB, threads, part_cap_bytes), Vec::new());
+    let budget = Budget::new(64 * MIB, threads, part_cap_bytes);
+    let mut out = Vec::new();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     pool.install(|| recipe.write(format, &budget, &Unobserved, &mut out, Path::new("out"))).unwrap();
     out
@@ -137,7 +138,8 @@ fn most_edges_stay_in_their_planted_community_and_ids_do_not_show_it() {
 
 #[test]
 fn scrambling_renames_the_vertices_of_the_same_graph() {
-    let (plain, scramble) = (recipe(Kind::Web, 8), Scramble::new(1, 8));
+    let plain = recipe(Kind::Web, 8);
+    let scramble = Scramble::new(1, 8);
     let rename = |id: u32| scramble.apply(id.into()) as u32;
     let renamed: Vec<_> = edges(&plain).into_iter().map(|[a, b, weight]| [rename(a), rename(b), weight]).collect();
     assert_eq!(edges(&Recipe { scrambled: true, ..plain }), renamed);
@@ -167,7 +169,8 @@ fn a_closed_pipe_ends_even_the_largest_graph() {
     for kind in KINDS {
         let (reader, mut writer) = io::pipe().unwrap();
         drop(reader);
-        let (recipe, budget) = (Recipe { weighted: true, ..recipe(kind, 40) }, Budget::new(64 * MIB, 1, MIB));
+        let recipe = Recipe { weighted: true, ..recipe(kind, 40) };
+        let budget = Budget::new(64 * MIB, 1, MIB);
         let error = recipe.write(Format::Edges, &budget, &Unobserved, &mut writer, Path::new("out")).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::ClosedPipe);
     }

@@ -57,7 +57,8 @@ impl Web {
         let half = 1 << (bits - 1);
         let spare = owned.end - owned.start - 2 * half;
         // The middle page is different for every run, so it can name the run's draw.
-        let (middle, draw) = (first + half, self.degrees.word(first + half));
+        let middle = first + half;
+        let draw = self.degrees.word(first + half);
         let share_of_1024 = if bits > UNEVEN_BITS { 512 } else { 256 + low_bits(draw, 9) };
         let rounding = draw >> 54;
         let split =
@@ -74,7 +75,8 @@ impl Web {
 
     fn target(&self, page: u64, site_bits: u32, number: u64) -> u64 {
         let random = self.links.branch(number);
-        let (choice, place) = (random.word(0), random.word(1));
+        let choice = random.word(0);
+        let place = random.word(1);
         let target = match choice % 100 {
             0..75 => page ^ low_bits(place, site_bits),
             75..90 => {

@@ -44,7 +44,8 @@ impl Bars {
         let top = canvas.legend(self.parts.iter().map(String::as_str).enumerate().filter(|&(part, _)| used(part)));
         let longest = self.bars.iter().map(|bar| bar.label.chars().count()).max().unwrap_or(0);
         let left = 2. * MARGIN_PIXELS + (CHAR_PIXELS * longest as f64).min(MOST_LABEL_PIXELS);
-        let (span, bottom) = (WIDTH_PIXELS - TOTAL_PIXELS - left, top + ROW_PIXELS * self.bars.len() as f64);
+        let span = WIDTH_PIXELS - TOTAL_PIXELS - left;
+        let bottom = top + ROW_PIXELS * self.bars.len() as f64;
         let axis = Axis::covering(self.bars.iter().map(Bar::end));
         for (share, label) in axis.ticks() {
             let x = left + span * share;

@@ -86,7 +86,8 @@ impl Canvas {
 
     /// `anchor` is `start`, `middle` or `end`; `y` is the middle of the text's height.
     pub fn text(&mut self, (x, y): (f64, f64), anchor: &'static str, text: &str) {
-        let (y, text) = (y + 4., escape(text));
+        let y = y + 4.;
+        let text = escape(text);
         self.body += &format!("<text x=\"{x:.1}\" y=\"{y:.1}\" text-anchor=\"{anchor}\">{text}</text>\n");
     }
 
@@ -107,7 +108,8 @@ impl Canvas {
 
     /// Draws names with their colours under the title, and says at what height the free space starts.
     pub fn legend<'a>(&mut self, entries: impl Iterator<Item = (usize, &'a str)>) -> f64 {
-        let (mut x, mut y) = (MARGIN_PIXELS, 42.);
+        let mut x = MARGIN_PIXELS;
+        let mut y = 42.;
         for (index, name) in entries {
             let name = fitted(name, 0.8 * self.width);
             let width = 28. + CHAR_PIXELS * name.chars().count() as f64;

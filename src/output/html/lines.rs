@@ -22,7 +22,8 @@ impl Lines {
         let mut canvas = Canvas::new(&self.title, WIDTH_PIXELS);
         let top = canvas.legend(self.series.iter().map(|(name, _)| name.as_str()).enumerate()) + 24.;
         canvas.text((MARGIN_PIXELS, top - 20.), "start", &self.y_name);
-        let (right, bottom) = (WIDTH_PIXELS - MARGIN_PIXELS, top + PLOT_HEIGHT_PIXELS);
+        let right = WIDTH_PIXELS - MARGIN_PIXELS;
+        let bottom = top + PLOT_HEIGHT_PIXELS;
         let axis = Axis::covering(self.series.iter().flat_map(|(_, ys)| ys.iter().flatten().copied()));
         let x = |place: usize| LEFT_PIXELS + (right - LEFT_PIXELS) * (place as f64 + 0.5) / self.xs.len() as f64;
         let y = |share: f64| bottom - PLOT_HEIGHT_PIXELS * share;

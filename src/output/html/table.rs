@@ -44,7 +44,8 @@ impl Table {
         let columns: Vec<_> = self.columns().into_iter().map(|column| (column, width(column))).collect();
         let line = |row: &Vec<String>| {
             let cell = |&(column, width): &(usize, usize)| {
-                let (cell, padding) = (&row[column], " ".repeat(width - row[column].chars().count()));
+                let cell = &row[column];
+                let padding = " ".repeat(width - row[column].chars().count());
                 if self.figures.contains(&column) { padding + cell } else { format!("{cell}{padding}") }
             };
             columns.iter().map(cell).collect::<Vec<_>>().join("  ").trim_end().to_owned() + "\n"
@@ -53,7 +54,8 @@ impl Table {
     }
 
     pub(super) fn html(&self) -> String {
-        let (columns, mut html) = (self.columns(), String::from("<table>\n"));
+        let columns = self.columns();
+        let mut html = String::from("<table>\n");
         for (index, row) in self.rows.iter().enumerate() {
             let tag = if index == 0 { "th" } else { "td" };
             html += "<tr>";

@@ -45,7 +45,8 @@ fn pack(numbers: &[u64; MINIBLOCK_VALUES], width: usize, out: &mut Vec<u8>) {
     let mut words = [0u64; MINIBLOCK_VALUES + 1];
     let mut word = 0;
     for (index, &number) in numbers.iter().enumerate() {
-        let (at, shift) = (index * width / 64, index * width % 64);
+        let at = index * width / 64;
+        let shift = index * width % 64;
         word |= number << shift;
         words[at] = word;
         if shift + width >= 64 {

@@ -241,7 +241,8 @@ fn write_floats<const N: usize>(
     bytes_of: impl Fn(f64) -> [u8; N],
     out: &mut Vec<u8>,
 ) -> Bounds {
-    let (mut least, mut most) = (f64::INFINITY, f64::NEG_INFINITY);
+    let mut least = f64::INFINITY;
+    let mut most = f64::NEG_INFINITY;
     let mut has_nan = false;
     for number in numbers {
         out.extend_from_slice(&bytes_of(number));

@@ -33,10 +33,11 @@ fn show(number: f64, whole: bool) -> String {
 impl Bins {
     /// Steps of 1, 2 and 5 times the powers of ten between two positive numbers, or fewer if those are too many.
     fn ladder(least: f64, most: f64, whole: bool) -> Self {
-        let (first, end) = (least.log10().floor() as i32, most.log10().floor() as i32 + 1);
+        let first = least.log10().floor() as i32;
+        let end = most.log10().floor() as i32 + 1;
         let decades = (end - first) as usize;
-        let (digits, stride) =
-            (if 3 * decades <= MOST_BINS { &[1., 2., 5.][..] } else { &[1.] }, decades.div_ceil(MOST_BINS));
+        let digits = if 3 * decades <= MOST_BINS { &[1., 2., 5.][..] } else { &[1.] };
+        let stride = decades.div_ceil(MOST_BINS);
         let powers = (first..end + stride as i32).step_by(stride);
         let steps = powers.flat_map(|exponent| digits.iter().map(move |&digit| decimal(digit, exponent)));
         let mut edges: Vec<_> =
@@ -65,7 +66,8 @@ impl Bins {
     }
 
     fn label(&self, bin: usize) -> String {
-        let (start, end) = (self.edges[bin], self.edges[bin + 1] - f64::from(u8::from(self.whole)));
+        let start = self.edges[bin];
+        let end = self.edges[bin + 1] - f64::from(u8::from(self.whole));
         let [start, end] = [start, end].map(|number| show(number, self.whole));
         if start == end { start } else { format!("{start} to {end}") }
     }
@@ -77,7 +79,8 @@ fn chart(title: String, unit: &str, counts: impl Iterator<Item = (String, u64)>,
 }
 
 pub fn of_groups(results: &mut Results, column: &str, page: &mut Page) -> Result<()> {
-    let (context, vertices) = (results.context, results.vertices());
+    let context = results.context;
+    let vertices = results.vertices();
     let bins = Bins::ladder(1., vertices as f64, true);
     let mut counts = vec![(0, 0); bins.len()];
     context.stage("reporting", vertices, "vertices");
@@ -104,10 +107,16 @@ pub fn of_groups(results: &mut Results, column: &str, page: &mut Page) -> Result
 }
 
 pub fn of_numbers(results: &mut Results, column: &str, page: &mut Page) -> Result<()> {
-    let (context, vertices) = (results.context, results.vertices());
-    let (mut spread, mut least_positive, mut whole) = (None, f64::MAX, true);
+    let context = results.context;
+    let vertices = results.vertices();
+    let mut spread = None;
+    let mut least_positive = f64::MAX;
+    let mut whole = true;
     // The sum itself could overflow.
-    let (mut count, mut empty, mut scaled_sum, scale) = (0, 0, 0., vertices as f64);
+    let mut count = 0;
+    let mut empty = 0;
+    let mut scaled_sum = 0.;
+    let scale = vertices as f64;
     context.stage("reporting", 2 * vertices, "vertices");
     results.for_each_row(&mut |_, row| {
         let cell = row[0];

@@ -52,7 +52,8 @@ impl Rounds {
 
     pub fn add(&mut self, Round { mode, cost }: Round) {
         let Stretch { rounds, dense, sum } = self.stretches.pop_if(|last| last.rounds < self.each).unwrap_or_default();
-        let (dense, sum) = (dense + u64::from(mode == Mode::Dense), sum.combined(cost, |a, b| a + b, |a, b| a + b));
+        let dense = dense + u64::from(mode == Mode::Dense);
+        let sum = sum.combined(cost, |a, b| a + b, |a, b| a + b);
         self.stretches.push(Stretch { rounds: rounds + 1, dense, sum });
     }
 

@@ -230,7 +230,8 @@ fn every_format_reads_back_and_has_the_same_bytes_whatever_the_threads_and_budge
     for_seeds(70, |rng| {
         let ids = Blocks::random(rng);
         let count = ids.spelled.len() as u64;
-        let (spread, gaps) = (pick(rng, [0, 1, 7919]), pick(rng, [3, 200, u64::MAX]));
+        let spread = pick(rng, [0, 1, 7919]);
+        let gaps = pick(rng, [3, 200, u64::MAX]);
         let row = |n: u64| {
             let label = Cell::Vertex(Ordinal(n * spread % count));
             let mixed = if n.is_multiple_of(2) { Cell::Vertex(Ordinal(count - 1 - n)) } else { Cell::Integer(n) };
@@ -252,7 +253,8 @@ fn every_format_reads_back_and_has_the_same_bytes_whatever_the_threads_and_budge
             output.write_results(Results { context, ids: &ids, headings, rows }, Rows::All)
         };
         let name = names[rng.usize(..names.len())];
-        let (mut first, mut second) = (resources(rng), resources(rng));
+        let mut first = resources(rng);
+        let mut second = resources(rng);
         first.grain.parallel_items = pick(rng, [16, 300, 1 << 14]);
         second.grain.parallel_items = first.grain.parallel_items;
         let bytes = written(&first, name, write);

@@ -24,7 +24,9 @@ struct Named {
 
 impl Named {
     fn random(rng: &mut Rng) -> Self {
-        let (kind, bipartite, count) = (rng.u8(..7), rng.bool(), pick(rng, [3, 40, 400]));
+        let kind = rng.u8(..7);
+        let bipartite = rng.bool();
+        let count = pick(rng, [3, 40, 400]);
         let id = |n: i128| match kind {
             0 | 1 => (3 * n).to_string(),
             2 => (n - 2).to_string(),
@@ -97,7 +99,8 @@ fn components_and_vectors_go_by_any_ids() {
         let graph = Named::random(rng);
         let mut labels: BTreeMap<_, _> = graph.vertices.iter().map(|vertex| (vertex, vertex)).collect();
         while let Some((a, b, _)) = graph.edges.iter().find(|(a, b, _)| labels[a] != labels[b]) {
-            let (least, most) = (labels[a].min(labels[b]), labels[a].max(labels[b]));
+            let least = labels[a].min(labels[b]);
+            let most = labels[a].max(labels[b]);
             labels.values_mut().filter(|label| **label == most).for_each(|label| *label = least);
         }
         let expected = labels.iter().map(|(vertex, label)| format!("{}\t{}", graph.cells(vertex), graph.cells(label)));
@@ -138,13 +141,15 @@ fn a_row_may_have_several_cells() {
     for_seeds(20, |rng| {
         let graph = Named::random(rng);
         let vertices: Vec<_> = graph.vertices.iter().collect();
-        let (count, top) = (vertices.len() as u64, pick(rng, [0, 2, 1 << 20]));
+        let count = vertices.len() as u64;
+        let top = pick(rng, [0, 2, 1 << 20]);
         let write = |rows| {
             let row = &|n: u64| {
                 let last = if n.is_multiple_of(2) { Cell::Empty } else { Cell::Single(0.1) };
                 vec![Cell::Integer(n % 5), Cell::Vertex(Ordinal(n * 7 % count)), last]
             };
-            let (context, headings) = (&graph.store.context, ["a", "b", "c"].map(String::from).into());
+            let context = &graph.store.context;
+            let headings = ["a", "b", "c"].map(String::from).into();
             let results = Results { context, ids: &graph.store, headings, rows: Box::new(files::Made(count, row)) };
             lines(|output| output.write_results(results, rows))
         };

@@ -19,7 +19,9 @@ pub fn pack(values: impl ExactSizeIterator<Item = u64>, width: u8, out: &mut Vec
     // Every step writes a whole word, and the next overwrites what was not finished.
     out.resize(end + size_of::<u64>(), 0);
     let bytes = &mut out[start..];
-    let (mut pending, mut bits, mut at) = (0u64, 0u32, 0);
+    let mut pending = 0u64;
+    let mut bits = 0u32;
+    let mut at = 0;
     let mut append = |value: u64, width: u32| {
         pending |= value << bits;
         bits += width;
@@ -61,7 +63,8 @@ pub fn unpack<T>(bytes: &[u8], width: u8, values: &mut [T], mut convert: impl Fn
         return values.iter_mut().for_each(|value| *value = convert(0));
     } else if width <= 7 {
         // Eight values fit one word.
-        let (step, mask) = (usize::from(width), !(u64::MAX << width));
+        let step = usize::from(width);
+        let mask = !(u64::MAX << width);
         for eight in values.as_chunks_mut::<8>().0 {
             let rest = bytes.get(done / 8 * step..).unwrap_or_default();
             let word = rest.first_chunk().map_or_else(|| wide_word(rest) as u64, |word| u64::from_le_bytes(*word));
@@ -69,7 +72,8 @@ pub fn unpack<T>(bytes: &[u8], width: u8, values: &mut [T], mut convert: impl Fn
             done += 8;
         }
     } else if width <= 56 {
-        let (step, mask) = (usize::from(width), !(u64::MAX << width));
+        let step = usize::from(width);
+        let mask = !(u64::MAX << width);
         for value in &mut *values {
             let Some(word) = bytes.get(done * step / 8..done * step / 8 + 8).and_then(<[u8]>::first_chunk) else {
                 break;
@@ -83,7 +87,8 @@ pub fn unpack<T>(bytes: &[u8], width: u8, values: &mut [T], mut convert: impl Fn
 
 #[cold]
 fn wide_word(bytes: &[u8]) -> u128 {
-    let (mut word, len) = ([0; 16], bytes.len().min(16));
+    let mut word = [0; 16];
+    let len = bytes.len().min(16);
     word[..len].copy_from_slice(&bytes[..len]);
     u128::from_le_bytes(word)
 }

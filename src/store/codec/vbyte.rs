@@ -3,7 +3,8 @@
 
 #[inline(always)]
 pub fn encode(values: &[u32], out: &mut Vec<u8>) {
-    let (start, controls) = (out.len(), values.len().div_ceil(4));
+    let start = out.len();
+    let controls = values.len().div_ceil(4);
     out.resize(start + controls + 4 * values.len(), 0);
     let (lengths, data) = out[start..].split_at_mut(controls);
     let mut at = 0;
@@ -48,10 +49,13 @@ mod shuffled {
 
     /// For each control byte: where each byte of the four values comes from (0x80 is zero), and the bytes used.
     static SHUFFLES: ([[u8; 16]; 256], [u8; 256]) = {
-        let (mut shuffles, mut used) = ([[0x80; 16]; 256], [0; 256]);
+        let mut shuffles = [[0x80; 16]; 256];
+        let mut used = [0; 256];
         let mut index = 0;
         while index < 256 * 16 {
-            let (control, lane, byte) = (index / 16, index % 16 / 4, index % 4);
+            let control = index / 16;
+            let lane = index % 16 / 4;
+            let byte = index % 4;
             if byte <= control >> (2 * lane) & 3 {
                 shuffles[control][index % 16] = used[control];
                 used[control] += 1;
@@ -73,7 +77,8 @@ mod shuffled {
 
     #[target_feature(enable = "ssse3")]
     fn with_ssse3(controls: &[u8], data: &mut &[u8], values: &mut [u32]) -> usize {
-        let (mut done, mut rest) = (0, *data);
+        let mut done = 0;
+        let mut rest = *data;
         for (&control, four) in controls.iter().zip(values.as_chunks_mut::<4>().0) {
             let Some(&bytes) = rest.first_chunk::<16>() else { break };
             let shuffle = SHUFFLES.0[usize::from(control)];
@@ -104,7 +109,9 @@ mod tests {
             let values: Vec<_> = (0..len).map(|_| rng.u32(..) >> rng.u32(..32)).collect();
             let mut bytes = Vec::new();
             encode(&values, &mut bytes);
-            let (mut fast, mut portable, mut rest) = (vec![0; len], vec![0; len], &bytes[..]);
+            let mut fast = vec![0; len];
+            let mut portable = vec![0; len];
+            let mut rest = &bytes[..];
             decode(&mut rest, &mut fast).unwrap();
             let (controls, mut data) = bytes.split_at(len.div_ceil(4));
             decode_portably(controls, &mut data, &mut portable).unwrap();

@@ -48,7 +48,8 @@ mod tests {
     fn weights_are_exact_in_the_narrowest_type() {
         for (weights, size) in [([0., 255.], 1), ([1., 256.], 2), ([-1., 0.5], 4), ([0.1, 1.], 8), ([16777217., 1.], 8)]
         {
-            let (mut bytes, mut read) = (Vec::new(), [0.; 2]);
+            let mut bytes = Vec::new();
+            let mut read = [0.; 2];
             encode(&weights, &mut bytes);
             decode(&mut &bytes[..], &mut read, true).unwrap();
             assert_eq!((read, bytes.len()), (weights, 1 + 2 * size));

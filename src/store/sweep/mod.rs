@@ -68,7 +68,8 @@ pub fn exclude_writers(disk: &Disk, dir: &Path, own: &str) -> Result<Vec<String>
             found => found.during("list", &path)?,
         };
         let Some(Claim { path: file, owner, liveness }) = claim else { continue };
-        let (store, process) = (dir.display(), format!("process {} on {}", owner.pid, owner.host));
+        let store = dir.display();
+        let process = format!("process {} on {}", owner.pid, owner.host);
         match liveness {
             Liveness::Ended => disk.remover().remove(&file).during("remove", &file)?,
             Liveness::Running => {

@@ -19,7 +19,8 @@ struct Host {
 
 impl Host {
     fn new(place: &Path, name: &str, change: fn(Owner) -> Owner) -> Self {
-        let (shared, alias) = (place.join("shared"), place.join(name));
+        let shared = place.join("shared");
+        let alias = place.join(name);
         fs::create_dir_all(&shared).unwrap();
         hosts::mount(&shared, &alias, change);
         let tmp = Some(alias.clone());
@@ -76,10 +77,12 @@ fn no_reader_or_writer_elsewhere_disturbs_a_write_at_any_point() {
     // The second is another mount on the writer's own host.
     for change in [far, |owner| owner] {
         let place = tempfile::tempdir().unwrap();
-        let (writer, other) = (Host::new(place.path(), "a", change), Host::new(place.path(), "b", |owner| owner));
+        let writer = Host::new(place.path(), "a", change);
+        let other = Host::new(place.path(), "b", |owner| owner);
         writer.import(3).unwrap();
         let points = Arc::new(AtomicU64::new(0));
-        let (counted, reader) = (points.clone(), other.clone());
+        let counted = points.clone();
+        let reader = other.clone();
         let writer = writer.interleaved(move |_| {
             if reader.edges() == 3 {
                 assert!(reader.import(9).unwrap_err().to_string().contains("another vpart is writing"));
@@ -95,7 +98,8 @@ fn no_reader_or_writer_elsewhere_disturbs_a_write_at_any_point() {
 #[test]
 fn a_reader_with_an_outdated_manifest_leaves_the_new_data() {
     let place = tempfile::tempdir().unwrap();
-    let (writer, reader) = (Host::new(place.path(), "a", far), Host::new(place.path(), "b", |owner| owner));
+    let writer = Host::new(place.path(), "a", far);
+    let reader = Host::new(place.path(), "b", |owner| owner);
     writer.import(3).unwrap();
     let old = Store::open(&reader.store, &reader.resources).unwrap();
     writer.import(5).unwrap();
@@ -108,7 +112,8 @@ fn a_crash_on_this_host_blocks_nothing_even_across_a_reboot() {
     let killed = |owner| Owner { pid: i32::MAX as u64, ..owner };
     for change in [killed, |owner| Owner { boot: 1, ..owner }] {
         let place = tempfile::tempdir().unwrap();
-        let (before, now) = (Host::new(place.path(), "a", change), Host::new(place.path(), "b", |owner| owner));
+        let before = Host::new(place.path(), "a", change);
+        let now = Host::new(place.path(), "b", |owner| owner);
         now.import(3).unwrap();
         before.crash();
         assert_eq!((now.entries(), now.edges(), now.entries()), (3, 3, 2));
@@ -121,7 +126,8 @@ fn a_crash_on_this_host_blocks_nothing_even_across_a_reboot() {
 #[test]
 fn a_crash_on_another_host_is_kept_until_the_user_follows_the_remedy() {
     let place = tempfile::tempdir().unwrap();
-    let (there, here) = (Host::new(place.path(), "a", far), Host::new(place.path(), "b", |owner| owner));
+    let there = Host::new(place.path(), "a", far);
+    let here = Host::new(place.path(), "b", |owner| owner);
     here.import(3).unwrap();
     there.crash();
     let message = here.import(5).unwrap_err().to_string();

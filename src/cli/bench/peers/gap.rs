@@ -27,7 +27,8 @@ pub fn check_import(peer: &Installed, printed: &str, reference: &Answer) -> Resu
 }
 
 pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
-    let (root, iterations) = (case.graph.root.to_string(), case.iterations.to_string());
+    let root = case.graph.root.to_string();
+    let iterations = case.iterations.to_string();
     let (program, options): (_, &[&str]) = match reference.algorithm {
         Pagerank => ("pr_spmv", &["-v", "-i", &iterations, "-t", "0"]),
         Bfs => ("bfs", &["-v", "-r", &root]),

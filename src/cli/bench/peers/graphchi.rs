@@ -18,7 +18,8 @@ pub fn import(peer: &Installed, edges: &Path, dir: &Path, algorithm: Algorithm) 
         .or_else(|_| fs::copy(edges, dir.join(EDGES)).map(drop))
         .during("copy", edges)?;
     // It does not start without this file. Half of the memory is its budget, and a quarter its cache of shards.
-    let (conf, mib) = (dir.join("conf"), system::available_bytes() >> 20);
+    let conf = dir.join("conf");
+    let mib = system::available_bytes() >> 20;
     let settings = format!("membudget_mb = {}\ncachesize_mb = {}\nmetrics.reporter = console\n", mib / 2, mib / 4);
     fs::create_dir(&conf).and_then(|()| fs::write(conf.join("graphchi.cnf"), settings)).during("write", &conf)?;
     // Its triangle count cannot be stopped early, so that makes its shards in the timed run, which is timed without them.
@@ -44,7 +45,8 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
 }
 
 fn call(peer: &Installed, dir: &Path, algorithm: Algorithm, most_passes: u32) -> Result<(Sample, String)> {
-    let (passes, threads) = (most_passes.to_string(), peer.threads.to_string());
+    let passes = most_passes.to_string();
+    let threads = peer.threads.to_string();
     peer.call(Peer::GraphChi.programs(Task::Run(algorithm)).first().ok_or_else(unsupported)?, |command| {
         command.current_dir(dir).env("GRAPHCHI_ROOT", dir);
         command.args(["file", EDGES, "filetype", "edgelist", "niters", &passes, "execthreads", &threads]);
