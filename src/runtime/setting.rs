@@ -183,6 +183,7 @@ pub const VERBATIM_IDS: Setting = setting("verbatim_ids");
 // Operations.
 pub const PARTITION: Setting = setting("partition").of(Kind::Operation);
 pub const UPDATE: Setting = setting("update").of(Kind::Operation);
+#[cfg(feature = "cluster")]
 pub const COMPACT: Setting = setting("compact").of(Kind::Operation);
 pub const VERIFY: Setting = setting("Store::verify").flag("verify").of(Kind::Operation);
 
