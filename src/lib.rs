@@ -1,12 +1,11 @@
 //! Graph analytics on one machine, for graphs far larger than its memory.
 //!
-//! [`partition`] or [`partition_edges`] builds a [`Store`]. [`run`] runs a [`Program`] on it, which pushes messages
-//! along edges, and [`windows::run`] one that sees whole neighbourhoods; [`algorithms`] has some of each. The
-//! [`Outcome`] gives results by original id, and an [`Output`] writes them. Each step stays inside the memory that its
-//! [`Resources`] allow, reports to their [`Observer`], and stops at their [`Cancel`].
+//! [`partition`] or [`partition_edges`] builds a [`Store`], which has a method for each algorithm. The [`Answer`] gives
+//! typed columns under the original ids, or writes a file. Each step stays inside the memory that its [`Resources`]
+//! allow, reports to their [`Observer`], and stops at their [`Cancel`]. For an algorithm of your own, see [`operators`].
 //!
 //! ```
-//! use vpart::{Output, PartitionOptions, Resources, Rows, RunOptions, algorithms::Bfs};
+//! use vpart::{PartitionOptions, Resources, SearchOptions};
 //!
 //! # fn main() -> Result<(), Box<dyn std::error::Error>> {
 //! let dir = tempfile::tempdir()?;
@@ -14,12 +13,11 @@
 //! std::fs::write(&edges, "10 20\n20 30\n40 10\n")?;
 //!
 //! let store = vpart::partition(&[edges], dir.path().join("g.vpart"), &PartitionOptions::default(), &Resources::default())?;
-//! let root = store.find("10")?.ok_or("no such vertex")?;
-//! let mut outcome = vpart::run(&store, Bfs::new(root), &RunOptions::default())?;
+//! let mut answer = store.bfs(&SearchOptions::new(10))?;
 //!
-//! let mut table = Vec::new();
-//! Output::stream(&mut table).write(&mut outcome, Rows::All)?;
-//! assert_eq!(table, b"vertex\tdepth\n10\t0\n20\t1\n30\t2\n40\t\n");
+//! assert_eq!(answer.column::<u64>("vertex")?, [10, 20, 30, 40]);
+//! assert_eq!(answer.column::<Option<u32>>("depth")?, [Some(0), Some(1), Some(2), None]);
+//! answer.write(dir.path().join("depths.csv"))?;
 //! # Ok(())
 //! # }
 //! ```
@@ -37,6 +35,7 @@ mod disk;
 mod engine;
 mod ids;
 mod input;
+mod library;
 mod output;
 mod partition;
 mod runtime;
@@ -45,20 +44,22 @@ mod store;
 mod tests;
 mod update;
 
-/// Values, signals and messages are this crate's [`Pod`](bytemuck::Pod).
+pub use algorithms::PageRankOptions;
+/// Values, messages and sums are this crate's [`Pod`](bytemuck::Pod).
 pub use bytemuck;
 pub use disk::IoMode;
 pub use disk::context::Resources;
 pub use engine::{
-    Algorithm, Cell, Checkpoints, Cost, Direction, Edges, Flow, Graph, Mode, Outcome, Program, Round, RunOptions,
-    Schedule, Spread, State, Stats, Vertex, run, windows,
+    Algorithm, Answer, Cell, Checkpoints, Cost, Direction, Edges, Flow, GraphFacts as Graph, Mode, Outcome, Program,
+    Round, RunOptions, Schedule, Spread, State, Stats, Vertex, operators, run, windows,
 };
 pub use ids::Ordinal;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
-pub use output::{Output, Rows};
+pub use library::{KcoreOptions, SccOptions, SearchOptions, SpmvOptions, WccOptions};
+pub use output::{FromValue, Output, Rows, Value};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use runtime::error::{Error, ErrorKind, Result};
 pub use runtime::progress::{Cancel, Observer};

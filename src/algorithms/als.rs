@@ -9,7 +9,7 @@ use std::ops::AddAssign;
 use serde::{Deserialize, Serialize};
 
 use crate::engine::windows::{Edge, Neighbourhood, Program};
-use crate::engine::{Algorithm, Cell, Graph, Vertex};
+use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Vertex};
 use crate::ids::Ordinal;
 use crate::runtime::error::{Error, Result};
 

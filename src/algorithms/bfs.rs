@@ -1,89 +1,78 @@
-//! Hops from a root to every vertex that it reaches, as LDBC Graphalytics defines them.
-//!
-//! Level by level. All of a round's vertices have the same depth, so a signal is a single byte that says "reached".
+//! Hops from a root to every vertex that it reaches, as LDBC Graphalytics defines them, level by level.
 
-use serde::{Deserialize, Serialize};
+use crate::operators::{EdgeFunction, Graph, VertexArray};
+use crate::{Ordinal, Result};
 
-use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
-use crate::ids::Ordinal;
+/// The depth of a vertex that the search does not reach.
+pub const UNREACHED: u32 = u32::MAX;
 
-const UNREACHED: u32 = u32::MAX;
-
-/// Breadth-first search.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Bfs {
-    root: Ordinal,
-    depth: u32,
-    reached: u64,
+/// What [`bfs`] finds.
+#[non_exhaustive]
+pub struct Depths {
+    /// Hops from the root, or [`UNREACHED`].
+    pub depths: VertexArray<u32>,
+    /// The vertices that have a depth, the root included.
+    pub reached: u64,
+    /// The largest depth.
+    pub greatest: u32,
 }
 
-impl Bfs {
-    /// A search along out-edges from `root`.
-    pub fn new(root: Ordinal) -> Self {
-        Self { root, depth: 0, reached: 1 }
+/// Breadth-first search along out-edges.
+pub fn bfs(graph: &Graph, root: Ordinal) -> Result<Depths> {
+    graph.declare("bfs", &root)?;
+    let mut frontier = graph.set_of([root])?;
+    let mut depths = graph.array(UNREACHED)?;
+    graph.for_each(&frontier, &mut depths, |depth| {
+        *depth = 0;
+        Ok(())
+    })?;
+    let mut level = 0;
+    let mut reached = 1;
+    let mut checkpointer = graph.checkpointer()?;
+    while level < UNREACHED - 1 {
+        checkpointer.step(&mut [&mut level, &mut reached, &mut depths, &mut frontier])?;
+        (frontier, ()) = graph.edge_map(&frontier, &mut depths, &Reach(level + 1))?;
+        if frontier.is_empty() {
+            break;
+        }
+        level += 1;
+        reached += frontier.len();
     }
+    Ok(Depths { depths, reached, greatest: level })
 }
 
-impl Algorithm for Bfs {
+/// Gives this depth to the vertices that have none. A message is one byte that says "reached".
+struct Reach(u32);
+
+impl EdgeFunction for Reach {
     type Value = u32;
-
-    fn columns(&self) -> Vec<String> {
-        vec!["depth".into()]
-    }
-
-    fn result(&self, &depth: &u32, row: &mut [Cell]) {
-        row[0] = if depth == UNREACHED { Cell::Empty } else { Cell::Integer(depth.into()) };
-    }
-
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
-    }
-
-    fn summary(&self) -> String {
-        format!("vertices reached: {}, greatest depth: {}", self.reached, self.depth)
-    }
-}
-
-impl Program for Bfs {
-    type Signal = u8;
     type Message = u8;
-    /// Vertices newly reached.
-    type Tally = u64;
+    type Sum = u8;
+    type Aggregate = ();
 
-    const SCHEDULE: Schedule = Schedule::Frontier;
-    const SILENCE: u8 = 0;
-    const NOTHING: u8 = 0;
+    const NO_MESSAGE: u8 = 0;
+    const ZERO: u8 = 0;
+    const ONE_IS_ENOUGH: bool = true;
 
-    fn start(&self, vertex: Vertex, _: &mut u64) -> (u32, bool) {
-        if vertex.ordinal == self.root { (0, true) } else { (UNREACHED, false) }
-    }
-
-    fn proceed(&mut self, rounds: u64, reached: u64) -> bool {
-        self.reached += reached;
-        self.depth += u32::from(reached > 0);
-        rounds < u64::from(UNREACHED - 1)
-    }
-
-    fn send(&self, _: &u32) -> u8 {
+    fn send(_: &u32) -> u8 {
         1
     }
 
-    fn along(&self, signal: u8, _: f64) -> u8 {
-        signal
+    fn along(&self, message: u8, _: f64) -> u8 {
+        message
     }
 
     fn combine(&self, a: u8, b: u8) -> u8 {
         a | b
     }
 
-    fn apply(&self, depth: &mut u32, _: u8, reached: &mut u64) -> bool {
-        let new = *depth == UNREACHED;
-        *depth = (*depth).min(self.depth + 1);
-        *reached += u64::from(new);
-        new
+    fn apply(&self, depth: &mut u32, _: u8, (): &mut ()) -> bool {
+        let is_new = *depth == UNREACHED;
+        *depth = self.0.min(*depth);
+        is_new
     }
 
-    fn settled(&self, &depth: &u32) -> bool {
+    fn is_settled(&self, &depth: &u32) -> bool {
         depth != UNREACHED
     }
 }

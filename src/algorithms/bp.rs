@@ -7,7 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::engine::windows::{Neighbourhood, Program};
-use crate::engine::{Algorithm, Cell, Graph, Vertex};
+use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Vertex};
 use crate::runtime::error::{Error, Result};
 
 /// Log-odds beyond this are certainty, as far as a message can tell.

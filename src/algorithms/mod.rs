@@ -1,44 +1,70 @@
 //! The built-in algorithms; `docs/algorithms.md` defines them.
 //!
-//! Most are a [`Program`](crate::Program) for [`run`](crate::run), or a [`windows::Program`](crate::windows::Program)
-//! for [`windows::run`](crate::windows::run), and use nothing that yours cannot. [`Scc`], [`Triangles`] and [`Lcc`]
-//! have a `run` of their own. The types that they use for values, signals, messages and tallies may change.
+//! Each is an ordinary function on the [operators](crate::operators), and uses nothing that yours cannot. Its arrays
+//! can feed another algorithm. For a table of results, call the method of the same name on [`Store`](crate::Store).
+//!
+//! The types named after the algorithms, such as [`Bfs`], are the same as callbacks, for [`run`](crate::run) and
+//! [`windows::run`](crate::windows::run).
 
 mod als;
 mod bfs;
-mod bfs_tree;
 mod bp;
 mod cdlp;
+pub(crate) mod convergence;
 mod kcore;
 mod lcc;
 mod pagerank;
 mod pagerank_async;
-mod pagerank_biased;
-mod pagerank_delta;
+mod parents;
+mod programs;
 mod scc;
 mod spmv;
 mod sssp;
-mod sssp_tree;
+mod tarjan;
+#[cfg(test)]
+mod tests;
 mod triangles;
 mod wcc;
 
 pub use als::{Als, AlsOptions};
-pub use bfs::Bfs;
-pub use bfs_tree::BfsTree;
+pub use bfs::{Depths, UNREACHED, bfs};
 pub use bp::{Bp, BpOptions};
 pub use cdlp::Cdlp;
-pub use kcore::Kcore;
+pub use convergence::Stop;
+pub use kcore::{Cores, kcore};
 pub use lcc::Lcc;
-pub use pagerank::{PageRank, Precision, Stop};
+pub use pagerank::{PageRankOptions, Precision, Ranks, pagerank};
 pub use pagerank_async::PageRankAsync;
-pub use pagerank_biased::PageRankBiased;
-pub use pagerank_delta::PageRankDelta;
-pub use scc::Scc;
-pub use spmv::Spmv;
-pub use sssp::Sssp;
-pub use sssp_tree::SsspTree;
+pub use parents::{NO_PARENT, TreeNode, parents};
+pub use programs::*;
+pub use scc::scc;
+pub use spmv::spmv;
+pub use sssp::{Distances, sssp};
 pub use triangles::Triangles;
-pub use wcc::Wcc;
+pub use wcc::{Groups, wcc};
 
-#[cfg(test)]
-mod tests;
+/// Gives a struct of options `new`, and a method for each line of the form `method(argument: Type) => field = value;`.
+macro_rules! builders {
+    ($options:ty { $($(#[$doc:meta])* $method:ident($argument:ident: $type:ty) => $field:ident = $value:expr;)* }) => {
+        impl $options {
+            /// The defaults.
+            pub fn new() -> Self {
+                Self::default()
+            }
+            $(
+                $(#[$doc])*
+                #[must_use]
+                pub fn $method(mut self, $argument: $type) -> Self {
+                    self.$field = $value;
+                    self
+                }
+            )*
+        }
+    };
+}
+pub(crate) use builders;
+
+/// Declares a file among the options by whether there is one. Its numbers are declared when they are read.
+fn is_given<T, S: serde::Serializer>(file: &Option<T>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_bool(file.is_some())
+}

@@ -1,8 +1,7 @@
 //! PageRank as LDBC Graphalytics defines it: ranks start at 1/V and sum to 1, and the rank of vertices without
 //! out-edges is spread like the teleports (Page, Brin, Motwani and Winograd, 1999).
 //!
-//! Power iteration. Sums are always in double precision, since single ones drift on hubs; ranks and shares may be
-//! stored in single precision, which halves the bytes that a round moves.
+//! Power iteration. Sums are always in double precision, since single ones drift on hubs.
 
 use std::marker::PhantomData;
 use std::ops::AddAssign;
@@ -10,35 +9,246 @@ use std::ops::AddAssign;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Spread, Vertex};
-use crate::runtime::error::{Error, Result};
+use super::convergence::{Convergence, Stop};
+use crate::operators::{Aggregate, EdgeFunction, Graph, Numbers, NumbersFile, Plain, VertexArray};
+use crate::runtime::setting::{Setting, WEIGHT, setting};
+use crate::{Cell, Direction, Error, Result, Spread};
 
-/// When PageRank ends.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub enum Stop {
-    /// After this many iterations.
-    Iterations(u64),
-    /// When an iteration changes the whole vector by less than this, in the L1 norm.
-    Tolerance(f64),
+pub(super) const PERSONALIZE: Setting = setting("personalize");
+pub(super) const WARM_START: Setting = setting("warm_start");
+const WEIGHTED: Setting = setting("weighted");
+const DELTA: Setting = setting("delta");
+const ASYNCHRONOUS: Setting = setting("asynchronous");
+
+/// The options of [`pagerank`].
+#[derive(Clone, Debug, Serialize)]
+pub struct PageRankOptions {
+    damping: f64,
+    stop: Stop,
+    weighted: bool,
+    delta: bool,
+    asynchronous: bool,
+    direction: Direction,
+    #[serde(serialize_with = "super::is_given")]
+    personalize: Option<NumbersFile>,
+    #[serde(serialize_with = "super::is_given")]
+    warm_start: Option<NumbersFile>,
 }
 
-impl Stop {
-    /// Whether `f32` is enough. Its rounding, 6e-8 an iteration, builds up to that over `1 - damping`.
-    #[cfg(feature = "cli")]
-    pub(crate) fn allows_single_precision(self, damping: f64) -> bool {
-        damping <= 0.9 && !matches!(self, Self::Tolerance(tolerance) if tolerance < 1e-6)
+impl Default for PageRankOptions {
+    fn default() -> Self {
+        Self {
+            damping: 0.85,
+            stop: Stop::Tolerance(1e-6),
+            weighted: false,
+            delta: false,
+            asynchronous: false,
+            direction: Direction::Out,
+            personalize: None,
+            warm_start: None,
+        }
     }
 }
 
-/// How ranks are stored: `f32` or `f64`.
+super::builders! { PageRankOptions {
+    /// The chance of following an edge. The default is 0.85.
+    damping(damping: f64) => damping = damping;
+    /// Runs exactly this many iterations, in place of a tolerance.
+    iterations(count: u64) => stop = Stop::Iterations(count);
+    /// Stops when an iteration changes the whole vector by less than this, in the L1 norm. The default is 1e-6.
+    tolerance(change: f64) => stop = Stop::Tolerance(change);
+    /// Follows edges in proportion to their weights.
+    weighted(weighted: bool) => weighted = weighted;
+    /// Sends only the changes that are large enough to matter, so that late rounds read few edges.
+    delta(delta: bool) => delta = delta;
+    /// Uses each new rank at once. The limit is the same; the result after some iterations is not.
+    asynchronous(asynchronous: bool) => asynchronous = asynchronous;
+    /// Which way edges are followed.
+    direction(direction: Direction) => direction = direction;
+    /// Teleports to the vertices in this file, in proportion to their numbers if they have any.
+    personalize(file: impl Into<NumbersFile>) => personalize = Some(file.into().default_value(1.));
+    /// Starts from the ranks in this earlier result.
+    warm_start(file: impl Into<NumbersFile>) => warm_start = Some(file.into());
+}}
+
+impl PageRankOptions {
+    /// Refuses options that mean nothing, before any graph is at hand.
+    pub fn check(&self) -> Result<()> {
+        let is_biased = self.weighted || self.personalize.is_some();
+        if [is_biased, self.delta, self.asynchronous].iter().filter(|&&chosen| chosen).count() > 1 {
+            let problem = format!("{DELTA} and {ASYNCHRONOUS} combine neither with each other nor with {WEIGHTED}");
+            return Err(Error::invalid(format!("{problem} or {PERSONALIZE}; choose one")));
+        }
+        if self.asynchronous {
+            check_asynchronous(self.damping)?;
+        }
+        Convergence::new(self.damping, self.stop).map(drop)
+    }
+}
+
+/// What [`pagerank`] finds.
+#[non_exhaustive]
+pub struct Ranks {
+    /// They sum to 1.
+    pub ranks: VertexArray<f64>,
+    /// The iterations that it took.
+    pub iterations: u64,
+    /// The L1 change in the last.
+    pub change: f64,
+    /// Whether the ranks were kept in single precision, and so have only its digits.
+    pub is_single: bool,
+}
+
+/// PageRank, in any of its variants.
+pub fn pagerank(graph: &Graph, options: &PageRankOptions) -> Result<Ranks> {
+    graph.declare("pagerank", options)?;
+    options.check()?;
+    if options.weighted {
+        check_weights(graph.is_weighted(), graph.least_weight())?;
+    }
+    let graph = &graph.directed(options.direction)?;
+    let mut convergence = Convergence::new(options.damping, options.stop)?;
+    convergence.vertices = graph.vertex_count() as f64;
+    let is_plain = !(options.weighted || options.personalize.is_some() || options.delta || options.asynchronous);
+    let is_single = is_plain && convergence.allows_single_precision();
+    let ranks = if options.weighted {
+        iterate::<Biased<true>>(graph, options, &mut convergence)?
+    } else if options.personalize.is_some() {
+        iterate::<Biased<false>>(graph, options, &mut convergence)?
+    } else if options.delta {
+        iterate::<Delta<f64>>(graph, options, &mut convergence)?
+    } else if is_single {
+        iterate::<Power<f32>>(graph, options, &mut convergence)?
+    } else {
+        iterate::<Power<f64>>(graph, options, &mut convergence)?
+    };
+    Ok(Ranks { ranks, iterations: convergence.iterations, change: convergence.change, is_single })
+}
+
+fn iterate<V: Variant>(graph: &Graph, options: &PageRankOptions, convergence: &mut Convergence) -> Result<VertexArray<f64>> {
+    let mut pages = start::<V>(graph, options)?;
+    let mut sums = graph.reduce(&graph.all(), &pages, |page| Sums::at_start(V::rank(page), V::dangles(page)))?;
+    let mut senders = if V::SENDS_CHANGES { graph.select(&graph.all(), &pages, |_| true)? } else { graph.all() };
+    let mut checkpointer = graph.checkpointer()?;
+    loop {
+        checkpointer.step(&mut [convergence, &mut sums, &mut pages, &mut senders])?;
+        if !convergence.proceed(sums.change, sums.dangling) || senders.is_empty() {
+            return graph.map(&pages, V::rank);
+        }
+        graph.expect_rounds(convergence.expected);
+        let changed;
+        (changed, sums) = graph.edge_map(&senders, &mut pages, &V::of(convergence))?;
+        convergence.iterations += 1;
+        if V::SENDS_CHANGES {
+            senders = changed;
+        }
+    }
+}
+
+fn start<V: Variant>(graph: &Graph, options: &PageRankOptions) -> Result<VertexArray<V::Value>> {
+    let vertices = graph.vertex_count() as f64;
+    if !options.weighted && options.personalize.is_none() && options.warm_start.is_none() {
+        return graph.array_from(|vertex| V::page(1. / vertices, vertex.out_degree as f64, 1.));
+    }
+    let teleports = options.personalize.as_ref().map(|file| graph.read_numbers(file)).transpose()?;
+    let earlier = options.warm_start.as_ref().map(|file| graph.read_earlier(file)).transpose()?;
+    let out_weights = options.weighted.then(|| graph.out_weights()).transpose()?;
+    // Each vertex's rank, the weight of its out-edges, and its teleports over the mean.
+    let mut inputs = graph.array_from(|vertex| [1. / vertices, vertex.out_degree as f64, 1.])?;
+    if let Some(out_weights) = out_weights {
+        graph.zip(&mut inputs, &out_weights, |[_, out_weight, _], &own| *out_weight = own)?;
+    }
+    for (numbers, name, place, mean) in [(teleports, PERSONALIZE, 2, vertices), (earlier, WARM_START, 0, 1.)] {
+        if let Some(Numbers { array, spread }) = numbers {
+            let total = total_of(spread, name)?;
+            graph.zip(&mut inputs, &array, |input, &own| input[place] = if own.is_nan() { 0. } else { own / total * mean })?;
+        }
+    }
+    graph.map(&inputs, |&[rank, out_weight, teleports]| V::page(rank, out_weight, teleports))
+}
+
+/// What numbers are divided by to become shares of 1.
+pub(super) fn total_of(numbers: Spread, option: Setting) -> Result<f64> {
+    if numbers.least < 0. || !(numbers.sum > 0. && numbers.sum.is_finite()) {
+        return Err(Error::invalid(format!("{option} needs numbers that are not negative, with a positive sum; fix them")));
+    }
+    Ok(numbers.sum)
+}
+
+pub(super) fn check_weights(is_weighted: bool, least_weight: Option<f64>) -> Result<()> {
+    let problem = match least_weight {
+        _ if !is_weighted => format!("needs weights and this graph has none; partition it with {WEIGHT} set to their column"),
+        Some(weight) if weight < 0. => format!("cannot take the negative weight {weight:?}; shift or drop it"),
+        _ => return Ok(()),
+    };
+    Err(Error::invalid(format!("{WEIGHTED} {problem}")))
+}
+
+pub(super) fn check_asynchronous(damping: f64) -> Result<()> {
+    if damping == 1. {
+        return Err(Error::invalid(format!("{ASYNCHRONOUS} can lose all rank at a damping of 1; pass less")));
+    }
+    Ok(())
+}
+
+/// What an iteration sums up.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct Sums {
+    pub(super) change: f64,
+    /// The rank of the vertices without out-edges.
+    pub(super) dangling: f64,
+}
+
+impl Sums {
+    pub(super) fn at_start(rank: f64, dangles: bool) -> Self {
+        Self { change: 0., dangling: if dangles { rank } else { 0. } }
+    }
+
+    #[inline]
+    fn add(&mut self, change: f64, rank: f64, dangles: bool) {
+        // Multiplying by 0 or 1 costs less than a branch that follows no pattern.
+        *self += Self { change: change.abs(), dangling: rank * f64::from(u8::from(dangles)) };
+    }
+}
+
+impl AddAssign for Sums {
+    #[inline]
+    fn add_assign(&mut self, other: Self) {
+        self.change += other.change;
+        self.dangling += other.dangling;
+    }
+}
+
+impl Aggregate for Sums {
+    fn merge(&mut self, other: Self) {
+        *self += other;
+    }
+}
+
+/// One iteration of a kind of PageRank.
+pub(super) trait Variant: EdgeFunction<Sum = f64, Aggregate = Sums> {
+    /// Whether only the vertices that an iteration returns send in the next.
+    const SENDS_CHANGES: bool = false;
+
+    fn of(convergence: &Convergence) -> Self;
+
+    /// `teleports` are the vertex's over the mean.
+    fn page(rank: f64, out_weight: f64, teleports: f64) -> Self::Value;
+
+    fn rank(page: &Self::Value) -> f64;
+
+    fn dangles(page: &Self::Value) -> bool;
+}
+
+/// How ranks are stored: `f32` or `f64`. Single precision halves the bytes that a round moves.
 pub trait Precision: Float {}
 
 impl Precision for f32 {}
 impl Precision for f64 {}
 
 /// Cannot be named from outside, which seals [`Precision`].
-pub trait Float: Pod + Send + Sync + Into<f64> + Into<Cell> {
+pub trait Float: Plain + Into<f64> + Into<Cell> {
     const ZERO: Self;
 
     fn round(value: f64) -> Self;
@@ -58,140 +268,42 @@ impl Float for f64 {
     }
 }
 
-/// PageRank, with ranks stored as `F`. Like its variants it starts from
-/// [`RunOptions::earlier`](crate::RunOptions::earlier) if the run has that, scaled to sum to 1.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct PageRank<F = f64> {
-    pub(super) damping: f64,
-    stop: Stop,
-    pub(super) vertices: f64,
-    /// The sum of the ranks to start from, if there are any.
-    earlier: Option<f64>,
-    /// What each vertex gets this iteration from teleports and dangling vertices.
-    pub(super) base: f64,
-    iterations: u64,
-    change: f64,
-    expected: Option<u64>,
+/// The plain iteration. A page is its rank, and the part of it that each out-edge gets.
+pub(super) struct Power<F> {
+    damping: f64,
+    base: f64,
     precision: PhantomData<F>,
 }
 
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
-pub struct Sums {
-    pub(super) change: f64,
-    pub(super) dangling: f64,
-}
+impl<F: Precision> Variant for Power<F> {
+    fn of(convergence: &Convergence) -> Self {
+        Self { damping: convergence.damping, base: convergence.base, precision: PhantomData }
+    }
 
-impl AddAssign for Sums {
-    fn add_assign(&mut self, other: Self) {
-        (self.change, self.dangling) = (self.change + other.change, self.dangling + other.dangling);
+    fn page(rank: f64, out_degree: f64, _: f64) -> [F; 2] {
+        [rank, if out_degree == 0. { 0. } else { 1. / out_degree }].map(F::round)
+    }
+
+    fn rank(&[rank, _]: &[F; 2]) -> f64 {
+        rank.into()
+    }
+
+    fn dangles(&[_, part]: &[F; 2]) -> bool {
+        Into::<f64>::into(part) == 0.
     }
 }
 
-impl<F> PageRank<F> {
-    /// `damping` is the chance of following an edge, usually 0.85.
-    pub fn new(damping: f64, stop: Stop) -> Result<Self> {
-        match stop {
-            _ if !(0. ..=1.).contains(&damping) => {
-                Err(Error::invalid(format!("--damping {damping} is no chance; pass 0 to 1")))
-            }
-            Stop::Tolerance(_) if damping == 1. => {
-                Err(Error::invalid("--damping 1 may never converge; pass --iterations"))
-            }
-            Stop::Tolerance(tolerance) if tolerance.is_nan() || tolerance <= 0. => Err(Error::invalid(format!(
-                "--tolerance {tolerance} can never be met; pass a positive number like 1e-6"
-            ))),
-            _ => Ok(Self {
-                damping,
-                stop,
-                vertices: 0.,
-                earlier: None,
-                base: 0.,
-                iterations: 0,
-                change: 0.,
-                expected: None,
-                precision: PhantomData,
-            }),
-        }
-    }
-
-    pub(super) fn first_rank(&self, vertex: Vertex) -> f64 {
-        self.earlier.map_or(1. / self.vertices, |sum| vertex.earlier.unwrap_or(0.) / sum)
-    }
-}
-
-/// What the numbers of `flag` are divided by to become shares of 1.
-pub(super) fn total_of(numbers: Option<Spread>, flag: &str) -> Result<Option<f64>> {
-    if numbers.is_some_and(|numbers| numbers.least < 0. || !(numbers.sum > 0. && numbers.sum.is_finite())) {
-        return Err(Error::invalid(format!(
-            "{flag} needs numbers that are not negative, with a positive sum; fix them"
-        )));
-    }
-    Ok(numbers.map(|numbers| numbers.sum))
-}
-
-impl<F: Precision> Algorithm for PageRank<F> {
-    /// The rank, and the part of it that each out-edge gets.
+impl<F: Precision> EdgeFunction for Power<F> {
     type Value = [F; 2];
+    type Message = F;
+    type Sum = f64;
+    type Aggregate = Sums;
 
-    fn columns(&self) -> Vec<String> {
-        vec!["rank".into()]
-    }
+    const NO_MESSAGE: F = F::ZERO;
+    const ZERO: f64 = 0.;
+    const APPLIES_TO_ALL: bool = true;
 
-    fn result(&self, &[rank, _]: &[F; 2], row: &mut [Cell]) {
-        row[0] = rank.into();
-    }
-
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
-    }
-
-    fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        (self.vertices, self.earlier) = (graph.vertices as f64, total_of(graph.earlier, "--warm-start")?);
-        Ok(())
-    }
-
-    fn expected_rounds(&self) -> Option<u64> {
-        self.expected
-    }
-
-    fn summary(&self) -> String {
-        format!("iterations: {}, last L1 change: {:.2e}", self.iterations, self.change)
-    }
-}
-
-impl<F: Precision> Program for PageRank<F> {
-    type Signal = F;
-    type Message = f64;
-    type Tally = Sums;
-
-    const SCHEDULE: Schedule = Schedule::Everyone;
-    const SILENCE: F = F::ZERO;
-    const NOTHING: f64 = 0.;
-
-    fn start(&self, vertex: Vertex, sums: &mut Sums) -> ([F; 2], bool) {
-        let (rank, dangles) = (self.first_rank(vertex), vertex.out_degree == 0);
-        sums.dangling += if dangles { rank } else { 0. };
-        ([F::round(rank), F::round(if dangles { 0. } else { 1. / vertex.out_degree as f64 })], true)
-    }
-
-    fn proceed(&mut self, iterations: u64, sums: Sums) -> bool {
-        self.base = (1. - self.damping + self.damping * sums.dangling) / self.vertices;
-        let shrinkage = sums.change / std::mem::replace(&mut self.change, sums.change);
-        self.iterations = iterations;
-        match self.stop {
-            Stop::Iterations(most) => iterations < *self.expected.insert(most),
-            Stop::Tolerance(tolerance) => {
-                let left = (tolerance / sums.change).log(shrinkage.min(self.damping)).ceil();
-                self.expected = (iterations >= 2).then(|| iterations.saturating_add(left as u64));
-                // Without rounding the change is at most this, so a tolerance below the rounding still ends.
-                let bound = 2. * self.damping.powf(iterations as f64);
-                iterations == 0 || sums.change.min(bound) >= tolerance
-            }
-        }
-    }
-
-    fn send(&self, &[rank, part]: &[F; 2]) -> F {
+    fn send(&[rank, part]: &[F; 2]) -> F {
         F::round(Into::<f64>::into(rank) * Into::<f64>::into(part))
     }
 
@@ -203,11 +315,143 @@ impl<F: Precision> Program for PageRank<F> {
         a + b
     }
 
-    fn apply(&self, [rank, part]: &mut [F; 2], received: f64, sums: &mut Sums) -> bool {
-        let (old, new, part): (f64, f64, f64) = ((*rank).into(), self.base + self.damping * received, (*part).into());
-        *rank = F::round(new);
-        sums.change += (new - old).abs();
-        sums.dangling += new * f64::from(u8::from(part == 0.));
-        true
+    fn apply(&self, page: &mut [F; 2], received: f64, sums: &mut Sums) -> bool {
+        let rank = self.base + self.damping * received;
+        sums.add(rank - Self::rank(page), rank, Self::dangles(page));
+        page[0] = F::round(rank);
+        false
+    }
+}
+
+/// 2^128. One over a vertex's total weight overflows if that is tiny, and a rank over a huge one underflows. So totals
+/// below 1 are multiplied by this and the others divided, and each weight likewise, which changes no digit.
+const SCALE: f64 = f64::from_bits((1023 + 128) << 52);
+
+/// For a walker who teleports to chosen vertices (Haveliwala, 2002), and perhaps follows edges by their weights. A page
+/// is its rank, the part of it that each unit of scaled weight gets, and its teleports over the mean. The part is
+/// negative if the page's weights are scaled up.
+pub(super) struct Biased<const BY_WEIGHT: bool>(Power<f64>);
+
+impl<const BY_WEIGHT: bool> Variant for Biased<BY_WEIGHT> {
+    fn of(convergence: &Convergence) -> Self {
+        Self(Power::of(convergence))
+    }
+
+    fn page(rank: f64, out_weight: f64, teleports: f64) -> [f64; 3] {
+        let part = match out_weight {
+            0. => 0.,
+            total if !BY_WEIGHT => 1. / total,
+            total if total < 1. => -1. / (total * SCALE),
+            total => 1. / (total / SCALE),
+        };
+        [rank, part, teleports]
+    }
+
+    fn rank(&[rank, ..]: &[f64; 3]) -> f64 {
+        rank
+    }
+
+    fn dangles(&[_, part, _]: &[f64; 3]) -> bool {
+        part == 0.
+    }
+}
+
+impl<const BY_WEIGHT: bool> EdgeFunction for Biased<BY_WEIGHT> {
+    type Value = [f64; 3];
+    type Message = f64;
+    type Sum = f64;
+    type Aggregate = Sums;
+
+    const NO_MESSAGE: f64 = 0.;
+    const ZERO: f64 = 0.;
+    const WEIGHTED: bool = BY_WEIGHT;
+    const APPLIES_TO_ALL: bool = true;
+
+    fn send(&[rank, part, _]: &[f64; 3]) -> f64 {
+        rank * part
+    }
+
+    fn along(&self, share: f64, weight: f64) -> f64 {
+        if BY_WEIGHT { share.abs() * (weight * if share < 0. { SCALE } else { 1. / SCALE }) } else { share }
+    }
+
+    fn combine(&self, a: f64, b: f64) -> f64 {
+        a + b
+    }
+
+    fn apply(&self, [rank, part, teleports]: &mut [f64; 3], received: f64, sums: &mut Sums) -> bool {
+        let new = self.0.base * *teleports + self.0.damping * received;
+        sums.add(new - std::mem::replace(rank, new), new, *part == 0.);
+        false
+    }
+}
+
+/// Sends only changes (Shun and Blelloch's PageRank-Delta, 2013). A page keeps a change to itself until it exceeds the
+/// tolerance times its rank, so all that is ever held back is below the tolerance in the L1 norm. A page is its rank,
+/// the part of it that each out-edge gets, the change held back, and the change being sent.
+pub(super) struct Delta<F> {
+    /// Its base is the change in what each vertex gets from teleports and dangling vertices.
+    power: Power<F>,
+    tolerance: f64,
+    /// 1 in the first iteration, which replaces the starting ranks; later ones add to them.
+    replaced: f64,
+}
+
+impl<F: Precision> Variant for Delta<F> {
+    const SENDS_CHANGES: bool = true;
+
+    fn of(convergence: &Convergence) -> Self {
+        Self {
+            power: Power { base: convergence.base - convergence.last_base, ..Power::of(convergence) },
+            tolerance: convergence.tolerance(),
+            replaced: f64::from(u8::from(convergence.iterations == 0)),
+        }
+    }
+
+    fn page(rank: f64, out_degree: f64, teleports: f64) -> [F; 4] {
+        let [rank, part] = Power::page(rank, out_degree, teleports);
+        [rank, part, F::ZERO, rank]
+    }
+
+    fn rank(&[rank, ..]: &[F; 4]) -> f64 {
+        rank.into()
+    }
+
+    fn dangles(&[rank, part, ..]: &[F; 4]) -> bool {
+        Power::dangles(&[rank, part])
+    }
+}
+
+impl<F: Precision> EdgeFunction for Delta<F> {
+    type Value = [F; 4];
+    type Message = F;
+    type Sum = f64;
+    type Aggregate = Sums;
+
+    const NO_MESSAGE: F = F::ZERO;
+    const ZERO: f64 = 0.;
+    const APPLIES_TO_ALL: bool = true;
+
+    fn send(&[_, part, _, change]: &[F; 4]) -> F {
+        Power::send(&[change, part])
+    }
+
+    fn along(&self, share: F, _: f64) -> f64 {
+        share.into()
+    }
+
+    fn combine(&self, a: f64, b: f64) -> f64 {
+        a + b
+    }
+
+    fn apply(&self, page: &mut [F; 4], received: f64, sums: &mut Sums) -> bool {
+        let [rank, part, held, _]: [f64; 4] = page.map(Into::into);
+        let change = self.power.base + self.power.damping * received - self.replaced * rank;
+        let rank = rank + change;
+        let held = held + change;
+        sums.add(change, rank, part == 0.);
+        let sends = held.abs() > self.tolerance * rank;
+        *page = [rank, part, if sends { 0. } else { held }, held].map(F::round);
+        sends
     }
 }

@@ -1,4 +1,4 @@
-//! The ranks of [`PageRank`] by Gauss-Seidel sweeps, as GraphChi computes them: a vertex uses the new ranks of those
+//! The ranks of [`PageRank`](super::PageRank) by Gauss-Seidel sweeps, as GraphChi computes them: a vertex uses the new ranks of those
 //! before it. It has the same limit and usually needs fewer iterations, but takes another path there.
 //!
 //! A sweep does not keep the sum of the ranks, so teleports follow the last sum and the results are divided by it.
@@ -7,15 +7,17 @@ use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-use super::pagerank::{PageRank, Stop, Sums};
+use super::Stop;
+use super::pagerank::{Power, Sums, check_asynchronous};
+use super::programs::pagerank::Walk;
 use crate::engine::windows::{Neighbourhood, Program};
-use crate::engine::{self, Algorithm, Cell, Graph, Vertex};
+use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Vertex};
 use crate::runtime::error::Result;
 
 /// PageRank on the windows model.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct PageRankAsync {
-    plain: PageRank<f64>,
+    plain: Walk,
     total: f64,
 }
 
@@ -30,9 +32,9 @@ impl AddAssign for Totals {
 }
 
 impl PageRankAsync {
-    /// Takes what [`PageRank::new`] does.
+    /// Takes what [`PageRank::new`](super::PageRank::new) does.
     pub fn new(damping: f64, stop: Stop) -> Result<Self> {
-        Ok(Self { plain: PageRank::new(damping, stop)?, total: 1. })
+        Ok(Self { plain: Walk::new(damping, stop)?, total: 1. })
     }
 }
 
@@ -41,7 +43,7 @@ impl Algorithm for PageRankAsync {
     type Value = [f64; 2];
 
     fn columns(&self) -> Vec<String> {
-        self.plain.columns()
+        vec!["rank".into()]
     }
 
     fn result(&self, &[rank, _]: &[f64; 2], row: &mut [Cell]) {
@@ -53,14 +55,12 @@ impl Algorithm for PageRankAsync {
     }
 
     fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        if self.plain.damping == 1. {
-            return Err(crate::Error::invalid("--asynchronous can lose all rank at --damping 1; pass less"));
-        }
+        check_asynchronous(self.plain.convergence.damping)?;
         self.plain.prepare(graph)
     }
 
     fn expected_rounds(&self) -> Option<u64> {
-        self.plain.expected_rounds()
+        self.plain.convergence.expected
     }
 
     fn summary(&self) -> String {
@@ -74,7 +74,7 @@ impl Program for PageRankAsync {
     type Tally = Totals;
 
     fn start(&self, vertex: Vertex, Totals(sums, total): &mut Totals) -> [f64; 2] {
-        let (value, _) = engine::Program::start(&self.plain, vertex, sums);
+        let value = self.plain.start::<Power<f64>>(vertex, sums);
         *total += value[0];
         value
     }
@@ -86,13 +86,13 @@ impl Program for PageRankAsync {
     fn proceed(&mut self, iterations: u64, Totals(sums, total): Totals) -> bool {
         self.total = total;
         let sums = Sums { change: sums.change / total, dangling: sums.dangling / total };
-        engine::Program::proceed(&mut self.plain, iterations, sums)
+        self.plain.proceed(iterations, sums)
     }
 
     fn update(&self, [rank, part]: &mut [f64; 2], around: Neighbourhood<Self>, _: &mut [u64], totals: &mut Totals) {
         // Multiplying by 0 or 1 costs less than a branch that follows no pattern.
         let received: f64 = around.edges().map(|edge| edge.shown() * f64::from(u8::from(edge.is_in()))).sum();
-        let new = self.plain.base * self.total + self.plain.damping * received;
+        let new = self.plain.convergence.base * self.total + self.plain.convergence.damping * received;
         let change = (new - std::mem::replace(rank, new)).abs();
         *totals += Totals(Sums { change, dangling: if *part == 0. { new } else { 0. } }, new);
     }

@@ -1,63 +1,28 @@
-//! The product of the transposed adjacency matrix and a vector: y(target) is the sum of weight × x(source).
-//!
-//! One round. Without weights each edge weighs 1.
+//! The product of the transposed adjacency matrix and a vector, in one round.
 
-use serde::{Deserialize, Serialize};
+use crate::Result;
+use crate::operators::{EdgeFunction, Graph, VertexArray};
 
-use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
-
-/// Sparse matrix times vector.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Spmv {
-    missing: f64,
+/// Replaces `vector` with y, where y(target) is the sum of weight × x(source). Without weights each edge weighs 1.
+pub fn spmv(graph: &Graph, vector: &mut VertexArray<f64>) -> Result<()> {
+    graph.declare("spmv", &())?;
+    graph.edge_map(&graph.all(), vector, &Multiply).map(drop)
 }
 
-impl Spmv {
-    /// `x` comes from [`RunOptions::values`](crate::RunOptions::values), and is `missing` where that has no number.
-    pub fn new(missing: f64) -> Self {
-        Self { missing }
-    }
-}
+struct Multiply;
 
-impl Algorithm for Spmv {
+impl EdgeFunction for Multiply {
     type Value = f64;
-
-    fn columns(&self) -> Vec<String> {
-        vec!["value".into()]
-    }
-
-    fn result(&self, &y: &f64, row: &mut [Cell]) {
-        row[0] = Cell::Double(y);
-    }
-
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
-    }
-
-    fn expected_rounds(&self) -> Option<u64> {
-        Some(1)
-    }
-}
-
-impl Program for Spmv {
-    type Signal = f64;
     type Message = f64;
-    type Tally = u64;
+    type Sum = f64;
+    type Aggregate = ();
 
-    const SCHEDULE: Schedule = Schedule::Everyone;
-    const SILENCE: f64 = 0.;
-    const NOTHING: f64 = 0.;
+    const NO_MESSAGE: f64 = 0.;
+    const ZERO: f64 = 0.;
     const WEIGHTED: bool = true;
+    const APPLIES_TO_ALL: bool = true;
 
-    fn start(&self, vertex: Vertex, _: &mut u64) -> (f64, bool) {
-        (vertex.input.unwrap_or(self.missing), true)
-    }
-
-    fn proceed(&mut self, rounds: u64, _: u64) -> bool {
-        rounds == 0
-    }
-
-    fn send(&self, &x: &f64) -> f64 {
+    fn send(&x: &f64) -> f64 {
         x
     }
 
@@ -69,7 +34,7 @@ impl Program for Spmv {
         a + b
     }
 
-    fn apply(&self, value: &mut f64, y: f64, _: &mut u64) -> bool {
+    fn apply(&self, value: &mut f64, y: f64, (): &mut ()) -> bool {
         *value = y;
         false
     }

@@ -1,90 +1,81 @@
 //! The length of the shortest path from a root to every vertex that it reaches, as LDBC Graphalytics defines it.
 //!
-//! Relaxation from the vertices whose distance has dropped, the nearest first, as in Meyer and Sanders' delta-stepping.
+//! Edges are relaxed from the vertices whose distance has dropped, the nearest first, as in Meyer and Sanders'
+//! delta-stepping. The queue chooses how many go at once, and keeps the work near-linear for any weights.
 
-use serde::{Deserialize, Serialize};
+use crate::operators::{EdgeFunction, Graph, VertexArray};
+use crate::runtime::setting::WEIGHT;
+use crate::{Error, Ordinal, Result};
 
-use crate::engine::{Algorithm, Cell, Graph, Program, Schedule, Vertex};
-use crate::ids::Ordinal;
-use crate::runtime::error::{Error, Result};
-
-/// Single-source shortest paths.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Sssp {
-    root: Ordinal,
-    reached: u64,
+/// What [`sssp`] finds.
+#[non_exhaustive]
+pub struct Distances {
+    /// Infinite for a vertex that is not reached, and `f64::MAX` if the sum of the weights overflows.
+    pub distances: VertexArray<f64>,
+    /// The vertices that are reached, the root included.
+    pub reached: u64,
 }
 
-impl Sssp {
-    /// Distances along out-edges from `root`. The graph needs weights, none negative.
-    pub fn new(root: Ordinal) -> Self {
-        Self { root, reached: 1 }
+/// Shortest paths along out-edges. The graph needs weights, and none may be negative.
+pub fn sssp(graph: &Graph, root: Ordinal) -> Result<Distances> {
+    graph.declare("sssp", &root)?;
+    check_weights(graph.is_weighted(), graph.least_weight())?;
+    let mut frontier = graph.set_of([root])?;
+    let mut queue = graph.bucket_queue()?;
+    let mut distances = graph.array(f64::INFINITY)?;
+    graph.for_each(&frontier, &mut distances, |distance| {
+        *distance = 0.;
+        Ok(())
+    })?;
+    let mut reached = 1;
+    let mut checkpointer = graph.checkpointer()?;
+    while !frontier.is_empty() {
+        checkpointer.step(&mut [&mut reached, &mut distances, &mut frontier, &mut queue])?;
+        let (improved, newly_reached) = graph.edge_map(&frontier, &mut distances, &Relax)?;
+        reached += newly_reached;
+        queue.insert(&improved, &distances, |&distance| distance)?;
+        frontier = queue.pop(&distances, |&distance| distance)?;
+    }
+    Ok(Distances { distances, reached })
+}
+
+pub(super) fn check_weights(is_weighted: bool, least_weight: Option<f64>) -> Result<()> {
+    match least_weight {
+        _ if !is_weighted => Err(Error::invalid(format!(
+            "sssp needs weights and this graph has none; partition it with {WEIGHT} set to their column, or use bfs"
+        ))),
+        Some(weight) if weight < 0. => Err(Error::invalid(format!(
+            "sssp cannot take a negative weight and this graph has {weight:?}; shift or drop them"
+        ))),
+        _ => Ok(()),
     }
 }
 
-impl Algorithm for Sssp {
+/// The length of a path with one more edge. A sum that overflows must not pass for no path.
+#[inline]
+pub(super) fn extend(distance: f64, weight: f64) -> f64 {
+    (distance + weight).min(distance.max(f64::MAX))
+}
+
+/// Lowers distances, and counts the vertices that get their first.
+pub(super) struct Relax;
+
+impl EdgeFunction for Relax {
     type Value = f64;
-
-    fn columns(&self) -> Vec<String> {
-        vec!["distance".into()]
-    }
-
-    fn result(&self, &distance: &f64, row: &mut [Cell]) {
-        row[0] = match distance {
-            f64::INFINITY => Cell::Empty,
-            f64::MAX => Cell::Double(f64::INFINITY),
-            _ => Cell::Double(distance),
-        };
-    }
-
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
-    }
-
-    fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        match graph.least_weight {
-            _ if !graph.weighted => Err(Error::invalid(
-                "sssp needs weights and this graph has none; partition it with --weight COL, or use bfs",
-            )),
-            Some(weight) if weight < 0. => Err(Error::invalid(format!(
-                "sssp cannot take a negative weight and this graph has {weight:?}; shift or drop them"
-            ))),
-            _ => Ok(()),
-        }
-    }
-
-    fn summary(&self) -> String {
-        format!("vertices reached: {}", self.reached)
-    }
-}
-
-impl Program for Sssp {
-    type Signal = f64;
     type Message = f64;
-    /// Vertices newly reached.
-    type Tally = u64;
+    type Sum = f64;
+    type Aggregate = u64;
 
-    const SCHEDULE: Schedule = Schedule::Monotone;
-    const SILENCE: f64 = f64::INFINITY;
-    const NOTHING: f64 = f64::INFINITY;
+    const NO_MESSAGE: f64 = f64::INFINITY;
+    const ZERO: f64 = f64::INFINITY;
     const WEIGHTED: bool = true;
 
-    fn start(&self, vertex: Vertex, _: &mut u64) -> (f64, bool) {
-        if vertex.ordinal == self.root { (0., true) } else { (f64::INFINITY, false) }
-    }
-
-    fn proceed(&mut self, _: u64, reached: u64) -> bool {
-        self.reached += reached;
-        true
-    }
-
-    fn send(&self, &distance: &f64) -> f64 {
+    fn send(&distance: &f64) -> f64 {
         distance
     }
 
     fn along(&self, distance: f64, weight: f64) -> f64 {
-        // A sum that overflows must not pass for no path.
-        (distance + weight).min(distance.max(f64::MAX))
+        extend(distance, weight)
     }
 
     fn combine(&self, a: f64, b: f64) -> f64 {
@@ -93,12 +84,8 @@ impl Program for Sssp {
 
     fn apply(&self, distance: &mut f64, offer: f64, reached: &mut u64) -> bool {
         *reached += u64::from(distance.is_infinite());
-        let shorter = offer < *distance;
+        let is_shorter = offer < *distance;
         *distance = self.combine(*distance, offer);
-        shorter
-    }
-
-    fn priority(&self, distance: f64) -> f64 {
-        distance
+        is_shorter
     }
 }

@@ -1,65 +1,22 @@
 //! Each vertex's weakly connected component, named by its smallest id, as LDBC Graphalytics defines it.
-//!
-//! Every vertex offers itself to its whole component, and the smallest offer wins. Ordinals compare as ids do.
 
-use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
-use crate::ids::Ordinal;
+use crate::operators::{Graph, VertexArray};
+use crate::{Ordinal, Result};
+
+/// A division of the vertices into groups.
+#[non_exhaustive]
+pub struct Groups {
+    /// For each vertex, the smallest of its group. Ordinals compare as ids do.
+    pub labels: VertexArray<Ordinal>,
+    /// The number of groups.
+    pub count: u64,
+}
 
 /// Weakly connected components.
-#[derive(Clone, Debug, Default)]
-pub struct Wcc {
-    components: u64,
-}
-
-impl Algorithm for Wcc {
-    type Value = Ordinal;
-
-    fn columns(&self) -> Vec<String> {
-        vec!["component".into()]
-    }
-
-    fn result(&self, &label: &Ordinal, row: &mut [Cell]) {
-        row[0] = Cell::Vertex(label);
-    }
-
-    fn summary(&self) -> String {
-        format!("components: {}", self.components)
-    }
-}
-
-impl Program for Wcc {
-    type Signal = Ordinal;
-    type Message = Ordinal;
-    /// Vertices that name their component.
-    type Tally = u64;
-
-    const SCHEDULE: Schedule = Schedule::Component;
-    const SILENCE: Ordinal = Ordinal(u64::MAX);
-    const NOTHING: Ordinal = Ordinal(u64::MAX);
-
-    fn start(&self, vertex: Vertex, _: &mut u64) -> (Ordinal, bool) {
-        (vertex.ordinal, true)
-    }
-
-    fn proceed(&mut self, _: u64, components: u64) -> bool {
-        self.components = components;
-        true
-    }
-
-    fn send(&self, &own: &Ordinal) -> Ordinal {
-        own
-    }
-
-    fn along(&self, offer: Ordinal, _: f64) -> Ordinal {
-        offer
-    }
-
-    fn combine(&self, a: Ordinal, b: Ordinal) -> Ordinal {
-        a.min(b)
-    }
-
-    fn apply(&self, label: &mut Ordinal, smallest: Ordinal, components: &mut u64) -> bool {
-        *components += u64::from(std::mem::replace(label, smallest) == smallest);
-        false
-    }
+pub fn wcc(graph: &Graph) -> Result<Groups> {
+    graph.declare("wcc", &())?;
+    let mut components = graph.union_find()?;
+    let mut labels = graph.array_from(|vertex| vertex.ordinal)?;
+    let count = components.reduce(&mut labels, Ordinal::min)?;
+    Ok(Groups { labels, count })
 }

@@ -40,7 +40,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::{self, Outcome, Program, RunOptions};
+use crate::engine::{self, Graph, JobOptions, Outcome, Program, RunOptions};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::{HOST_TIMEOUT, PROCESS};
 use crate::store::Store;
@@ -115,15 +115,29 @@ impl Cluster {
 /// one that not all have saved yet with `.1-of-4.next`.
 pub fn run<'a, P: Program, T>(
     store: &'a Store,
-    program: P,
+    mut program: P,
     options: &RunOptions,
     cluster: &Cluster,
     deliver: impl FnOnce(Outcome<'a, P>) -> Result<T>,
 ) -> Result<Option<T>> {
-    let team = Team::join(store, cluster, options)?;
-    let outcome = engine::run_among(store, program, options, Some(&team));
+    let job = options.job_for(&mut program);
+    compute(store, &job, cluster, |graph| engine::run_program(graph, program, options), deliver)
+}
+
+/// Runs an algorithm that is written on the [operators](crate::operators), together with the other processes. It is
+/// [`Store::compute`] with all that [`run`] says of processes, failures and checkpoints. What the algorithm returns goes
+/// to `deliver` on process 0, the only one whose [`Answer`](crate::Answer) has the rows.
+pub fn compute<R: Send, T>(
+    store: &Store,
+    options: &JobOptions,
+    cluster: &Cluster,
+    algorithm: impl FnOnce(&Graph) -> Result<R> + Send,
+    deliver: impl FnOnce(R) -> Result<T>,
+) -> Result<Option<T>> {
+    let team = Arc::new(Team::join(store, cluster, options)?);
+    let result = engine::compute(store, options, Some(team.clone()), algorithm);
     team.end_run();
-    match outcome.and_then(|outcome| outcome.map(deliver).transpose()) {
+    match result.and_then(|result| (cluster.process == 0).then(|| deliver(result)).transpose()) {
         Ok(answer) => team.leave(None).map(|()| answer),
         Err(error) => team.leave(Some(error)).map(|()| None),
     }

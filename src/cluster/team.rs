@@ -8,8 +8,8 @@ use super::link::Link;
 use super::mirrors::Mirrors;
 use super::ownership::Ownership;
 use super::{Cluster, checkpoint_files, sums};
-use crate::disk::Spooled;
-use crate::engine::{Mark, Peers, RunOptions, Topic};
+use crate::disk::{Disk, Spooled};
+use crate::engine::{Communicator, JobOptions, Mark, Topic};
 use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::runtime::setting::setting;
 use crate::store::{Global, Store};
@@ -17,8 +17,8 @@ use crate::store::{Global, Store};
 /// Mail is worth keeping in memory up to this much for each vertex of its sender.
 const USUAL_BYTES_PER_VERTEX: usize = 16;
 
-pub struct Team<'a> {
-    store: &'a Store,
+pub struct Team {
+    disk: Disk,
     process: usize,
     owners: Ownership,
     checkpoint_files: [PathBuf; 2],
@@ -30,8 +30,8 @@ struct Network {
     mirrors: Option<Mirrors>,
 }
 
-impl<'a> Team<'a> {
-    pub fn join(store: &'a Store, cluster: &Cluster, options: &RunOptions) -> Result<Self> {
+impl Team {
+    pub fn join(store: &Store, cluster: &Cluster, options: &JobOptions) -> Result<Self> {
         let (process, processes) = (cluster.process, cluster.hosts.len());
         cluster.check()?;
         let owners = Ownership::new(&store.manifest.partitions, processes);
@@ -41,7 +41,7 @@ impl<'a> Team<'a> {
         let link = Link::open(cluster, &store.context, &Vec::from_iter((0..processes).map(usual)))?;
         let files = options.checkpoints.as_ref().map(|options| checkpoint_files(&options.path, cluster));
         let network = Mutex::new(Network { link, mirrors: None });
-        Ok(Self { store, process, owners, checkpoint_files: files.unwrap_or_default(), network })
+        Ok(Self { disk: store.context.disk.clone(), process, owners, checkpoint_files: files.unwrap_or_default(), network })
     }
 
     fn network(&self) -> MutexGuard<'_, Network> {
@@ -50,7 +50,7 @@ impl<'a> Team<'a> {
 
     fn with_mirrors(&self, work: impl FnOnce(&mut Mirrors, &mut Link) -> Result<()>) -> Result<()> {
         let Network { link, mirrors } = &mut *self.network();
-        work(mirrors.as_mut().ok_or_else(|| Error::system("signals came before their edges"))?, link)
+        work(mirrors.as_mut().ok_or_else(|| Error::system("messages came before their edges"))?, link)
     }
 
     /// The first process needs no other once it has the results, and must not be stopped halfway through them.
@@ -59,7 +59,7 @@ impl<'a> Team<'a> {
     }
 
     /// Tells the others how this process has fared, and waits for the first to say the same.
-    pub fn leave(self, failure: Option<Error>) -> Result<()> {
+    pub fn leave(&self, failure: Option<Error>) -> Result<()> {
         let link = &mut self.network().link;
         match failure {
             Some(error) if error.kind() != ErrorKind::ClosedPipe => Err(link.fail(error)),
@@ -72,7 +72,7 @@ impl<'a> Team<'a> {
     }
 }
 
-impl Peers for Team<'_> {
+impl Communicator for Team {
     fn process(&self) -> usize {
         self.process
     }
@@ -88,7 +88,7 @@ impl Peers for Team<'_> {
     fn confirm(&self, identity: &[(Vec<u8>, &'static str)]) -> Result<u64> {
         let digests = identity.iter().map(|(same, _)| (same.len() as u64) << 32 | u64::from(crc32fast::hash(same)));
         let own: Vec<_> = std::iter::once(fastrand::u64(..)).chain(digests).collect();
-        let words = self.meet(Topic::Identity, bytemuck::cast_slice(&own))?;
+        let words = self.barrier(Topic::Identity, bytemuck::cast_slice(&own))?;
         let (names, first) = (&self.network().link.names, words[0].as_chunks::<8>().0);
         for (name, word) in names.iter().zip(&words) {
             let digests = word.as_chunks::<8>().0.iter().zip(first).skip(1);
@@ -100,10 +100,10 @@ impl Peers for Team<'_> {
         Ok(u64::from_le_bytes(first[0]))
     }
 
-    fn meet(&self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>> {
+    fn barrier(&self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>> {
         let link = &mut self.network().link;
         let words = link.meet(topic, word)?;
-        let odd = words.iter().position(|theirs| topic != Topic::Limit && theirs.len() != word.len());
+        let odd = words.iter().position(|theirs| theirs.len() != word.len());
         odd.map_or(Ok(words), |other| Err(link.out_of_step(other)))
     }
 
@@ -117,7 +117,7 @@ impl Peers for Team<'_> {
     }
 
     fn choose_checkpoint(&self, own: [Mark; 2]) -> Result<Option<usize>> {
-        let words = self.meet(Topic::Checkpoints, bytemuck::bytes_of(&own))?;
+        let words = self.barrier(Topic::Checkpoints, bytemuck::bytes_of(&own))?;
         let all: Vec<[Mark; 2]> = words.iter().map(|word| bytemuck::pod_read_unaligned(word)).collect();
         let lacking = |mark: &Mark| all.iter().position(|marks| !marks.contains(mark));
         if let Some(common) = all[0].iter().rev().find(|mark| mark.rounds > 0 && lacking(mark).is_none()) {
@@ -138,15 +138,15 @@ impl Peers for Team<'_> {
         let mirrors = &mut self.network().mirrors;
         *mirrors = None;
         let new =
-            |(edges, signal_bytes, everyone)| Mirrors::new(edges, &self.owners, self.process, signal_bytes, everyone);
+            |(edges, message_bytes, everyone)| Mirrors::new(edges, &self.owners, self.process, message_bytes, everyone);
         edges.map(new).transpose().map(|new| *mirrors = new)
     }
 
-    fn post_signals(&self, start: Global, signals: &[u8]) -> Result<()> {
-        self.with_mirrors(|mirrors, link| mirrors.post_changes(link, start, signals))
+    fn post_messages(&self, start: Global, messages: &[u8]) -> Result<()> {
+        self.with_mirrors(|mirrors, link| mirrors.post_changes(link, start, messages))
     }
 
-    fn collect_signals(&self, each: &mut dyn FnMut(Global, &[u8]) -> Result<()>) -> Result<()> {
+    fn collect_messages(&self, each: &mut dyn FnMut(Global, &[u8]) -> Result<()>) -> Result<()> {
         self.with_mirrors(|mirrors, link| mirrors.collect_all(link, each))
     }
 
@@ -159,11 +159,11 @@ impl Peers for Team<'_> {
         self.with_mirrors(|mirrors, link| mirrors.collect_active(link, from, each))
     }
 
-    fn post_to_first(&self, bytes: &[u8]) -> Result<()> {
-        self.network().link.post(0, bytes)
+    fn post(&self, to: usize, bytes: &[u8]) -> Result<()> {
+        self.network().link.post(to, bytes)
     }
 
-    fn collect_at_first(&self, mut room: &mut [u8]) -> Result<usize> {
+    fn collect(&self, mut room: &mut [u8]) -> Result<usize> {
         let len = room.len();
         for mail in &mut self.network().link.mail {
             while let bytes @ [_, ..] = mail.peek(1)?
@@ -177,8 +177,7 @@ impl Peers for Team<'_> {
         Ok(len - room.len())
     }
 
-    fn add_up(&self, parts: Spooled<f64>, all_at_first: bool) -> Result<Spooled<f64>> {
-        let owner = |vertex| if all_at_first { 0 } else { self.owners.owner(vertex) };
-        sums::add_up(&mut self.network().link, &self.store.context.disk, &parts, owner)
+    fn add_up(&self, parts: Spooled<f64>) -> Result<Spooled<f64>> {
+        sums::add_up(&mut self.network().link, &self.disk, &parts, |vertex| self.owners.owner(vertex))
     }
 }

@@ -9,8 +9,8 @@ use fastrand::Rng;
 use super::*;
 use crate::algorithms::*;
 use crate::disk::Operation;
-use crate::tests::cases::{Case, Id, for_seeds, pick, resources, rows_of, table_of};
-use crate::{Checkpoints, Direction, ErrorKind, Layout, PartitionOptions, PartitionSize, Resources, Rows, Sizing};
+use crate::tests::cases::{Case, Id, for_seeds, pick, resources, rows_in, rows_of, table_of};
+use crate::{Checkpoints, Direction, ErrorKind, Layout, PartitionOptions, PartitionSize, Resources, Rows, SearchOptions, Sizing};
 
 type Table = Vec<(Id, String)>;
 
@@ -36,6 +36,35 @@ fn on_all<T: Send>(stores: &[Store], work: &(dyn Fn(&Store, &Cluster) -> T + Syn
 
 fn table_on<P: Program>(store: &Store, program: P, options: &RunOptions, cluster: &Cluster) -> Result<Option<Table>> {
     run(store, program, options, cluster, |outcome| Ok(table_of(outcome, Rows::All)))
+}
+
+#[test]
+fn every_method_gives_the_answer_of_one_machine() {
+    for_seeds(40, |rng| {
+        let (case, whole, root) = random_case(rng);
+        let which = rng.u8(..6);
+        let search = SearchOptions::from_vertex(root).parents(rng.bool());
+        let algorithm = |graph: &Graph| match which {
+            0 if case.weighted => graph.sssp(&search),
+            0 | 1 => graph.bfs(&search),
+            2 => graph.kcore(&Default::default()),
+            3 => graph.pagerank(&PageRankOptions::new().iterations(3).weighted(case.weighted)),
+            4 => graph.scc(&Default::default()),
+            _ => {
+                // The labels, which only the first host has, go back to their owners.
+                let mut sizes = graph.array(1.)?;
+                graph.reduce_by_key(&wcc(graph)?.labels, &mut sizes, |a, b| a + b)?;
+                spmv(graph, &mut sizes)?;
+                graph.answer(sizes, ["value"], |&sum, row| row[0] = sum.into())
+            }
+        };
+        let expected = rows_in(whole.compute(&JobOptions::new(), algorithm), Rows::All);
+        let stores = spread(&case, &whole, pick(rng, [1, 2, 3, 4]), rng);
+        let work = |store: &Store, cluster: &Cluster| {
+            compute(store, &JobOptions::new(), cluster, algorithm, |answer| Ok(rows_in(Ok(answer), Rows::All)))
+        };
+        assert_same(on_all(&stores, &work), &expected, if which == 3 || which == 5 { 1e-5 } else { 0. });
+    });
 }
 
 #[track_caller]

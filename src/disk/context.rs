@@ -63,6 +63,13 @@ pub(crate) struct Grain {
     pub dense_rounds: Option<u64>,
 }
 
+impl Grain {
+    /// `None` unless a test has chosen how this round runs.
+    pub fn is_forced_dense(&self, round: u64) -> Option<bool> {
+        self.dense_rounds.map(|rounds| rounds >> (round % 64) & 1 == 1)
+    }
+}
+
 impl Default for Grain {
     fn default() -> Self {
         Self {

@@ -52,6 +52,10 @@ impl File {
         }
     }
 
+    pub(super) fn is_direct(&self) -> bool {
+        self.direct.load(Relaxed)
+    }
+
     pub(super) fn turn_direct_past(&self, bytes: u64) {
         self.most_cached_bytes.store(bytes, Relaxed);
     }

@@ -52,7 +52,7 @@ pub use buckets::{BucketWriter, Buckets};
 pub use chains::{Chain, ChainReader, ChainWriter, Chains};
 pub use file::File;
 pub use lanes::Lanes;
-pub use paged::PagedArray;
+pub use paged::{Access, PagedArray};
 pub use plan::ReadPlan;
 pub use probe::{Operation, Probe};
 pub use queue::Queue;

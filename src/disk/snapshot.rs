@@ -7,7 +7,7 @@ use std::path::Path;
 use bytemuck::{Pod, bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
 
 use super::commit::{Replacement, parent_of};
-use super::{Disk, Operation, PagedArray, Spool};
+use super::{Disk, Operation, PagedArray};
 use crate::runtime::error::{During, Error, Result};
 
 /// Between two looks at whether the job is cancelled.
@@ -45,11 +45,16 @@ impl<'a> Snapshot<'a> {
         }))
     }
 
+    /// For a file that [`Snapshot::open`] has found whole.
+    pub fn open_checked(disk: &'a Disk, path: &'a Path) -> Result<Self> {
+        Ok(Self::Reading { disk, path, file: BufReader::new(File::open(path).during("open", path)?) })
+    }
+
     pub fn is_reading(&self) -> bool {
         matches!(self, Self::Reading { .. })
     }
 
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         let Self::Writing { disk, path, file, checksum } = self else {
             return Err(Error::system("a snapshot is being read"));
         };
@@ -78,21 +83,6 @@ impl<'a> Snapshot<'a> {
         self.item(&mut len)?;
         bytes.resize(len.min(MOST_BYTES) as usize, 0);
         if len > MOST_BYTES { Ok(false) } else { self.items(bytes).map(|()| true) }
-    }
-
-    /// When reading, the spool must be empty.
-    pub fn spool<T: Pod>(&mut self, spool: &mut Spool<T>) -> Result<()> {
-        let mut len = spool.len();
-        self.item(&mut len)?;
-        if !self.is_reading() {
-            return spool.read_back(&mut |bytes| self.write(bytes));
-        }
-        let mut some = vec![T::zeroed(); len.min(4096) as usize];
-        while spool.len() < len {
-            let some = &mut some[..(len - spool.len()).min(4096) as usize];
-            self.items(some).and_then(|()| spool.extend(some))?;
-        }
-        Ok(())
     }
 
     pub fn array<T: Pod>(&mut self, array: &mut PagedArray<T>, len: u64) -> Result<()> {

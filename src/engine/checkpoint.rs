@@ -1,24 +1,27 @@
-//! Saves a run between rounds, and decides whether a saved run is this one.
+//! Saves an algorithm's loop between rounds, and decides whether a saved job is this one.
+//!
+//! A job that resumes starts from its beginning, and runs again whatever came before the loop that was saved. That
+//! loop then takes up its saved state. A checkpoint records all that the job had declared, and which loop it was in.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
-use serde::de::DeserializeOwned;
 
-use super::inputs::Facts;
-use super::peers::{Company, Mark, Peers};
-use super::{Algorithm, RunOptions};
-use crate::disk::Snapshot;
-use crate::disk::context::Context;
+use super::communicator::{Communicator, Mark};
+use super::graph::Graph;
+use super::saved::{Archive, Saved};
+use crate::disk::{Disk, Snapshot};
+use crate::runtime::encoding;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::progress::Observer;
 use crate::store::Store;
 
 /// A cluster works at least this many times as long as it takes to save.
-const THRIFT: u32 = 20;
+const WORK_PER_SAVE: u32 = 20;
 
-/// Where and how often a run saves itself. Only an algorithm that has an [`Algorithm::state`] does. The file stays
-/// when the run ends; remove it once the results are safe.
+/// Where and how often a job saves itself. The file stays when the job ends; remove it once the results are safe.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Checkpoints {
@@ -36,205 +39,265 @@ impl Checkpoints {
     pub fn new(path: impl Into<PathBuf>) -> Self {
         Self { path: path.into(), every: Duration::from_secs(600), resume: false }
     }
-}
 
-/// What a checkpoint keeps of an algorithm itself. Any type that serde can write and read has it.
-pub trait State {
-    /// At most 1 MiB.
-    fn save(&self) -> Result<Vec<u8>>;
-
-    /// Becomes what was saved.
-    fn restore(&mut self, saved: &[u8]) -> Result<()>;
-}
-
-impl<T: Serialize + DeserializeOwned> State for T {
-    fn save(&self) -> Result<Vec<u8>> {
-        serde_json::to_vec(self).map_err(|cause| Error::invalid(format!("cannot save the algorithm: {cause}")))
+    /// Sets [`every`](field@Self::every).
+    #[must_use]
+    pub fn every(mut self, every: Duration) -> Self {
+        self.every = every;
+        self
     }
 
-    fn restore(&mut self, saved: &[u8]) -> Result<()> {
-        *self = serde_json::from_slice(saved)
-            .map_err(|cause| Error::invalid(format!("cannot restore the algorithm: {cause}")))?;
-        Ok(())
+    /// Sets [`resume`](field@Self::resume).
+    #[must_use]
+    pub fn resume(mut self, resume: bool) -> Self {
+        self.resume = resume;
+        self
     }
 }
 
-/// Where a run stands, apart from its vertices and edges.
-#[derive(Default)]
-pub struct Position {
-    pub rounds: u64,
-    pub backward: u64,
-    /// The algorithm as it was when its vertices last sent, and after it then chose to proceed.
-    pub states: [Vec<u8>; 2],
+/// Something that must be the same in two jobs, and what a job is said to have if it differs.
+type Trait = (Vec<u8>, &'static str);
+
+/// The start of a checkpoint.
+#[derive(Default, serde::Serialize, serde::Deserialize)]
+struct Head {
+    /// The checksum of each of the job's traits.
+    identity: Vec<u32>,
+    /// What the hosts call this run.
+    run: u64,
+    rounds: u64,
 }
 
-pub struct Keeper<'a> {
-    context: &'a Context,
-    options: Option<&'a Checkpoints>,
-    /// What must be the same for a run to go on from another's checkpoint, and what it is called.
-    identity: Vec<(Vec<u8>, &'static str)>,
+/// A job's checkpoint file, and what the job is.
+pub struct CheckpointFile {
+    disk: Disk,
+    observer: Arc<dyn Observer>,
+    options: Option<Checkpoints>,
+    communicator: Option<Arc<dyn Communicator>>,
+    identity: Vec<u32>,
+    run: u64,
+    /// The checkpoint to go on from, until the job reaches its loop.
+    resumed: Option<(PathBuf, Head)>,
+    /// Whether a loop has a [`Checkpointer`]. Those inside it save nothing.
+    is_in_loop: bool,
     last: Instant,
     last_took: Duration,
-    peers: Company<'a>,
-    /// What the processes call this run.
-    run: u64,
+    last_rounds: u64,
+    /// On a cluster: whether any host was due at the last barrier.
+    is_due_anywhere: bool,
     /// Whether there is a checkpoint that the others may not have saved yet.
     is_unsettled: bool,
 }
 
-type Opened<'a> = (Mark, Position, Snapshot<'a>);
-
-pub fn save_state<A: Algorithm>(algorithm: &mut A) -> Result<Vec<u8>> {
-    algorithm.state().map_or(Ok(Vec::new()), |state| state.save())
-}
-
-pub fn restore_state<A: Algorithm>(algorithm: &mut A, saved: &[u8]) -> Result<()> {
-    algorithm.state().map_or(Ok(()), |state| state.restore(saved))
-}
-
-impl<'a> Keeper<'a> {
-    /// `algorithm` has been prepared and has not started, so its state is its options.
-    pub fn new<A: Algorithm>(
-        store: &'a Store,
-        algorithm: &mut A,
-        options: &'a RunOptions,
-        facts: &Facts,
-        peers: Company<'a>,
-    ) -> Result<Self> {
-        let mut keeper = Self {
-            context: &store.context,
-            options: options.checkpoints.as_ref().filter(|_| algorithm.state().is_some()),
+impl CheckpointFile {
+    /// On a cluster, this also confirms that all hosts have the same store.
+    pub fn new(store: &Store, options: Option<Checkpoints>, communicator: Option<Arc<dyn Communicator>>) -> Result<Self> {
+        let mut file = Self {
+            disk: store.context.disk.clone(),
+            observer: store.context.observer.clone(),
+            options,
+            communicator,
             identity: Vec::new(),
+            run: 0,
+            resumed: None,
+            is_in_loop: false,
             last: Instant::now(),
             last_took: Duration::ZERO,
-            peers,
-            run: 0,
+            last_rounds: 0,
+            is_due_anywhere: false,
             is_unsettled: false,
         };
-        if keeper.options.is_some() || peers.is_some() {
-            keeper.identify(store, std::any::type_name::<A>(), save_state(algorithm)?, options, facts)?;
+        let mut traits: Vec<Trait> = vec![
+            (concat!("vpart-checkpoint ", env!("CARGO_PKG_VERSION")).into(), "another version of vpart"),
+            (store.manifest.whole_version().into(), "another store, or another version of this one"),
+        ];
+        if let Some(communicator) = &file.communicator {
+            let division = format!("{:?} {:?}", communicator.cuts(), store.manifest.partitions);
+            traits.push((division.into(), "another division of the store"));
+            let resume = format!("{:?}", file.options.as_ref().map(|options| options.resume));
+            file.run = communicator.confirm(&[&traits[..], &[(resume.into(), "other checkpoint options")]].concat())?;
+            traits.push((communicator.process().to_string().into(), "another process"));
         }
-        Ok(keeper)
+        file.find_checkpoint(&traits)?;
+        file.require(&traits).map(|()| file)
     }
 
-    /// On a cluster, this also confirms that all processes are in the same run.
-    fn identify(
-        &mut self,
-        store: &Store,
-        algorithm: &str,
-        state: Vec<u8>,
-        options: &RunOptions,
-        facts: &Facts,
-    ) -> Result<()> {
-        let mut checksum = crc32fast::Hasher::new();
-        for numbers in [&facts.inputs, &facts.earlier] {
-            checksum.update(&[numbers.is_some().into()]);
-            numbers.iter().try_for_each(|numbers| {
-                numbers.for_each(|some| {
-                    checksum.update(bytemuck::cast_slice(some));
-                    Ok(())
-                })
-            })?;
-        }
-        self.require(concat!("vpart-checkpoint ", env!("CARGO_PKG_VERSION")), "another version of vpart");
-        self.require(store.manifest.whole_version(), "another store, or another version of this one");
-        self.require(algorithm, "another algorithm or other options");
-        self.require(state, "other options");
-        self.require(format!("{:?} {}", options.direction, checksum.finalize()), "other options or numbers in a file");
-        if let Some(peers) = self.peers {
-            self.require(
-                format!("{:?} {:?}", peers.cuts(), store.manifest.partitions),
-                "another division of the store",
-            );
-            let resume = format!("{:?}", self.options.map(|options| options.resume));
-            self.run = peers.confirm(&[&self.identity[..], &[(resume.into(), "other checkpoint options")]].concat())?;
-            self.require(peers.process().to_string(), "another process");
-        }
-        Ok(())
-    }
-
-    pub fn require(&mut self, same: impl Into<Vec<u8>>, otherwise: &'static str) {
-        self.identity.push((same.into(), otherwise));
-    }
-
-    pub fn is_due(&self) -> bool {
-        let least = if self.peers.is_some() { self.last_took * THRIFT } else { Duration::ZERO };
-        self.options.is_some_and(|options| options.every.is_zero() || self.last.elapsed() >= options.every.max(least))
-    }
-
-    /// `body` goes through the vertices and edges.
-    pub fn save(&mut self, mut position: Position, body: &mut dyn FnMut(&mut Snapshot) -> Result<()>) -> Result<()> {
-        let Some(options) = self.options else { return Ok(()) };
-        let (path, start) = (self.peers.map_or(&options.path, |peers| &peers.checkpoint_files()[1]), Instant::now());
-        let mut snapshot = Snapshot::create(&self.context.disk, path)?;
-        self.head(&mut snapshot, path, &mut { self.run }, &mut position)?;
-        body(&mut snapshot)?;
-        snapshot.finish()?;
-        (self.last, self.last_took, self.is_unsettled) = (Instant::now(), start.elapsed(), true);
-        Ok(())
-    }
-
-    /// All processes have met since the last checkpoint, so all have it, and the one before it can go.
-    pub fn settle(&mut self) -> Result<()> {
-        let files = self.peers.filter(|_| std::mem::take(&mut self.is_unsettled)).map(Peers::checkpoint_files);
-        files.map_or(Ok(()), |[settled, next]| self.context.disk.rename(next, settled))
-    }
-
-    /// The checkpoint to go on from, read as far as its body.
-    pub fn resume(&mut self) -> Result<Option<(Position, Snapshot<'a>)>> {
-        let Some(options) = self.options.filter(|options| options.resume) else { return Ok(None) };
-        let (path, opened) = match self.peers {
-            Some(peers) => (&peers.checkpoint_files()[0], self.open_common(peers)?),
-            None => (&options.path, self.open(&options.path)?),
+    fn find_checkpoint(&mut self, traits: &[Trait]) -> Result<()> {
+        let Some(options) = self.options.as_ref().filter(|options| options.resume) else { return Ok(()) };
+        let path = self.communicator.as_ref().map_or(&options.path, |hosts| &hosts.checkpoint_files()[0]).clone();
+        self.resumed = match self.communicator.clone() {
+            Some(communicator) => self.open_common(&*communicator, traits)?,
+            None => self.open(&path, traits)?,
         };
-        self.context.observer.notice(&match &opened {
-            Some((mark, ..)) => format!("going on after round {}", mark.rounds),
-            None => format!("{}: no checkpoint here; starting from the beginning", path.display()),
-        });
-        Ok(opened.map(|(_, position, snapshot)| (position, snapshot)))
+        if self.resumed.is_none() {
+            self.observer.notice(&format!("{}: no checkpoint here; starting from the beginning", path.display()));
+        }
+        Ok(())
     }
 
-    fn open(&self, path: &'a Path) -> Result<Option<Opened<'a>>> {
+    fn open(&self, path: &Path, traits: &[Trait]) -> Result<Option<(PathBuf, Head)>> {
         if !path.exists() {
             return Ok(None);
         }
-        let mut snapshot = Snapshot::open(&self.context.disk, path)?.ok_or_else(|| refusal(path, "is damaged"))?;
-        let (mut run, mut position) = (0, Position::default());
-        self.head(&mut snapshot, path, &mut run, &mut position)?;
-        Ok(Some((Mark { run, rounds: position.rounds }, position, snapshot)))
+        let mut head = Head::default();
+        let snapshot = Snapshot::open(&self.disk, path)?.ok_or_else(|| refusal(path, "is damaged"))?;
+        Archive::new(snapshot).value(&mut head).map_err(|error| match error.kind() {
+            crate::ErrorKind::Invalid => refusal(path, "is from another version of vpart"),
+            _ => error,
+        })?;
+        check(path, &head.identity, traits).map(|()| Some((path.to_owned(), head)))
     }
 
-    fn open_common(&mut self, peers: &'a dyn Peers) -> Result<Option<Opened<'a>>> {
-        let found = peers.checkpoint_files().each_ref().map(|path| self.open(path));
-        let marks = found.each_ref().map(|found| found.iter().flatten().next().map_or(Mark::default(), |own| own.0));
-        match (peers.choose_checkpoint(marks), found) {
+    fn open_common(&mut self, communicator: &dyn Communicator, traits: &[Trait]) -> Result<Option<(PathBuf, Head)>> {
+        let found = communicator.checkpoint_files().each_ref().map(|path| self.open(path, traits));
+        let mark = |found: &Result<Option<(PathBuf, Head)>>| match found {
+            Ok(Some((_, head))) => Mark { run: head.run, rounds: head.rounds },
+            _ => Mark::default(),
+        };
+        match (communicator.choose_checkpoint(found.each_ref().map(mark)), found) {
             (Ok(Some(0)), [settled, _]) => settled,
-            (Ok(Some(_)), [_, next]) => next.inspect(|_| self.is_unsettled = true),
+            (Ok(Some(_)), [_, next]) => {
+                // All have it, so the one before it can go.
+                let [settled_path, next_path] = communicator.checkpoint_files();
+                self.disk.rename(next_path, settled_path)?;
+                Ok(next?.map(|(_, head)| (settled_path.clone(), head)))
+            }
             // What is wrong with this process's own says more than that it is not in common.
             (none, [settled, _]) => settled.and(none).map(|_| None),
         }
     }
 
-    fn head(&self, snapshot: &mut Snapshot, path: &Path, run: &mut u64, position: &mut Position) -> Result<()> {
-        let too_large = || Error::invalid("the algorithm's state is over 1 MiB; keep what grows in its vertices");
-        for (own, otherwise) in &self.identity {
-            let mut found = own.clone();
-            if !snapshot.text(&mut found)? || found != *own {
-                return Err(if snapshot.is_reading() {
-                    refusal(path, &format!("is from {otherwise}"))
-                } else {
-                    too_large()
-                });
-            }
+    /// Adds to what the job is. A checkpoint that it is to go on from must agree.
+    fn require(&mut self, traits: &[Trait]) -> Result<()> {
+        if let Some((path, head)) = &self.resumed {
+            check(path, head.identity.get(self.identity.len()..).unwrap_or_default(), traits)?;
         }
-        snapshot.item(run)?;
-        snapshot.item(&mut position.rounds)?;
-        snapshot.item(&mut position.backward)?;
-        position.states.iter_mut().try_for_each(|state| snapshot.text(state)?.then_some(()).ok_or_else(too_large))
+        self.identity.extend(traits.iter().map(|(bytes, _)| crc32fast::hash(bytes)));
+        Ok(())
     }
+
+    pub fn is_due_here(&self) -> bool {
+        let least = if self.communicator.is_some() { self.last_took * WORK_PER_SAVE } else { Duration::ZERO };
+        let is_due = |options: &Checkpoints| options.every.is_zero() || self.last.elapsed() >= options.every.max(least);
+        self.options.as_ref().is_some_and(is_due)
+    }
+
+    /// All hosts have met since the last checkpoint, so all have it, and the one before it can go.
+    pub fn after_barrier(&mut self, is_due_anywhere: bool) -> Result<()> {
+        self.is_due_anywhere = is_due_anywhere;
+        let communicator = self.communicator.as_ref().filter(|_| std::mem::take(&mut self.is_unsettled));
+        let files = communicator.map(|communicator| communicator.checkpoint_files());
+        files.map_or(Ok(()), |[settled, next]| self.disk.rename(next, settled))
+    }
+}
+
+fn check(path: &Path, saved: &[u32], traits: &[Trait]) -> Result<()> {
+    let differs = |&(at, (bytes, _)): &(usize, &Trait)| saved.get(at) != Some(&crc32fast::hash(bytes));
+    let difference = traits.iter().enumerate().find(differs);
+    difference.map_or(Ok(()), |(_, (_, otherwise))| Err(refusal(path, &format!("is from {otherwise}"))))
 }
 
 fn refusal(path: &Path, problem: &str) -> Error {
     let remedy = "repeat the command that made it, or leave out --resume to start again";
     Error::invalid(format!("{}: this checkpoint {problem}; {remedy}", path.display()))
+}
+
+/// Saves and restores one loop of an algorithm. See [`Graph::checkpointer`].
+pub struct Checkpointer {
+    graph: Graph,
+    is_outermost: bool,
+}
+
+impl Graph {
+    /// Says which algorithm is about to run on this graph, and with what options. A job resumes only from a checkpoint
+    /// of one that declared the same, and the hosts of a cluster confirm that they all do.
+    pub fn declare(&self, algorithm: &str, options: &impl Serialize) -> Result<()> {
+        self.declare_bytes(algorithm, encoding::encode(options)?)
+    }
+
+    pub(super) fn declare_bytes(&self, algorithm: &str, mut options: Vec<u8>) -> Result<()> {
+        let mut file = self.job.checkpoint_file.borrow_mut();
+        options.extend(self.derivation.bytes());
+        let traits = [(algorithm.into(), "another algorithm or other options"), (options, "other options or numbers")];
+        file.communicator.as_ref().map(|communicator| communicator.confirm(&traits)).transpose()?;
+        if file.is_in_loop { Ok(()) } else { file.require(&traits) }
+    }
+
+    /// Makes the loop that follows resumable. Call [`Checkpointer::step`] at its top, and drop the checkpointer at its
+    /// end. While it lives, those of inner loops do nothing.
+    pub fn checkpointer(&self) -> Result<Checkpointer> {
+        let mut file = self.job.checkpoint_file.borrow_mut();
+        let is_outermost = !file.is_in_loop;
+        if is_outermost {
+            file.require(&[("loop".into(), "another algorithm or other options")])?;
+            file.is_in_loop = true;
+        }
+        Ok(Checkpointer { graph: self.clone(), is_outermost })
+    }
+}
+
+impl Checkpointer {
+    /// `state` is all that the loop carries from one turn to the next. The first call replaces it with what was
+    /// saved, if the job resumes in this loop. Later calls save it when a checkpoint is due.
+    #[inline]
+    pub fn step(&mut self, state: &mut [&mut dyn Saved]) -> Result<()> {
+        let file = self.graph.job.checkpoint_file.borrow();
+        if !self.is_outermost || file.options.is_none() {
+            return Ok(());
+        }
+        let rounds = self.graph.recorder().round_count();
+        let is_due = if file.communicator.is_some() { file.is_due_anywhere } else { file.is_due_here() };
+        let saves = is_due && rounds > file.last_rounds && file.resumed.is_none();
+        let restores = file.resumed.as_ref().is_some_and(|(_, head)| head.identity.len() == file.identity.len());
+        drop(file);
+        match (restores, saves) {
+            (true, _) => self.restore(state),
+            (_, true) => self.save(rounds, state),
+            _ => Ok(()),
+        }
+    }
+
+    fn restore(&self, state: &mut [&mut dyn Saved]) -> Result<()> {
+        let job = &self.graph.job;
+        let Some((path, mut head)) = job.checkpoint_file.borrow_mut().resumed.take() else { return Ok(()) };
+        job.context.observer.notice(&format!("going on after round {}", head.rounds));
+        self.copy(Snapshot::open_checked(&job.context.disk, &path)?, &mut head, state)?;
+        self.graph.recorder().resume_after(head.rounds);
+        job.checkpoint_file.borrow_mut().last_rounds = head.rounds;
+        Ok(())
+    }
+
+    fn save(&self, rounds: u64, state: &mut [&mut dyn Saved]) -> Result<()> {
+        let job = &self.graph.job;
+        let start = Instant::now();
+        let file = job.checkpoint_file.borrow();
+        let mut head = Head { identity: file.identity.clone(), run: file.run, rounds };
+        let path = match (&file.communicator, &file.options) {
+            (Some(communicator), _) => communicator.checkpoint_files()[1].clone(),
+            (_, options) => options.as_ref().map(|options| options.path.clone()).unwrap_or_default(),
+        };
+        drop(file);
+        self.copy(Snapshot::create(&job.context.disk, &path)?, &mut head, state)?;
+        let mut file = job.checkpoint_file.borrow_mut();
+        file.last = Instant::now();
+        file.last_took = start.elapsed();
+        file.last_rounds = rounds;
+        file.is_unsettled = true;
+        Ok(())
+    }
+
+    fn copy(&self, snapshot: Snapshot, head: &mut Head, state: &mut [&mut dyn Saved]) -> Result<()> {
+        let mut archive = Archive::new(snapshot);
+        archive.value(head)?;
+        state.iter_mut().try_for_each(|part| part.copy(&self.graph, &mut archive))?;
+        archive.snapshot.finish()
+    }
+}
+
+impl Drop for Checkpointer {
+    fn drop(&mut self) {
+        if self.is_outermost {
+            self.graph.job.checkpoint_file.borrow_mut().is_in_loop = false;
+        }
+    }
 }

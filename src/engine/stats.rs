@@ -60,6 +60,8 @@ pub enum Mode {
     Sparse,
     /// All of them.
     Dense,
+    /// Those into the vertices that were not settled.
+    Pull,
 }
 
 /// One round of a run.
@@ -98,7 +100,7 @@ pub enum Phase {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Record {
-    dense: u64,
+    mode: u64,
     times: [f64; 5],
     counts: [u64; 4],
 }
@@ -120,7 +122,7 @@ impl Record {
     ) -> Self {
         let times = [seconds, io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds];
         Self {
-            dense: (mode == Mode::Dense).into(),
+            mode: mode as u64,
             times,
             counts: [bytes_read, bytes_written, active_vertices, network_bytes],
         }
@@ -129,7 +131,7 @@ impl Record {
     fn round(self) -> Round {
         let [seconds, io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds] = self.times;
         let [bytes_read, bytes_written, active_vertices, network_bytes] = self.counts;
-        let mode = if self.dense == 1 { Mode::Dense } else { Mode::Sparse };
+        let mode = [Mode::Sparse, Mode::Dense, Mode::Pull][self.mode as usize];
         Round {
             mode,
             cost: Cost {
@@ -164,7 +166,7 @@ pub struct Recorder {
 impl Recorder {
     pub fn new(context: &Context) -> Result<Self> {
         let (disk, threads) = (context.disk.clone(), context.threads);
-        let rounds = PagedArray::new(&disk, u64::MAX, context.budget.share(1, 64).min(512 << 10))?;
+        let rounds = PagedArray::new(&disk, u64::MAX, context.budget.plan("job").up_to("statistics of rounds", 1, 512 << 10))?;
         let (last, none) = ((Instant::now(), disk.traffic()), Cost::default());
         Ok(Self { disk, threads, last, total: none, round_start: none, rounds, round_count: 0, earlier_rounds: 0 })
     }
@@ -216,6 +218,12 @@ impl Recorder {
 
     pub fn round_count(&self) -> u64 {
         self.earlier_rounds + self.round_count
+    }
+
+    /// The parts of every memory plan of the job.
+    #[cfg(feature = "cli")]
+    pub fn memory_plan(&self) -> Vec<crate::runtime::budget::Part> {
+        self.disk.budget().parts()
     }
 
     pub fn stats(&self) -> Stats {

@@ -30,6 +30,7 @@ mod strings;
 #[cfg(test)]
 mod tests;
 mod text;
+mod typed;
 mod values;
 
 use std::io::Write;
@@ -38,7 +39,7 @@ use std::path::{Path, PathBuf};
 
 use crate::disk::commit::Replacement;
 use crate::disk::context::Context;
-use crate::engine::{Algorithm, Outcome};
+use crate::engine::{Algorithm, Answer, Outcome};
 use crate::ids::Ordinal;
 use crate::input::{extension, split_compression};
 use crate::runtime::error::{Error, Result};
@@ -60,6 +61,7 @@ use sheet::Sheet;
 #[cfg(feature = "cli")]
 pub(crate) use strings::strings;
 use text::{Style, Syntax, TextWriter};
+pub use typed::{FromValue, Value};
 
 /// Which rows of a result are written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -157,6 +159,11 @@ impl<'a> Output<'a> {
     }
 
     /// Writes a header and the rows.
+    pub fn write_answer(self, answer: &mut Answer, rows: Rows) -> Result<()> {
+        self.write_results(Results::of_answer(answer), rows)
+    }
+
+    /// The same for a program's outcome.
     pub fn write<A: Algorithm>(self, outcome: &mut Outcome<A>, rows: Rows) -> Result<()> {
         self.write_results(Results::of_outcome(outcome), rows)
     }

@@ -12,61 +12,64 @@ use super::pieces::{Pieces, Step, Workers, lock, piece_rows};
 use super::results::{EachRow, Results, VertexRows};
 use super::sheet::{Kinds, Source};
 use crate::disk::context::Context;
-use crate::engine::{Algorithm, Cell, Lookup, Numbering, Outcome};
+use crate::engine::{Algorithm, Answer, Cell, Decode, FinalArray, FinalValues, Lookup, Numbering, Outcome, decoder};
 use crate::runtime::error::Result;
 use crate::store::{Column, Store, TableName};
 
 /// Fills a slice with the values from a position on.
 type ReadValues<'a> = dyn FnMut(u64, &mut [u8]) -> Result<()> + Send + 'a;
 
-/// Appends the rows of some values to columns.
-type Decode<'a> = dyn Fn(&[u8], usize, &mut [Cells]) + Sync + 'a;
+/// A job's final values, and how each becomes a row of `width` cells.
+struct Decoded<'a> {
+    store: &'a Store,
+    array: &'a mut FinalArray,
+    width: usize,
+    decode: Box<Decode<'a>>,
+}
 
 impl<'a> Results<'a> {
     pub fn of_outcome<A: Algorithm>(outcome: &'a mut Outcome<A>) -> Self {
-        let store = outcome.store;
-        Self { context: &store.context, ids: store, headings: outcome.algorithm().columns(), rows: Box::new(outcome) }
+        Self::of_values(&mut outcome.values, outcome.algorithm.columns(), Box::new(decoder(&outcome.algorithm)))
+    }
+
+    pub fn of_answer(answer: &'a mut Answer) -> Self {
+        Self::of_values(&mut answer.values, answer.headings.clone(), Box::new(&answer.decode))
+    }
+
+    fn of_values(values: &'a mut FinalValues, headings: Vec<String>, decode: Box<Decode<'a>>) -> Self {
+        let FinalValues { store, array, .. } = values;
+        let rows = Box::new(Decoded { store, array, width: headings.len(), decode });
+        Self { context: &store.context, ids: store, headings, rows }
     }
 }
 
-impl<A: Algorithm> VertexRows for &mut Outcome<'_, A> {
+impl VertexRows for Decoded<'_> {
     fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
-        self.for_each_row(each)
+        self.array.for_each_row(self.store, self.width, &self.decode, each)
     }
 
     fn by_ordinal(&mut self) -> Result<(Vec<Kinds>, Box<dyn Source + '_>)> {
-        let store = self.store;
-        let all = 0..store.manifest.vertices;
-        let (algorithm, array, numbering) = self.values();
-        let width = algorithm.columns().len();
-        let decode = move |bytes: &[u8], count: usize, columns: &mut [Cells]| {
-            let mut row = vec![Cell::Empty; width];
-            for index in 0..count {
-                let value = &bytes[index * size_of::<A::Value>()..][..size_of::<A::Value>()];
-                row.fill(Cell::Empty);
-                algorithm.result(&bytemuck::pod_read_unaligned(value), &mut row);
-                columns.iter_mut().zip(&row).for_each(|(column, &cell)| column.push(cell));
-            }
-        };
+        let all = 0..self.store.manifest.vertices;
+        let FinalArray { bytes: array, value_bytes, numbering } = &mut *self.array;
+        let value_bytes = *value_bytes;
         let place = if array.clip(all.clone()) == all {
-            Place::Memory(bytemuck::cast_slice(array.read(all)?))
+            Place::Memory(array.read(all)?)
         } else {
-            Place::Disk(Mutex::new(Box::new(|mut first, mut out: &mut [u8]| {
+            Place::Disk(Mutex::new(Box::new(move |mut first, mut out: &mut [u8]| {
                 while !out.is_empty() {
-                    let part = array.clip(first..first + (out.len() / size_of::<A::Value>()) as u64);
+                    let part = array.clip(first..first + (out.len() / value_bytes) as u64);
                     first = part.end;
-                    let bytes: &[u8] = bytemuck::cast_slice(array.read(part)?);
+                    let bytes = array.read(part)?;
                     out.split_off_mut(..bytes.len()).unwrap_or_default().copy_from_slice(bytes);
                 }
                 Ok(())
             })))
         };
-        let values = Values { place, value_bytes: size_of::<A::Value>(), width, decode: Box::new(decode) };
-        values.by_ordinal(store, numbering)
+        Values { place, value_bytes, width: self.width, decode: &self.decode }.by_ordinal(self.store, *numbering)
     }
 
     fn with_lookup(&mut self, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
-        Outcome::with_lookup(self, work)
+        self.array.with_lookup(self.store, &self.decode, work)
     }
 }
 
@@ -81,7 +84,7 @@ struct Values<'a> {
     value_bytes: usize,
     /// The cells of a row.
     width: usize,
-    decode: Box<Decode<'a>>,
+    decode: &'a Decode<'a>,
 }
 
 /// The rows by ordinal.
@@ -108,15 +111,25 @@ impl<'a> Values<'a> {
         Ok(())
     }
 
+    /// Appends the rows of the first `count` values in `bytes` to columns.
+    fn decode(&self, bytes: &[u8], count: usize, columns: &mut [Cells]) {
+        let mut row = vec![Cell::Empty; self.width];
+        for value in bytes.chunks_exact(self.value_bytes).take(count) {
+            row.fill(Cell::Empty);
+            (self.decode)(value, &mut row);
+            columns.iter_mut().zip(&row).for_each(|(column, &cell)| column.push(cell));
+        }
+    }
+
     /// Appends the rows of the values at these positions.
     fn append(&self, positions: Range<u64>, columns: &mut [Cells]) -> Result<()> {
         let count = (positions.end - positions.start) as usize;
         if let Place::Memory(all) = self.place {
-            (self.decode)(&all[positions.start as usize * self.value_bytes..], count, columns);
+            self.decode(&all[positions.start as usize * self.value_bytes..], count, columns);
         } else {
             let mut bytes = vec![0; count * self.value_bytes];
             self.read(positions.start, &mut bytes)?;
-            (self.decode)(&bytes, count, columns);
+            self.decode(&bytes, count, columns);
         }
         Ok(())
     }
@@ -190,7 +203,7 @@ fn fetch(all: &[u8], value_bytes: usize, positions: &[u64], out: &mut [u8]) {
 
 impl Source for Ordered<'_> {
     fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
-        let Values { value_bytes, ref decode, .. } = self.values;
+        let value_bytes = self.values.value_bytes;
         let count = (rows.end - rows.start) as usize;
         let mut bytes = Vec::new();
         match &self.order {
@@ -198,7 +211,7 @@ impl Source for Ordered<'_> {
             Order::Fetched(column, all) => scan_positions(column, rows, |positions| {
                 bytes.resize(positions.len() * value_bytes, 0);
                 fetch(all, value_bytes, positions, &mut bytes);
-                decode(&bytes, positions.len(), columns);
+                self.values.decode(&bytes, positions.len(), columns);
                 Ok(())
             }),
             Order::Gathered(column, answers) => {
@@ -215,7 +228,7 @@ impl Source for Ordered<'_> {
                     }
                     Ok(count)
                 })?;
-                decode(&bytes, count, columns);
+                self.values.decode(&bytes, count, columns);
                 Ok(())
             }
         }

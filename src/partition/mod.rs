@@ -24,7 +24,7 @@ use std::path::{Path, PathBuf};
 pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
-pub(crate) use views::{View, view};
+pub(crate) use views::{View, contracted, view, with_edges};
 
 use crate::disk::context::{Context, Resources};
 use crate::disk::{Spooled, Traffic};

@@ -2,6 +2,7 @@
 
 pub mod budget;
 pub mod cpu;
+pub mod encoding;
 pub mod error;
 pub mod parallel;
 pub mod progress;

@@ -3,13 +3,54 @@
 use std::path::Path;
 
 use super::{Draft, Manifest, Store, TableName};
+use crate::disk::Durability;
+use crate::disk::context::Context;
 use crate::runtime::error::{ErrorKind, Result};
 
 impl Store {
     /// The store in `dir`, which has other edges between the same vertices, numbered alike.
     pub(super) fn open_view(&self, dir: &Path) -> Result<Self> {
         let mut view = Self::as_stored(&self.context, dir, Manifest::read(&self.context.disk, dir)?)?;
-        view.tables.entry(TableName::Ordinals).or_insert(self.table(TableName::Ordinals)?);
+        // An overlay has its own vertices.
+        if !view.tables.contains_key(&TableName::Ordinals) {
+            self.lend_vertices(&mut view);
+        }
+        Ok(view)
+    }
+
+    fn lend_vertices(&self, view: &mut Self) {
+        let names = [TableName::Ids, TableName::Names, TableName::Globals, TableName::Ordinals];
+        view.tables.extend(names.into_iter().filter_map(|name| Some((name, self.tables.get(&name)?.clone()))));
+        view.manifest.ids = self.manifest.ids;
+        view.manifest.id_text_bytes = self.manifest.id_text_bytes;
+        view.manifest.sources = self.manifest.sources;
+    }
+
+    /// The index called `name`, if the store has it whole.
+    pub(crate) fn kept_index(&self, name: &str) -> Option<Self> {
+        let kept = self.indexes.join(name);
+        kept.exists().then(|| self.open_view(&kept).ok())?
+    }
+
+    /// A store that `write` makes, whose files have no names and go when it does.
+    pub(crate) fn temporary(context: &Context, write: impl FnOnce(&mut Draft) -> Result<()>) -> Result<Self> {
+        let dir = context.disk.temporary_directory()?;
+        let built = dir.path().join("derived");
+        let mut unsynced = context.without_notices();
+        unsynced.disk = context.disk.with_durability(Durability::Temporary);
+        let mut draft = Draft::begin(&unsynced, &built, &[], false)?;
+        write(&mut draft)?;
+        draft.commit()?;
+        Self::as_stored(context, &built, Manifest::read(&context.disk, &built)?)
+    }
+
+    /// The same for other edges between this store's vertices.
+    pub(crate) fn temporary_view(&self, write: impl FnOnce(&mut Draft) -> Result<()>) -> Result<Self> {
+        let mut view = Self::temporary(&self.context, |draft| {
+            draft.manifest.column_frame_values = self.manifest.column_frame_values;
+            write(draft)
+        })?;
+        self.lend_vertices(&mut view);
         Ok(view)
     }
 

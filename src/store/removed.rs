@@ -27,6 +27,10 @@ impl Removed {
         Some(frame.number << POSITION_BITS | u64::from(u16::try_from(position).ok()?))
     }
 
+    pub fn places(&self) -> Option<&Table> {
+        self.0.as_ref().map(|column| &column.table)
+    }
+
     pub fn table(&mut self) -> Option<&mut Table> {
         self.0.as_mut().map(|column| &mut column.table)
     }

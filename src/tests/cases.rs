@@ -162,6 +162,17 @@ pub fn rows_of<P: Program>(store: &Store, program: P, options: &RunOptions, rows
 pub fn table_of<A: Algorithm>(mut outcome: Outcome<A>, rows: Rows) -> Vec<(Id, String)> {
     let mut text = Vec::new();
     Output::stream(&mut text).write(&mut outcome, rows).unwrap();
+    parse_table(text)
+}
+
+/// The same for an answer.
+pub fn rows_in(answer: Result<Answer>, rows: Rows) -> Vec<(Id, String)> {
+    let mut text = Vec::new();
+    Output::stream(&mut text).write_answer(&mut answer.unwrap(), rows).unwrap();
+    parse_table(text)
+}
+
+fn parse_table(text: Vec<u8>) -> Vec<(Id, String)> {
     let text = String::from_utf8(text).unwrap();
     let cells = text.lines().skip(1).map(|line| line.split_once('\t').unwrap());
     cells.map(|(id, value)| (id.parse().unwrap(), value.to_owned())).collect()

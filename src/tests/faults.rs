@@ -125,7 +125,9 @@ fn a_failure_anywhere_in_a_write_leaves_the_old_store_or_the_new() {
     }
 }
 
-const ALGORITHMS: usize = 11;
+/// Those before `ROUNDLESS` take checkpoints.
+const ALGORITHMS: usize = 12;
+const ROUNDLESS: usize = 9;
 
 /// The results as a user gets them, and the rounds that this run took.
 fn results(which: usize, store: &Store, options: &RunOptions) -> Result<(Vec<u8>, u64)> {
@@ -135,18 +137,26 @@ fn results(which: usize, store: &Store, options: &RunOptions) -> Result<(Vec<u8>
         bytes.extend(outcome.algorithm().summary().bytes());
         Ok((bytes, outcome.stats().round_count))
     }
+    let answered = |algorithm: &(dyn Fn(&operators::Graph) -> Result<Answer> + Sync)| {
+        let mut answer = store.compute(&operators::JobOptions::new().checkpoints(options.checkpoints.clone()), algorithm)?;
+        let mut bytes = answer.summary().as_bytes().to_vec();
+        Output::stream(&mut bytes).write_answer(&mut answer, Rows::All)?;
+        Ok((bytes, answer.stats().round_count))
+    };
+    let root = Ordinal(1 % store.manifest.vertices);
     match which {
-        0 => written(run(store, PageRank::<f32>::new(0.85, Stop::Iterations(3))?, options)),
-        1 => written(run(store, Bfs::new(Ordinal(1 % store.manifest.vertices)), options)),
-        2 => written(run(store, Sssp::new(Ordinal(1 % store.manifest.vertices)), options)),
-        3 => written(run(store, PageRankDelta::<f64>::new(0.5, Stop::Tolerance(0.01))?, options)),
-        4 => written(run(store, Kcore::default(), options)),
-        5 => written(Scc::run(store, options)),
+        0 => answered(&|graph| graph.pagerank(&PageRankOptions::new().iterations(3))),
+        1 => answered(&|graph| graph.bfs(&SearchOptions::from_vertex(root))),
+        2 => answered(&|graph| graph.sssp(&SearchOptions::from_vertex(root))),
+        3 => answered(&|graph| graph.pagerank(&PageRankOptions::new().damping(0.5).tolerance(0.01).delta(true))),
+        4 => answered(&|graph| graph.kcore(&KcoreOptions::new())),
+        5 => answered(&|graph| graph.scc(&SccOptions::new())),
         6 => written(windows::run(store, Cdlp::new(3), options)),
         7 => written(windows::run(store, PageRankAsync::new(0.85, Stop::Iterations(3))?, options)),
-        8 => written(run(store, Wcc::default(), options)),
-        9 => written(Triangles::run(store, &Default::default())),
-        _ => written(run(store, Spmv::new(1.), options)),
+        8 => written(run(store, Bfs::new(root), options)),
+        9 => answered(&|graph| graph.wcc(&WccOptions::new())),
+        10 => written(Triangles::run(store, &Default::default())),
+        _ => answered(&|graph| graph.spmv(&SpmvOptions::new())),
     }
 }
 
@@ -163,8 +173,6 @@ fn a_failure_anywhere_in_a_run_is_an_error_from_which_it_resumes() {
         let expected = results(which, &sound, &RunOptions::default()).unwrap().0;
         let checkpoints = Some(Checkpoints { every: Duration::ZERO, resume: true, ..Checkpoints::new(&checkpoint) });
         let options = RunOptions { checkpoints, ..RunOptions::default() };
-        // Saving after each of its many rounds would multiply the points of scc without adding a kind.
-        let options = if which == 5 { RunOptions::default() } else { options };
         points += at_every_operation(|resources| {
             let outcome = Store::open(&dir, resources).and_then(|store| results(which, &store, &options));
             assert!(outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::System), "{outcome:?}");
@@ -187,7 +195,7 @@ fn a_run_that_is_stopped_at_any_checkpoint_ends_with_the_same_bytes() {
         let case = std::iter::repeat_with(|| Case::random(rng, true))
             .find(|case| case.weighted && case.edges.len() < 500)
             .unwrap();
-        let (which, mut resources, path) = (rng.usize(..8), resources(rng), case.dir.path().join("checkpoint"));
+        let (which, mut resources, path) = (rng.usize(..ROUNDLESS), resources(rng), case.dir.path().join("checkpoint"));
         let (expected, rounds) = results(which, &case.partition(&resources), &RunOptions::default()).unwrap();
         let (saved, last, watched) = (AtomicU64::new(0), rng.u64(..=rounds), path.clone());
         resources.probe = Some(Arc::new(move |operation| match operation {

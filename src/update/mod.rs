@@ -55,18 +55,14 @@ pub struct Updated {
     pub pending_changes: u64,
 }
 
-impl Store {
-    /// Opens the store in `dir`. Runs on it share `resources`. The first to open it after an [`update`] indexes the
-    /// pending changes, which takes a pass over the vertices.
-    pub fn open(dir: impl AsRef<Path>, resources: &Resources) -> Result<Self> {
-        let stored = Self::open_current(dir.as_ref(), resources)?;
-        if stored.manifest.pending.is_empty() {
-            return Ok(stored);
-        }
-        let (overlay, _) = stored.context.run(|| stored.index("overlay", &|draft| overlay::write(&stored, draft)))?;
-        let dir = overlay.dir.clone();
-        stored.under(overlay).map_err(|error| Error::damaged_index(&dir, &error))
+/// A store as it is stored, with the overlay of its pending changes laid over it. That is built if it is not there.
+pub(crate) fn with_pending_changes(stored: Store) -> Result<Store> {
+    if stored.manifest.pending.is_empty() {
+        return Ok(stored);
     }
+    let (overlay, _) = stored.context.run(|| stored.index("overlay", &|draft| overlay::write(&stored, draft)))?;
+    let dir = overlay.dir.clone();
+    stored.under(overlay).map_err(|error| Error::damaged_index(&dir, &error))
 }
 
 /// Removes and adds edges, all or none of them, and durably. Stores that are open keep the version that they have.
@@ -107,5 +103,5 @@ pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
     Manifest::read(&context.disk, dir)?.check_whole(dir)?;
     context.run(|| compaction::compact(&context, dir))?;
     drop(context);
-    Store::open(dir, resources)
+    with_pending_changes(Store::open_current(dir, resources)?)
 }

@@ -2,13 +2,15 @@
 
 mod models;
 mod neighbourhoods;
+mod operators;
+mod shapes;
 mod variants;
 
 use std::collections::BTreeMap;
 
 use super::*;
-use crate::tests::cases::{Case, Id, Plain, for_seeds, pick, rows_of};
-use crate::{Mode, PartitionOptions, Resources, Rows, RunOptions, Sizing, run};
+use crate::tests::cases::{Case, Id, Plain, for_seeds, pick, rows_in, rows_of};
+use crate::{Mode, PartitionOptions, Resources, Rows, RunOptions, SearchOptions, Sizing, run};
 
 const CASES: u64 = 50;
 
@@ -77,6 +79,10 @@ fn bfs_agrees_with_its_naive_twin() {
         let (store, graph, root) = (case.store(rng), case.plain(), some_root(&case));
         let rows = all(&store, Bfs::new(store.find(&root.to_string()).unwrap().unwrap()));
         assert_close(&rows, &graph, &naive_distances(&graph, root, |_| 1.), 0.);
+        assert_eq!(rows_in(store.bfs(&SearchOptions::new(root)), Rows::All), rows);
+        // With the reverse edges at hand, rounds may pull.
+        store.bfs(&SearchOptions::new(root).direction(crate::Direction::In)).unwrap();
+        assert_eq!(rows_in(store.bfs(&SearchOptions::new(root)), Rows::All), rows);
     });
 }
 
@@ -87,6 +93,7 @@ fn sssp_agrees_with_its_naive_twin() {
         let (store, graph, root) = (case.store(rng), case.plain(), some_root(&case));
         let rows = all(&store, Sssp::new(store.find(&root.to_string()).unwrap().unwrap()));
         assert_close(&rows, &graph, &naive_distances(&graph, root, |weight| weight), 1e-12);
+        assert_eq!(rows_in(store.sssp(&SearchOptions::new(root)), Rows::All), rows);
     });
 }
 
@@ -97,6 +104,7 @@ fn wcc_agrees_with_its_naive_twin() {
         let (store, labels) = (case.store(rng), naive_components(&case.plain()));
         let expected: Vec<_> = labels.iter().map(|(&id, label)| (id, label.to_string())).collect();
         assert_eq!(all(&store, Wcc::default()), expected);
+        assert_eq!(rows_in(store.wcc(&Default::default()), Rows::All), expected);
 
         let mut sizes = BTreeMap::new();
         labels.values().for_each(|&label| *sizes.entry(label).or_insert(0) += 1);
@@ -117,6 +125,8 @@ fn pagerank_agrees_with_its_naive_twin() {
         let (stop, expected) = (Stop::Iterations(iterations), naive_pagerank(&graph, damping, iterations));
         assert_close(&all(&store, PageRank::<f64>::new(damping, stop).unwrap()), &graph, &expected, 1e-12);
         assert_close(&all(&store, PageRank::<f32>::new(damping, stop).unwrap()), &graph, &expected, 1e-6);
+        let options = PageRankOptions::new().damping(damping).iterations(iterations);
+        assert_close(&rows_in(store.pagerank(&options), Rows::All), &graph, &expected, 1e-6);
     });
 }
 
@@ -130,6 +140,8 @@ fn pagerank_stops_at_the_first_change_below_its_tolerance() {
         let iterations = (1..).find(|&k| change(k).map(|(a, b)| (a - b).abs()).sum::<f64>() < 1e-3).unwrap();
         let rows = all(&store, PageRank::<f64>::new(0.85, Stop::Tolerance(1e-3)).unwrap());
         assert_close(&rows, &graph, &naive_pagerank(&graph, 0.85, iterations), 1e-12);
+        let rows = rows_in(store.pagerank(&PageRankOptions::new().tolerance(1e-3)), Rows::All);
+        assert_close(&rows, &graph, &naive_pagerank(&graph, 0.85, iterations), 1e-5);
 
         let unreachable = PageRank::<f32>::new(0.5, Stop::Tolerance(1e-30)).unwrap();
         assert!(run(&store, unreachable, &RunOptions::default()).unwrap().stats().round_count <= 101);
@@ -141,7 +153,10 @@ fn pagerank_by_changes_comes_as_close_as_its_tolerance() {
     for_seeds(40, |rng| {
         let case = Case::random(rng, false);
         let (store, graph) = (case.store(rng), case.plain());
-        let rows = all(&store, PageRankDelta::<f64>::new(0.5, Stop::Tolerance(1e-5)).unwrap());
+        let rows = match rng.bool() {
+            true => all(&store, PageRankDelta::<f64>::new(0.5, Stop::Tolerance(1e-5)).unwrap()),
+            false => rows_in(store.pagerank(&PageRankOptions::new().damping(0.5).tolerance(1e-5).delta(true)), Rows::All),
+        };
         let expected = naive_pagerank(&graph, 0.5, 40).into_values();
         let error: f64 =
             rows.iter().zip(expected).map(|((_, rank), right)| (rank.parse::<f64>().unwrap() - right).abs()).sum();
@@ -165,6 +180,9 @@ fn spmv_agrees_with_its_naive_twin() {
         graph.arcs.iter().for_each(|(from, to, weight)| *y.get_mut(to).unwrap() += weight * x.get(from).unwrap_or(&2.));
         let mut rows = rows_of(&store, Spmv::new(2.), &options, Rows::All);
         assert_close(&rows, &graph, &y, 1e-12);
+        // The method takes 0 for a vertex that has no row.
+        let from_method = rows_in(store.spmv(&crate::SpmvOptions::new().vector(options.values.as_ref().unwrap())), Rows::All);
+        assert_eq!(from_method, rows_of(&store, Spmv::new(0.), &options, Rows::All));
 
         let count = pick(rng, [0, 1, 7, 1 << 20]);
         rows.sort_by(|a, b| b.1.parse::<f64>().unwrap().total_cmp(&a.1.parse().unwrap()));
@@ -185,7 +203,7 @@ fn push_buffers_give_the_same_answer_on_any_number_of_threads() {
     for threads in [1, 2, 32] {
         (resources.threads, resources.memory_bytes) = (Some(threads), Some(64 << 20));
         let store = case.partition(&resources);
-        assert_close(&all(&store, Bfs::new(crate::Ordinal(0))), &graph, &expected, 0.);
+        assert_close(&rows_in(store.bfs(&SearchOptions::new(0)), Rows::All), &graph, &expected, 0.);
     }
 }
 
@@ -201,7 +219,7 @@ fn a_round_with_a_small_frontier_reads_a_small_part_of_the_store() {
     let mut resources = Resources::default();
     resources.grain.part_cap_bytes = 2 << 20;
     let store = crate::Store::open(case.dir.path().join("g.vpart"), &resources).unwrap();
-    let mut outcome = run(&store, Bfs::new(crate::Ordinal(0)), &RunOptions::default()).unwrap();
+    let mut outcome = store.bfs(&SearchOptions::new(0)).unwrap();
     assert_eq!(outcome.stats().round_count, 51);
     let check = |round: crate::Round| {
         assert!(round.mode == Mode::Sparse && round.cost.bytes_read < store.info().bytes / 100, "{round:?}");
@@ -217,13 +235,14 @@ fn vertex_state_goes_to_disk_only_when_it_does_not_fit() {
         let mut resources = Resources::default();
         resources.grain.part_cap_bytes = part_cap_bytes;
         let store = case.partition(&resources);
-        let program = PageRank::<f64>::new(0.85, Stop::Iterations(2)).unwrap();
-        let written = run(&store, program, &RunOptions::default()).unwrap().stats().total.bytes_written;
+        let written = store.pagerank(&PageRankOptions::new().damping(0.95).iterations(2)).unwrap().stats().total.bytes_written;
         assert!(if spills { written > 2 * 5000 * 24 } else { written == 0 }, "{written}");
     }
 }
 
-/// GridGraph's E + (2 + Q)V: the edges, the values read and written, and the sources' signals once for each window.
+/// GridGraph's E + (2 + Q)V: the edges, the values read and written, and the sources once for each window. The paper
+/// reads the sources' values themselves. We read their messages, which are half as large but must be written first: one
+/// more message for each vertex.
 #[test]
 fn a_grid_round_moves_the_bytes_that_the_paper_says() {
     let (mut rng, vertices, edges) = (fastrand::Rng::with_seed(1), 320_000, 640_000);
@@ -235,15 +254,17 @@ fn a_grid_round_moves_the_bytes_that_the_paper_says() {
         // A destination's sum and a source's share take 16 bytes.
         resources.grain.part_cap_bytes = 16 * vertices as usize / windows + 100;
         let store = crate::Store::open(case.dir.path().join("g.vpart"), &resources).unwrap();
-        let program = PageRank::<f64>::new(0.85, Stop::Iterations(3)).unwrap();
-        let (mut outcome, mut moved) = (run(&store, program, &RunOptions::default()).unwrap(), 0);
+        // At this damping ranks are in double precision.
+        let mut outcome = store.pagerank(&PageRankOptions::new().damping(0.95).iterations(3)).unwrap();
+        let mut moved = 0;
         outcome
             .for_each_round(|round| {
                 moved = round.cost.bytes_read + round.cost.bytes_written;
                 Ok(())
             })
             .unwrap();
-        let predicted = 8 * edges + (2 * 16 + 8 + 8 * windows as i128) * vertices;
+        let (edge_bytes, value_bytes, message_bytes) = (8, 16, 8);
+        let predicted = edge_bytes * edges + (2 * value_bytes + (windows as i128 + 1) * message_bytes) * vertices;
         assert!((moved as f64 / predicted as f64 - 1.).abs() < 0.05, "{windows}: {moved} against {predicted}");
     }
 }
@@ -252,6 +273,6 @@ fn a_grid_round_moves_the_bytes_that_the_paper_says() {
 fn a_grid_skips_the_blocks_of_inactive_rows() {
     let options = PartitionOptions { sizing: Sizing::Partitions(8), layout: crate::Layout::Grid, ..Default::default() };
     let store = Case::of((0..400_000).map(|n| (n, n ^ 1)), options).partition(&Resources::default());
-    let read = run(&store, Bfs::new(crate::Ordinal(0)), &RunOptions::default()).unwrap().stats().total.bytes_read;
+    let read = store.bfs(&SearchOptions::new(0)).unwrap().stats().total.bytes_read;
     assert!(read < store.info().bytes / 3, "two rounds of one row each read {read}");
 }

@@ -66,7 +66,10 @@ fn kcore_agrees_with_its_naive_twin() {
             format!("greatest core number: {k}")
         );
         // This run finds the index that the first one kept.
-        assert_eq!(all(&store, Kcore::default()), spelled(cores));
+        assert_eq!(all(&store, Kcore::default()), spelled(cores.clone()));
+        let answer = store.kcore(&Default::default());
+        assert_eq!(answer.as_ref().unwrap().summary(), format!("greatest core number: {k}"));
+        assert_eq!(rows_in(answer, Rows::All), spelled(cores));
     });
 }
 

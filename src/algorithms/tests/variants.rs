@@ -39,9 +39,13 @@ fn parents_are_the_smallest_ids_on_shortest_paths_and_lead_to_the_root() {
         }
 
         let find = |id: Id| store.find(&id.to_string()).unwrap().unwrap();
-        let rows = |rows| match hops {
-            true => rows_of(&store, BfsTree::new(find(root)), &options, rows),
-            false => rows_of(&store, SsspTree::new(find(root)), &options, rows),
+        let search = SearchOptions::new(root).parents(true).direction(options.direction);
+        let as_program = rng.u8(..3) == 0;
+        let rows = |rows| match (hops, as_program) {
+            (true, true) => rows_of(&store, BfsTree::new(find(root)), &options, rows),
+            (false, true) => rows_of(&store, SsspTree::new(find(root)), &options, rows),
+            (true, false) => rows_in(store.bfs(&search), rows),
+            (false, false) => rows_in(store.sssp(&search), rows),
         };
         for (id, cells) in rows(Rows::All) {
             let (distance, parent) = cells.split_once('\t').unwrap();
@@ -91,6 +95,11 @@ fn weighted_and_personalised_pagerank_agree_with_their_naive_twin() {
             }
         };
         assert_close(&rows, &graph, &ranks, 1e-10);
+        let mut method = PageRankOptions::new().damping(0.8).iterations(3).weighted(weighted).direction(options.direction);
+        if let Some(seeds) = &options.values {
+            method = method.personalize(seeds);
+        }
+        assert_close(&rows_in(store.pagerank(&method), Rows::All), &graph, &ranks, 1e-6);
     });
 }
 
@@ -129,10 +138,14 @@ fn a_warm_start_goes_on_where_the_earlier_run_ended() {
         let earlier = naive_pagerank(&graph, 0.3, 3);
         let rows = earlier.iter().map(|(id, rank)| format!("{id} {}", 7. * rank)).chain(["stranger 5".into()]);
         let options = RunOptions { earlier: Some(case.file("earlier.txt", rows)), ..RunOptions::default() };
-        let rows = match rng.u8(..4) {
+        let rows = match rng.u8(..6) {
             0 => rows_of(&store, PageRank::<f64>::new(0.3, stop).unwrap(), &options, Rows::All),
             1 => rows_of(&store, PageRankBiased::<false>::new(0.3, stop).unwrap(), &options, Rows::All),
             2 => rows_of(&store, PageRankDelta::<f64>::new(0.3, stop).unwrap(), &options, Rows::All),
+            3 | 4 => {
+                let method = PageRankOptions::new().damping(0.3).iterations(2).delta(rng.bool());
+                rows_in(store.pagerank(&method.warm_start(options.earlier.as_ref().unwrap())), Rows::All)
+            }
             _ => {
                 let program = PageRankAsync::new(0.3, Stop::Iterations(0)).unwrap();
                 let rows = table_of(windows::run(&store, program, &options).unwrap(), Rows::All);

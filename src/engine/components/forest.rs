@@ -4,8 +4,9 @@ use rayon::prelude::*;
 
 use super::union_find::{self, Parent, STEP_LINKS, UnionFind};
 use crate::disk::PagedArray;
-use crate::engine::peers::{Company, Peers, Topic};
+use crate::engine::communicator::{Communicator, Topic};
 use crate::engine::stats::Recorder;
+use crate::runtime::budget::MIB;
 use crate::runtime::error::{Error, Result};
 use crate::store::{Global, Store};
 
@@ -13,12 +14,12 @@ type Visit<'a> = dyn Fn(&[[Global; 2]]) -> Result<()> + Sync + 'a;
 
 /// Each vertex's parent: itself for a root, and otherwise an earlier vertex of its component. Of several processes,
 /// only the first gets them.
-pub fn build(store: &Store, peers: Company, recorder: &mut Recorder) -> Result<Option<PagedArray<u64>>> {
+pub fn build(store: &Store, communicator: Option<&dyn Communicator>, recorder: &mut Recorder) -> Result<Option<PagedArray<u64>>> {
     let narrow = union_find::fits_32_bits(&store.context, store.manifest.vertices);
     let (build, first) =
-        (if narrow { build_with::<u32> } else { build_with::<u64> }, peers.filter(|p| p.process() == 0));
-    let mut forest = build(store, &mut |visit| first.map_or(Ok(()), |peers| collect(store, peers, recorder, visit)))?;
-    let Some(peers) = peers.filter(|_| first.is_none()) else { return Ok(Some(forest)) };
+        (if narrow { build_with::<u32> } else { build_with::<u64> }, communicator.filter(|p| p.process() == 0));
+    let mut forest = build(store, &mut |visit| first.map_or(Ok(()), |communicator| collect(store, communicator, recorder, visit)))?;
+    let Some(communicator) = communicator.filter(|_| first.is_none()) else { return Ok(Some(forest)) };
     let (mut window, mut links) = (0..0, Vec::new());
     while window.end < store.manifest.vertices {
         window = forest.clip(window.end..store.manifest.vertices);
@@ -26,18 +27,19 @@ pub fn build(store: &Store, peers: Company, recorder: &mut Recorder) -> Result<O
         {
             links.clear();
             links.extend(parents.iter().zip(start..).map(|(&parent, child)| [parent, child]).filter(|[a, b]| a != b));
-            peers.post_to_first(bytemuck::cast_slice(&links))?;
+            communicator.post(0, bytemuck::cast_slice(&links))?;
         }
     }
-    peers.meet(Topic::Forest, &[]).map(|_| None)
+    communicator.barrier(Topic::Forest, &[]).map(|_| None)
 }
 
 /// Shows `visit` the links of the other processes' forests.
-fn collect(store: &Store, peers: &dyn Peers, recorder: &mut Recorder, visit: &Visit) -> Result<()> {
+fn collect(store: &Store, communicator: &dyn Communicator, recorder: &mut Recorder, visit: &Visit) -> Result<()> {
     let budget = &store.context.budget;
-    let mut links = budget.buffer((budget.share(1, 4) / size_of::<[Global; 2]>()).clamp(1, 64 * STEP_LINKS))?;
-    peers.meet(Topic::Forest, &[])?;
-    while let bytes @ 1.. = peers.collect_at_first(bytemuck::cast_slice_mut(&mut links))? {
+    let link_bytes = budget.plan("joining forests").up_to("links", 25, 64 * STEP_LINKS * size_of::<[Global; 2]>());
+    let mut links = budget.buffer((link_bytes / size_of::<[Global; 2]>()).max(1))?;
+    communicator.barrier(Topic::Forest, &[])?;
+    while let bytes @ 1.. = communicator.collect(bytemuck::cast_slice_mut(&mut links))? {
         recorder.sent(bytes as u64);
         links[..bytes / size_of::<[Global; 2]>()].par_chunks(STEP_LINKS).try_for_each(visit)?;
     }
@@ -49,7 +51,11 @@ fn build_with<W: Parent>(store: &Store, more: &mut dyn FnMut(&Visit) -> Result<(
     let (context, count) = (&store.context, store.manifest.vertices);
     let (budget, disk) = (&context.budget, &context.disk);
     let mut union_find = UnionFind::<W>::new(context, count)?;
-    let forest_bytes = if budget.fits(count, 9, 1, 3) { budget.share(1, 3) } else { budget.share(1, 4).min(4 << 20) };
+    let mut plan = budget.plan("keeping a forest");
+    let resident_bytes = PagedArray::<u64>::resident_bytes(disk, count);
+    let fits = plan.if_fits("forest", 33, resident_bytes as u64);
+    let forest_bytes = if fits { resident_bytes } else { plan.up_to("window of the forest", 25, 4 * MIB) };
+    let read_bytes = plan.part("reading", 33);
     let mut forest = PagedArray::new(disk, count, forest_bytes)?;
     context.stage("joining components", (store.manifest.edges as f64 * store.manifest.own_fraction()) as u64, "edges");
     let mut scan = |join: &union_find::Visit| {
@@ -57,7 +63,7 @@ fn build_with<W: Parent>(store: &Store, more: &mut dyn FnMut(&Visit) -> Result<(
             true => Ok(()),
             false => Err(Error::damaged(&store.dir, "an edge to a vertex that does not exist")),
         };
-        store.for_each_edge(budget.share(1, 2), |edges| {
+        store.for_each_edge(read_bytes, |edges| {
             visit(edges).inspect(|()| context.observer.advance(edges.len() as u64))
         })?;
         more(&visit)

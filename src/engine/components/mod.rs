@@ -1,6 +1,6 @@
-//! The component schedule, in a few passes whatever the diameter: one over the edges builds a spanning forest in
-//! which a parent precedes its children, one back over the vertices folds the messages into the roots, and one
-//! forward hands the result to every vertex. What crosses a window of vertices waits on disk for that window's turn.
+//! Weak components in a few passes, whatever the diameter. One over the edges builds a spanning forest in which a parent
+//! precedes its children, one back over the vertices combines their values at the roots, and one forward hands the
+//! result to every vertex. What crosses a window of vertices waits on disk for that window's turn.
 //!
 //! In a cluster each process builds the forest of its own edges. The first joins them all, and does the rest alone.
 
@@ -13,65 +13,83 @@ mod union_find;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::inputs::Facts;
-use super::peers::Company;
-use super::program::Program;
-use super::stats::{Mode, Phase, Recorder};
-use super::vertices::{Staging, Vertices};
+use super::aggregate::Plain;
+use super::array::{Numbering, Values, VertexArray};
+use super::graph::Graph;
+use super::stats::{Mode, Phase};
 use crate::disk::{Bins, PagedArray};
 use crate::runtime::error::Result;
-use crate::store::Store;
 
-/// A message on its way from a child to a parent in an earlier window, or back.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-struct Letter<M> {
-    parent: u64,
-    child: u64,
-    message: M,
+/// The weak components of a graph, which [`Graph::union_find`] finds.
+pub struct Components {
+    graph: Graph,
+    /// Each vertex's parent: itself for a root, and otherwise an earlier vertex of its component. Of several
+    /// processes, only the first has them.
+    parents: Option<PagedArray<u64>>,
 }
 
-pub fn run<P: Program>(
-    store: &Store,
-    program: &mut P,
-    facts: Facts,
-    peers: Company,
-    recorder: &mut Recorder,
-) -> Result<Option<PagedArray<P::Value>>> {
-    let (context, count) = (&store.context, store.manifest.vertices);
-    let (budget, disk) = (&context.budget, &context.disk);
-    recorder.begin_round();
-    let Some(mut parents) = forest::build(store, peers, recorder)? else { return Ok(None) };
-    recorder.did_on(context.threads, Phase::Edges);
+/// A value on its way from a child to a parent in an earlier window, or back.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, packed)]
+struct Crossing<T> {
+    parent: u64,
+    child: u64,
+    value: T,
+}
 
-    let staging = Staging::new(context, count)?;
-    let mut messages = PagedArray::<P::Message>::new(disk, count, budget.share(3, 4))?;
-    let window_len = messages.clip(0..count).end;
-    let windows =
-        (0..count.div_ceil(window_len)).map(|number| number * window_len..count.min((number + 1) * window_len));
-    let bin = |vertex: u64| (vertex / window_len) as usize;
-    let mut up = Bins::<Letter<P::Message>>::new(disk, bin(count - 1) + 1, budget.share(1, 6))?;
-    let mut down = Bins::<Letter<P::Message>>::new(disk, bin(count - 1) + 1, budget.share(1, 5))?;
-    let mut vertices = Vertices::new(store, 0..count, staging, budget.share(1, 2))?;
-    let tally = vertices.start(program, facts, |sending| {
-        let mut signals = sending.signals;
-        while !signals.is_empty() {
-            let start = sending.start.0 + (sending.signals.len() - signals.len()) as u64;
-            let room = messages.overwrite(messages.clip(start..start + signals.len() as u64))?;
-            room.iter_mut().zip(signals).for_each(|(message, &signal)| *message = program.along(signal, 1.));
-            signals = &signals[room.len()..];
-        }
-        Ok(())
-    })?;
-    if !program.proceed(0, tally) {
-        return Ok(Some(vertices.values.into_array()));
+impl Graph {
+    /// Joins the ends of every edge, whatever its direction, in one pass.
+    pub fn union_find(&self) -> Result<Components> {
+        self.make_room()?;
+        self.recorder().begin_round();
+        let parents = forest::build(&self.own_edges, self.job.communicator.as_deref(), &mut self.recorder())?;
+        self.recorder().did_on(self.context().threads, Phase::Edges);
+        self.recorder().end_round(Mode::Dense, self.vertex_count())?;
+        Ok(Components { graph: self.clone(), parents })
     }
+}
 
-    context.stage("labelling components", 2 * count, "vertices");
+impl Components {
+    /// Replaces each vertex's value with the combination of all values in its component, and counts the components.
+    pub fn reduce<T: Plain>(&mut self, array: &mut VertexArray<T>, combine: impl Fn(T, T) -> T) -> Result<u64> {
+        let graph = &self.graph;
+        let mut values = graph.values(array, Numbering::Global)?;
+        graph.make_room()?;
+        graph.gather(&mut values)?;
+        values.touch();
+        let count = self.parents.as_mut().map_or(Ok(0), |parents| reduce(graph, parents, &mut values, combine))?;
+        graph.job.did(Phase::Vertices);
+        graph.job.barrier([count, 0, 0], ()).map(|([count, ..], ())| count)
+    }
+}
+
+fn reduce<T: Plain>(
+    graph: &Graph,
+    parents: &mut PagedArray<u64>,
+    values: &mut Values<T>,
+    combine: impl Fn(T, T) -> T,
+) -> Result<u64> {
+    let context = graph.context();
+    let count = graph.vertex_count();
+    let mut plan = context.budget.plan_with("labelling components", values.pages.memory_bytes());
+    if !values.pages.is_resident() {
+        values.pages.resize(plan.part("values", 75))?;
+    }
+    let window_len = values.clip(0..count).end;
+    let window_count = count.div_ceil(window_len);
+    let windows = (0..window_count).map(|number| number * window_len..count.min((number + 1) * window_len));
+    let bin = |vertex: u64| (vertex / window_len) as usize;
+    let bin_bytes = if window_count == 1 { 0 } else { plan.part("values between windows", 16) / 2 };
+    let mut up = Bins::<Crossing<T>>::new(&context.disk, window_count as usize, bin_bytes)?;
+    let mut down = Bins::<Crossing<T>>::new(&context.disk, window_count as usize, bin_bytes)?;
+
+    graph.job.stage("labelling components", 2 * count, "vertices");
+    let mut roots = 0;
     for window in windows.clone().rev() {
-        let (held, at) = (messages.change(window.clone())?, |vertex: u64| (vertex - window.start) as usize);
-        up.for_each(bin(window.start), |letters| {
-            letters.iter().for_each(|l| held[at(l.parent)] = program.combine(held[at(l.parent)], l.message));
+        let held = values.change(window.clone())?;
+        let at = |vertex: u64| (vertex - window.start) as usize;
+        up.for_each(bin(window.start), |crossings| {
+            crossings.iter().for_each(|up| held[at(up.parent)] = combine(held[at(up.parent)], up.value));
             Ok(())
         })?;
         let mut end = window.end;
@@ -79,9 +97,11 @@ pub fn run<P: Program>(
             let part = parents.clip_back(window.start..end);
             for (child, &parent) in part.clone().rev().zip(parents.read(part.clone())?.iter().rev()) {
                 if parent < window.start {
-                    up.push(bin(parent), Letter { parent, child, message: held[at(child)] })?;
+                    up.push(bin(parent), Crossing { parent, child, value: held[at(child)] })?;
                 } else if parent != child {
-                    held[at(parent)] = program.combine(held[at(parent)], held[at(child)]);
+                    held[at(parent)] = combine(held[at(parent)], held[at(child)]);
+                } else {
+                    roots += 1;
                 }
             }
             end = part.start;
@@ -89,29 +109,27 @@ pub fn run<P: Program>(
         context.observer.advance(window.end - window.start);
     }
 
-    let mut tally = P::Tally::default();
     for window in windows {
-        let (held, at) = (messages.change(window.clone())?, |vertex: u64| (vertex - window.start) as usize);
-        down.for_each(bin(window.start), |letters| {
-            letters.iter().for_each(|letter| held[at(letter.child)] = letter.message);
+        let held = values.change(window.clone())?;
+        let at = |vertex: u64| (vertex - window.start) as usize;
+        down.for_each(bin(window.start), |crossings| {
+            crossings.iter().for_each(|down| held[at(down.child)] = down.value);
             Ok(())
         })?;
         let mut start = window.start;
         while start < window.end {
             let part = parents.clip(start..window.end);
-            for (child, &parent) in part.clone().zip(parents.read(part.clone())?).filter(|(_, p)| **p >= window.start) {
+            let children = part.clone().zip(parents.read(part.clone())?);
+            for (child, &parent) in children.filter(|(_, parent)| **parent >= window.start) {
                 held[at(child)] = held[at(parent)];
             }
             start = part.end;
         }
-        up.for_each(bin(window.start), |letters| {
-            letters.iter().try_for_each(|&l| down.push(bin(l.child), Letter { message: held[at(l.parent)], ..l }))
+        up.for_each(bin(window.start), |crossings| {
+            let answer = |&up: &Crossing<T>| down.push(bin(up.child), Crossing { value: held[at(up.parent)], ..up });
+            crossings.iter().try_for_each(answer)
         })?;
-        tally += vertices.apply_all(program, window.clone(), held, |_| Ok(()))?;
         context.observer.advance(window.end - window.start);
     }
-    recorder.did(Phase::Vertices);
-    recorder.end_round(Mode::Dense, count)?;
-    program.proceed(1, tally);
-    Ok(Some(vertices.values.into_array()))
+    Ok(roots)
 }

@@ -10,9 +10,9 @@ mod totals;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::outcome::Numbering;
+use super::array::Numbering;
 use super::stats::{Mode, Phase, Recorder};
-use super::{Algorithm, Outcome, RunOptions};
+use super::{Algorithm, Outcome};
 use crate::disk::context::Context;
 use crate::disk::{PagedArray, Sorter, Spool, Spooled};
 use crate::ids::{self, EdgeList};
@@ -43,7 +43,6 @@ pub fn run<'a, A: Algorithm<Value = Surroundings>>(
 ) -> Result<Outcome<'a, A>> {
     store.context.run(|| {
         let mut recorder = Recorder::new(&store.context)?;
-        super::prepare(store, &mut algorithm, &RunOptions::default(), Numbering::Global)?;
         let narrow = store.manifest.vertices <= 1 << 31 && !store.context.grain.wide;
         let count = if narrow { count::<u32> } else { count::<u64> };
         let (values, links) = count(store, by_direction, &mut recorder)?;
@@ -94,7 +93,9 @@ fn count<E: Entry>(
         by_global.push([globals.item()?, links, neighbours])
     })?;
     let found = |[_, links, neighbours]: [u64; 3]| Surroundings { links, neighbours };
-    Ok((PagedArray::of_sorted(&context.disk, by_global.finish(1, 3)?, vertices, found)?, sum))
+    let mut values = PagedArray::new(&context.disk, vertices, context.budget.share(1, 3))?;
+    by_global.finish(1, 3)?.for_each(|some| some.iter().try_for_each(|&own| values.get_mut(own[0]).map(|value| *value = found(own))))?;
+    Ok((values, sum))
 }
 
 /// Renames the ends to their ranks, and returns the global id of each rank.

@@ -14,9 +14,9 @@ mod sweep;
 pub use neighbourhood::{Edge, Neighbourhood};
 pub use program::Program;
 
-use super::checkpoint::{Keeper, Position, restore_state, save_state};
-use super::outcome::Numbering;
-use super::stats::{Phase, Recorder};
+use super::array::Numbering;
+use super::program::{ProgramState, prepare};
+use super::stats::Phase;
 use super::{Direction, Outcome, RunOptions};
 use crate::runtime::error::Result;
 use crate::store::Store;
@@ -27,48 +27,35 @@ use sweep::Sweeper;
 /// vertices, the run is refused before its first iteration, with the budget that it needs.
 pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOptions) -> Result<Outcome<'a, P>> {
     let (context, manifest) = (&store.context, &store.manifest);
-    context.run(|| {
-        let mut recorder = Recorder::new(context)?;
-        store.check_whole()?;
-        let facts = super::prepare(store, &mut program, options, Numbering::Ordinal)?;
-        let mut keeper = Keeper::new(store, &mut program, options, &facts, None)?;
+    store.compute(&options.job_for(&mut program), |graph| {
+        let facts = prepare(graph, &mut program, options, Numbering::Ordinal)?;
         let needs = Needs::of::<P>(manifest.weighted, manifest.directed && options.direction != Direction::Both);
         // The order of the updates is that of the ids, so that results do not depend on how the store was partitioned.
         let turn =
             if options.direction == Direction::In { |[source, target]: [u64; 2]| Some([target, source]) } else { Some };
         let edges = store.edges_between_ordinals(needs.weighted, turn)?;
         let (plan, degrees) = Plan::new(context, &edges, manifest.vertices, needs)?;
-        keeper.require(plan.outline(), "a run with another --mem or --threads");
-        let resumed = keeper.resume()?;
+        graph.declare("windows", &plan.outline())?;
         let shards = build::build(context, plan, edges, degrees)?;
-        recorder.did_on(context.threads, Phase::Edges);
+        graph.recorder().did_on(context.threads, Phase::Edges);
 
-        let (mut sweeper, mut announced) = (Sweeper::new(context, shards)?, false);
-        let mut tally = match resumed {
-            None => Some(sweeper.start(&program, facts)?),
-            Some((position, mut snapshot)) => {
-                sweeper.copy(&mut snapshot)?;
-                recorder.resume_after(position.rounds);
-                restore_state(&mut program, &position.states[1]).map(|()| None)?
-            }
-        };
-        recorder.did(Phase::Vertices);
-        loop {
-            let (rounds, is_due) = (recorder.round_count(), tally.is_some() && keeper.is_due());
-            if tally.is_some_and(|tally| !program.proceed(rounds, tally)) || !sweeper.has_work() {
-                break;
-            }
-            if is_due && rounds > 0 {
-                let position = Position { rounds, backward: 0, states: [Vec::new(), save_state(&mut program)?] };
-                keeper.save(position, &mut |snapshot| sweeper.copy(snapshot))?;
-            }
-            if !std::mem::replace(&mut announced, true) {
-                let left =
-                    program.expected_rounds().map(|all| all.saturating_sub(rounds).saturating_mul(manifest.vertices));
-                context.observer.stage("running", left, "vertices");
-            }
-            tally = Some(sweeper.iterate(&program, &mut recorder)?);
+        let mut sweeper = Sweeper::new(context, shards)?;
+        let tally = sweeper.start(&program, facts)?;
+        let mut proceeds = program.proceed(0, tally);
+        let mut checkpointer = graph.checkpointer()?;
+        context.observer.stage("running", None, "vertices");
+        while proceeds && sweeper.has_work() {
+            checkpointer.step(&mut [&mut ProgramState(&mut program), &mut sweeper])?;
+            let tally = sweeper.iterate(&program, &mut graph.recorder())?;
+            proceeds = program.proceed(graph.recorder().round_count(), tally);
         }
+        let recorder = std::mem::replace(&mut *graph.recorder(), super::Recorder::new(context)?);
         Outcome::new(store, program, sweeper.into_values(), Numbering::Ordinal, recorder)
     })
+}
+
+impl<P: Program> super::Saved for Sweeper<'_, P> {
+    fn copy(&mut self, _: &super::Graph, archive: &mut super::saved::Archive) -> Result<()> {
+        Sweeper::copy(self, &mut archive.snapshot)
+    }
 }

@@ -10,7 +10,7 @@ use super::{Neighbourhood, Program};
 use crate::disk::context::Context;
 use crate::disk::{PagedArray, Snapshot};
 use crate::engine::Vertex;
-use crate::engine::inputs::{Facts, Numbers};
+use crate::engine::numbers::VertexInputs;
 use crate::engine::stats::{Mode, Phase, Recorder};
 use crate::runtime::budget::{Buffer, Shareable};
 use crate::runtime::error::Result;
@@ -97,9 +97,9 @@ impl<'a, P: Program> Sweeper<'a, P> {
     }
 
     /// Gives every vertex its first value, and shows it.
-    pub fn start(&mut self, program: &P, facts: Facts) -> Result<P::Tally> {
+    pub fn start(&mut self, program: &P, facts: VertexInputs) -> Result<P::Tally> {
         let [inputs, earlier] =
-            [&facts.inputs, &facts.earlier].map(|own| own.as_ref().map(Numbers::reader).transpose());
+            [&facts.values, &facts.earlier].map(|own| own.as_ref().map(crate::disk::Spooled::reader).transpose());
         let (mut tally, mut readers) = (P::Tally::default(), [inputs?, earlier?]);
         self.context.stage("starting", self.stage.shards.plan.vertices, "vertices");
         for number in 0..self.stage.woken.len() {

@@ -6,7 +6,7 @@ mod rounds;
 
 pub use graph::{figures, kind};
 
-use crate::engine::{Algorithm, Outcome, Recorder};
+use crate::engine::{Algorithm, Answer, Outcome, Recorder};
 use crate::output::html::{Page, Table};
 use crate::output::{Results, Rows, strings};
 use crate::runtime::error::Result;
@@ -26,13 +26,31 @@ pub trait Finished {
     fn figures(&self) -> Vec<(&'static str, String)>;
 }
 
+impl Finished for Answer {
+    fn results(&mut self) -> Results<'_> {
+        Results::of_answer(self)
+    }
+
+    fn recorder(&mut self) -> &mut Recorder {
+        &mut self.values.recorder
+    }
+
+    fn summary(&self) -> String {
+        Self::summary(self).into()
+    }
+
+    fn figures(&self) -> Vec<(&'static str, String)> {
+        figures(&self.values.store.info())
+    }
+}
+
 impl<A: Algorithm> Finished for Outcome<'_, A> {
     fn results(&mut self) -> Results<'_> {
         Results::of_outcome(self)
     }
 
     fn recorder(&mut self) -> &mut Recorder {
-        Outcome::recorder(self)
+        &mut self.values.recorder
     }
 
     fn summary(&self) -> String {
@@ -40,7 +58,7 @@ impl<A: Algorithm> Finished for Outcome<'_, A> {
     }
 
     fn figures(&self) -> Vec<(&'static str, String)> {
-        figures(&self.store.info())
+        figures(&self.values.store.info())
     }
 }
 

@@ -35,6 +35,11 @@ impl Budget {
         Plan { budget: self.clone(), step, total_bytes, left_bytes: total_bytes }
     }
 
+    /// Divides `total_bytes`, whatever is free now.
+    pub fn plan_of(&self, step: &'static str, total_bytes: usize) -> Plan {
+        Plan { budget: self.clone(), step, total_bytes, left_bytes: total_bytes }
+    }
+
     /// The parts of every plan so far, in the order in which they were first made.
     pub fn parts(&self) -> Vec<Part> {
         self.0.parts.lock().unwrap_or_else(PoisonError::into_inner).clone()

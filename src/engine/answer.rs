@@ -1,0 +1,227 @@
+//! A finished job: every vertex's value, and how it becomes a row of results.
+
+use std::ops::Range;
+
+use super::aggregate::Plain;
+use super::array::{Numbering, VertexArray};
+use super::graph::Graph;
+use super::stats::{Recorder, Round, Stats};
+use crate::disk::PagedArray;
+use crate::ids::Ordinal;
+use crate::runtime::error::{Error, Result};
+use crate::store::{Store, TableName};
+
+/// Final values keep this percentage of the memory at most. Ordering and naming the results needs the rest.
+const KEPT_PERCENT: usize = 33;
+
+/// A vertex's result.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Cell {
+    /// No result, as for a vertex that was not reached.
+    Empty,
+    /// A count.
+    Integer(u64),
+    /// A number, written with the digits that single precision has.
+    Single(f32),
+    /// A number.
+    Double(f64),
+    /// Another vertex, written as its original id.
+    Vertex(Ordinal),
+}
+
+impl From<f32> for Cell {
+    fn from(number: f32) -> Self {
+        Self::Single(number)
+    }
+}
+
+impl From<f64> for Cell {
+    fn from(number: f64) -> Self {
+        Self::Double(number)
+    }
+}
+
+/// Fills in the row of any vertex.
+pub type Lookup<'a> = dyn FnMut(Ordinal, &mut [Cell]) -> Result<()> + 'a;
+
+/// Fills in an empty row from the bytes of a value.
+pub type Decode<'a> = dyn Fn(&[u8], &mut [Cell]) + Send + Sync + 'a;
+
+/// A paged array as bytes, so that no algorithm has its own copy of the code that writes results.
+pub trait ValueBytes: Send + Sync {
+    fn clip(&self, range: Range<u64>) -> Range<u64>;
+
+    fn read(&mut self, range: Range<u64>) -> Result<&[u8]>;
+}
+
+impl<T: Plain> ValueBytes for PagedArray<T> {
+    fn clip(&self, range: Range<u64>) -> Range<u64> {
+        Self::clip(self, range)
+    }
+
+    fn read(&mut self, range: Range<u64>) -> Result<&[u8]> {
+        Self::read(self, range).map(bytemuck::cast_slice)
+    }
+}
+
+/// What a job leaves.
+pub struct FinalValues {
+    pub store: Store,
+    pub array: FinalArray,
+    pub recorder: Recorder,
+}
+
+pub struct FinalArray {
+    pub bytes: Box<dyn ValueBytes>,
+    pub value_bytes: usize,
+    pub numbering: Numbering,
+}
+
+/// The results of an algorithm: a row for each vertex. It owns its data, so it may outlive its [`Store`], and it can be
+/// read any number of times. It holds part of the store's memory until it is dropped.
+pub struct Answer {
+    pub(crate) values: FinalValues,
+    pub(crate) headings: Vec<String>,
+    pub(crate) decode: Box<Decode<'static>>,
+    summary: String,
+}
+
+impl Graph {
+    /// Ends the job with a table that has these columns after that of the vertex. `row` gets a vertex's value and an
+    /// empty cell for each column. Rows are ranked by the first.
+    pub fn answer<T: Plain>(
+        &self,
+        array: VertexArray<T>,
+        headings: impl IntoIterator<Item = impl Into<String>>,
+        row: impl Fn(&T, &mut [Cell]) + Send + Sync + 'static,
+    ) -> Result<Answer> {
+        let headings: Vec<String> = headings.into_iter().map(Into::into).collect();
+        if headings.is_empty() {
+            return Err(Error::invalid("an answer needs at least one column"));
+        }
+        let decode = Box::new(move |bytes: &[u8], cells: &mut [Cell]| row(&bytemuck::pod_read_unaligned(bytes), cells));
+        Ok(Answer { values: self.final_values(array)?, headings, decode, summary: String::new() })
+    }
+
+    /// On a cluster only the first process gets any.
+    pub(crate) fn final_values<T: Plain>(&self, array: VertexArray<T>) -> Result<FinalValues> {
+        self.job.drop_workspace()?;
+        self.gather(&mut *self.values_as_they_are(&array)?)?;
+        let values = array.into_values()?;
+        let next = Recorder::new(self.context())?;
+        let recorder = std::mem::replace(&mut *self.recorder(), next);
+        FinalValues::new(&self.store, values.pages, values.numbering, recorder)
+    }
+}
+
+impl FinalValues {
+    pub fn new<T: Plain>(
+        store: &Store,
+        mut array: PagedArray<T>,
+        numbering: Numbering,
+        mut recorder: Recorder,
+    ) -> Result<Self> {
+        let budget = &store.context.budget;
+        let most_bytes = budget.limit_bytes() / 100 * KEPT_PERCENT;
+        let mut plan = budget.plan_with("results", array.memory_bytes());
+        if !array.is_resident() || array.memory_bytes() > most_bytes {
+            array.resize(plan.up_to("final values", 50, most_bytes))?;
+        }
+        recorder.end_run();
+        let array = FinalArray { bytes: Box::new(array), value_bytes: size_of::<T>(), numbering };
+        Ok(Self { store: store.duplicate(), array, recorder })
+    }
+
+    /// One vertex's row of `width` cells.
+    pub fn row(&mut self, vertex: Ordinal, width: usize, decode: &Decode) -> Result<Vec<Cell>> {
+        let mut row = vec![Cell::Empty; width];
+        self.array.with_lookup(&self.store, decode, &mut |look_up| look_up(vertex, &mut row)).map(|()| row)
+    }
+}
+
+impl FinalArray {
+    /// Calls `each` with every vertex and its row of `width` cells, in no particular order.
+    pub fn for_each_row(
+        &mut self,
+        store: &Store,
+        width: usize,
+        decode: &Decode,
+        each: &mut dyn FnMut(Ordinal, &[Cell]) -> Result<()>,
+    ) -> Result<()> {
+        let Self { bytes: array, value_bytes, .. } = self;
+        let vertices = store.manifest.vertices;
+        let mut row = vec![Cell::Empty; width];
+        let mut next = 0;
+        let mut loaded = 0..0;
+        let mut visit = |mut ordinals: &[u64]| {
+            store.context.observer.advance(ordinals.len() as u64);
+            while !ordinals.is_empty() {
+                if next == loaded.end {
+                    loaded = array.clip(next..vertices);
+                    array.read(loaded.clone())?;
+                }
+                let values = array.read(next..loaded.end.min(next + ordinals.len() as u64))?.chunks(*value_bytes);
+                let own = ordinals.split_off(..values.len()).unwrap_or_default();
+                for (value, &ordinal) in values.zip(own) {
+                    row.fill(Cell::Empty);
+                    decode(value, &mut row);
+                    each(Ordinal(ordinal), &row)?;
+                }
+                next += own.len() as u64;
+            }
+            Ok(())
+        };
+        match self.numbering {
+            Numbering::Global => store.vertex_column(TableName::Ordinals)?.scan(0..vertices, visit),
+            Numbering::Ordinal => (0..vertices)
+                .step_by(1024)
+                .try_for_each(|first| visit(&Vec::from_iter(first..vertices.min(first + 1024)))),
+        }
+    }
+
+    pub fn with_lookup(&mut self, store: &Store, decode: &Decode, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
+        let globals = store.vertex_column(TableName::Globals)?;
+        let mut globals = globals.cursor();
+        work(&mut |Ordinal(ordinal), row| {
+            store.check_ordinal(ordinal)?;
+            let at = if self.numbering == Numbering::Global { globals.get(ordinal)? } else { ordinal };
+            row.fill(Cell::Empty);
+            decode(self.bytes.read(at..at + 1)?, row);
+            Ok(())
+        })
+    }
+}
+
+impl Answer {
+    /// Sets the one line that describes it.
+    #[must_use]
+    pub fn with_summary(self, summary: impl Into<String>) -> Self {
+        Self { summary: summary.into(), ..self }
+    }
+
+    /// One line on the results, such as the number of components. It may be empty.
+    pub fn summary(&self) -> &str {
+        &self.summary
+    }
+
+    /// The names of the columns after that of the vertex.
+    pub fn headings(&self) -> &[String] {
+        &self.headings
+    }
+
+    /// The number of rows.
+    pub fn vertex_count(&self) -> u64 {
+        self.values.store.manifest.vertices
+    }
+
+    /// What the job cost.
+    pub fn stats(&self) -> Stats {
+        self.values.recorder.stats()
+    }
+
+    /// Calls `each` with every round, in order. There may be more than memory holds.
+    pub fn for_each_round(&mut self, each: impl FnMut(Round) -> Result<()>) -> Result<()> {
+        self.values.recorder.for_each_round(each)
+    }
+}

@@ -1,0 +1,100 @@
+//! Totals for each key, by sorting.
+
+use super::aggregate::Plain;
+use super::array::{Numbering, VertexArray};
+use super::graph::Graph;
+use super::stats::Phase;
+use crate::disk::{Access, Sorter, Spool};
+use crate::ids::Ordinal;
+use crate::runtime::error::Result;
+
+/// Something of at most 8 bytes, as a word.
+fn word_of<T: Plain>(value: &T) -> u64 {
+    const { assert!(size_of::<T>() <= size_of::<u64>(), "keys and totals take at most 8 bytes") };
+    let mut bytes = [0; size_of::<u64>()];
+    bytes[..size_of::<T>()].copy_from_slice(bytemuck::bytes_of(value));
+    u64::from_le_bytes(bytes)
+}
+
+fn value_of<T: Plain>(word: u64) -> T {
+    bytemuck::pod_read_unaligned(&word.to_le_bytes()[..size_of::<T>()])
+}
+
+impl Graph {
+    /// Replaces each vertex's value with the combination of the values of all vertices that have its key. Returns the
+    /// number of distinct keys. Keys and values take at most 8 bytes each.
+    pub fn reduce_by_key<K: Plain, T: Plain>(
+        &self,
+        keys: &VertexArray<K>,
+        array: &mut VertexArray<T>,
+        combine: impl Fn(T, T) -> T,
+    ) -> Result<u64> {
+        self.make_room()?;
+        let context = self.context();
+        let mut keys = self.values(keys, Numbering::Global)?;
+        let mut values = self.values(array, Numbering::Global)?;
+        self.gather(&mut keys)?;
+        self.gather(&mut values)?;
+        keys.shrink(self.job.operator_bytes / 4)?;
+        values.shrink(self.job.operator_bytes / 4)?;
+        values.touch();
+        let count = values.own.end;
+        self.job.stage("grouping", count, "vertices");
+        let sort_bytes = context.budget.plan("grouping").part("sorting", 75);
+
+        let mut by_key = Sorter::new(&context.disk, sort_bytes, count)?;
+        let mut window = 0..0;
+        while window.end < count {
+            window = keys.clip(values.clip(window.end..count));
+            let pairs = keys.read(window.clone())?.iter().zip(values.read(window.clone())?).zip(window.clone());
+            pairs.map(|((key, value), vertex)| [word_of(key), vertex, word_of(value)]).try_for_each(|record| by_key.push(record))?;
+        }
+        // The vertices in order of their keys; and for each key, its count of vertices and its total.
+        let mut members = Spool::small(&context.disk)?;
+        let mut totals = Spool::small(&context.disk)?;
+        let mut group = None::<(u64, u64, T)>;
+        let mut end_group = |group: Option<(u64, u64, T)>| {
+            group.map_or(Ok(()), |(_, size, total)| totals.push([size, word_of(&total)]))
+        };
+        by_key.sorted(sort_bytes)?.for_each(|records| {
+            records.iter().try_for_each(|&[key, vertex, word]| {
+                match &mut group {
+                    Some((current, size, total)) if *current == key => {
+                        *size += 1;
+                        *total = combine(*total, value_of(word));
+                    }
+                    _ => end_group(group.replace((key, 1, value_of(word))))?,
+                }
+                members.push(vertex)
+            })
+        })?;
+        end_group(group)?;
+
+        let members = members.finish()?;
+        let totals = totals.finish()?;
+        let mut members = members.reader()?;
+        let mut by_vertex = Sorter::new(&context.disk, sort_bytes / 3 * 2, count)?;
+        totals.for_each(|totals| {
+            totals.iter().try_for_each(|&[size, total]| (0..size).try_for_each(|_| by_vertex.push([members.item()?, total])))
+        })?;
+        drop(members);
+        let mut by_vertex = by_vertex.sorted(sort_bytes)?;
+        values.for_each_window(Access::Overwrite, |_, mut window| {
+            context.observer.advance(window.len() as u64);
+            while let records @ [_, ..] = by_vertex.take(window.len())? {
+                let part = window.split_off_mut(..records.len()).unwrap_or_default();
+                part.iter_mut().zip(records).for_each(|(value, &[_, total])| *value = value_of(total));
+            }
+            Ok(())
+        })?;
+        self.job.did(Phase::Vertices);
+        self.job.barrier([totals.len(), 0, 0], ()).map(|([groups, ..], ())| groups)
+    }
+
+    /// Names each group of vertices with equal keys after its smallest id, and counts the groups.
+    pub fn name_groups<K: Plain>(&self, keys: &VertexArray<K>) -> Result<(VertexArray<Ordinal>, u64)> {
+        let mut names = self.array_from(|vertex| vertex.ordinal)?;
+        let groups = self.reduce_by_key(keys, &mut names, Ordinal::min)?;
+        Ok((names, groups))
+    }
+}

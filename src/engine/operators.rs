@@ -1,0 +1,23 @@
+//! Write an algorithm as an ordinary function that calls the engine.
+//!
+//! [`Store::compute`](crate::Store::compute) hands the function a [`Graph`], whose methods are the operators. It keeps
+//! its state in [`VertexArray`]s and [`VertexSet`]s, which go to disk when memory is short, and owns its loop.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Make arrays and sets | [`Graph::array`], [`Graph::array_from`], [`Graph::read_numbers`], [`Graph::all`], [`Graph::set_of`] |
+//! | Send along edges | [`Graph::edge_map`], with an [`EdgeFunction`] |
+//! | Visit vertices | [`Graph::vertex_map`], [`Graph::select`], [`Graph::reduce`], [`Graph::map`], [`Graph::zip`] |
+//! | Total by group | [`Graph::reduce_by_key`], [`Graph::name_groups`], [`Graph::union_find`] |
+//! | Go nearest first | [`Graph::bucket_queue`] |
+//! | Derive a graph | [`Graph::transpose`], [`Graph::symmetrize`], [`Graph::simplify`], [`Graph::filter`], [`Graph::induce`], [`Graph::contract`] |
+//! | Finish on one thread | [`Graph::subgraph`] |
+//! | Resume after a stop | [`Graph::declare`], [`Graph::checkpointer`] |
+//! | End with a table | [`Graph::answer`] |
+//!
+//! `examples/ferries.rs` is a whole algorithm.
+
+pub use super::{
+    Aggregate, BucketQueue, Checkpointer, Components, Contraction, EdgeFunction, Graph, JobOptions, Least, LocalArray,
+    Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, VertexArray, VertexSet,
+};

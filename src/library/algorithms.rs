@@ -1,0 +1,131 @@
+//! A method for each algorithm, which runs it and names the columns of its answer.
+
+use super::options::{KcoreOptions, SccOptions, SearchOptions, SpmvOptions, WccOptions};
+use crate::algorithms::{self, Groups, NO_PARENT, PageRankOptions, TreeNode, UNREACHED, convergence};
+use crate::operators::{Graph, JobOptions, VertexArray};
+use crate::{Answer, Cell, Result, Store};
+
+macro_rules! on_store {
+    ($($(#[$doc:meta])* $method:ident($options:ty);)*) => {
+        impl Store {
+            $(
+                $(#[$doc])*
+                pub fn $method(&self, options: &$options) -> Result<Answer> {
+                    self.compute(&JobOptions::new(), |graph| graph.$method(options))
+                }
+            )*
+        }
+    };
+}
+
+on_store! {
+    /// Hops from a root, in the column `depth`. It is empty for a vertex that is not reached.
+    bfs(SearchOptions);
+    /// The least sum of weights from a root, in the column `distance`. It is empty for a vertex that is not reached.
+    sssp(SearchOptions);
+    /// The smallest id in each vertex's weakly connected component, in the column `component`.
+    wcc(WccOptions);
+    /// The smallest id in each vertex's strongly connected component, in the column `component`.
+    scc(SccOptions);
+    /// PageRank, in the column `rank`.
+    pagerank(PageRankOptions);
+    /// The sum of weight × x over each vertex's in-edges, in the column `value`.
+    spmv(SpmvOptions);
+    /// Core numbers, in the column `core`.
+    kcore(KcoreOptions);
+}
+
+/// The methods of [`Store`], for a job that takes checkpoints, runs on a cluster or derives a graph first.
+impl Graph {
+    /// As [`Store::bfs`].
+    pub fn bfs(&self, options: &SearchOptions) -> Result<Answer> {
+        let root = options.root_in(self)?;
+        self.declare("bfs", &options.parents)?;
+        let graph = self.directed(options.direction)?;
+        let found = algorithms::bfs(&graph, root)?;
+        let answer = if options.parents {
+            let hops = |&depth: &u32| if depth == UNREACHED { f64::INFINITY } else { depth.into() };
+            let tree = algorithms::parents::<false, _>(&graph, root, &found.depths, hops)?;
+            drop(found.depths);
+            self.answer_tree(tree, "depth", |hops| Cell::Integer(hops as u64))?
+        } else {
+            let cell = |depth| if depth == UNREACHED { Cell::Empty } else { Cell::Integer(u64::from(depth)) };
+            self.answer(found.depths, ["depth"], move |&depth, row| row[0] = cell(depth))?
+        };
+        Ok(answer.with_summary(format!("vertices reached: {}, greatest depth: {}", found.reached, found.greatest)))
+    }
+
+    /// As [`Store::sssp`].
+    pub fn sssp(&self, options: &SearchOptions) -> Result<Answer> {
+        let root = options.root_in(self)?;
+        self.declare("sssp", &options.parents)?;
+        let graph = self.directed(options.direction)?;
+        let found = algorithms::sssp(&graph, root)?;
+        let cell = |distance| match distance {
+            f64::INFINITY => Cell::Empty,
+            f64::MAX => Cell::Double(f64::INFINITY),
+            _ => Cell::Double(distance),
+        };
+        let answer = if options.parents {
+            let tree = algorithms::parents::<true, _>(&graph, root, &found.distances, |&distance| distance)?;
+            drop(found.distances);
+            self.answer_tree(tree, "distance", cell)?
+        } else {
+            self.answer(found.distances, ["distance"], move |&distance, row| row[0] = cell(distance))?
+        };
+        Ok(answer.with_summary(format!("vertices reached: {}", found.reached)))
+    }
+
+    fn answer_tree(&self, tree: VertexArray<TreeNode>, heading: &str, cell: fn(f64) -> Cell) -> Result<Answer> {
+        self.answer(tree, [heading, "parent"], move |node, row| {
+            if node.distance.is_finite() {
+                row[0] = cell(node.distance);
+            }
+            if node.parent != NO_PARENT {
+                row[1] = Cell::Vertex(node.parent);
+            }
+        })
+    }
+
+    /// As [`Store::wcc`].
+    pub fn wcc(&self, _options: &WccOptions) -> Result<Answer> {
+        self.answer_components(algorithms::wcc(self)?)
+    }
+
+    /// As [`Store::scc`].
+    pub fn scc(&self, _options: &SccOptions) -> Result<Answer> {
+        self.answer_components(algorithms::scc(self)?)
+    }
+
+    fn answer_components(&self, groups: Groups) -> Result<Answer> {
+        let answer = self.answer(groups.labels, ["component"], |&label, row| row[0] = Cell::Vertex(label))?;
+        Ok(answer.with_summary(format!("components: {}", groups.count)))
+    }
+
+    /// As [`Store::pagerank`].
+    pub fn pagerank(&self, options: &PageRankOptions) -> Result<Answer> {
+        let found = algorithms::pagerank(self, options)?;
+        let cell = move |rank: f64| if found.is_single { Cell::Single(rank as f32) } else { Cell::Double(rank) };
+        let answer = self.answer(found.ranks, ["rank"], move |&rank, row| row[0] = cell(rank))?;
+        Ok(answer.with_summary(convergence::summary(found.iterations, found.change)))
+    }
+
+    /// As [`Store::spmv`].
+    pub fn spmv(&self, options: &SpmvOptions) -> Result<Answer> {
+        let graph = self.directed(options.direction)?;
+        let mut vector = match &options.vector {
+            Some(file) => graph.map(&graph.read_numbers(file)?.array, |&x| if x.is_nan() { 0. } else { x })?,
+            None => graph.array(1.)?,
+        };
+        graph.expect_rounds(Some(1));
+        algorithms::spmv(&graph, &mut vector)?;
+        self.answer(vector, ["value"], |&y, row| row[0] = Cell::Double(y))
+    }
+
+    /// As [`Store::kcore`].
+    pub fn kcore(&self, _options: &KcoreOptions) -> Result<Answer> {
+        let found = algorithms::kcore(self)?;
+        let answer = self.answer(found.cores, ["core"], |&core, row| row[0] = Cell::Integer(core))?;
+        Ok(answer.with_summary(format!("greatest core number: {}", found.greatest)))
+    }
+}
