@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::Arguments;
-use crate::algorithms::Scc;
-use crate::{Outcome, Program, Resources, Result, RunOptions, Store};
+use crate::operators::{Graph, JobOptions};
+use crate::{Answer, Resources, Result, Store};
 
 #[derive(clap::Args)]
 pub struct RoleFlags {}
@@ -40,22 +40,13 @@ impl Role {
         None
     }
 
-    pub fn run<P: Program>(
+    pub fn run(
         self,
         store: &Store,
-        program: P,
-        options: &RunOptions,
-        deliver: impl FnOnce(Outcome<P>) -> Result<()>,
+        options: &JobOptions,
+        algorithm: &(dyn Fn(&Graph) -> Result<Answer> + Sync),
+        deliver: impl FnOnce(Answer) -> Result<()>,
     ) -> Result<()> {
-        deliver(crate::run(store, program, options)?)
-    }
-
-    pub fn scc(
-        self,
-        store: &Store,
-        options: &RunOptions,
-        deliver: impl FnOnce(Outcome<Scc>) -> Result<()>,
-    ) -> Result<()> {
-        deliver(Scc::run(store, options)?)
+        deliver(store.compute(options, algorithm)?)
     }
 }

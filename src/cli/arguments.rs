@@ -6,7 +6,8 @@ use clap::Args;
 
 use super::catalogue::Algorithm::{self, Bfs, Bp, Pagerank, Sssp};
 use crate::algorithms::{AlsOptions, BpOptions, Stop};
-use crate::{Direction, Error, InputOptions, Result, RunOptions, Side};
+use crate::operators::NumbersFile;
+use crate::{Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -82,6 +83,36 @@ impl Arguments {
     pub fn files(&self) -> Vec<PathBuf> {
         let RunOptions { values, earlier, .. } = self.run_options(InputOptions::default());
         values.into_iter().chain(earlier).collect()
+    }
+
+    pub fn search_options(&self, root: Ordinal) -> SearchOptions {
+        let parents = self.parents || self.to.is_some();
+        SearchOptions::from_vertex(root).parents(parents).direction(self.direction.unwrap_or_default())
+    }
+
+    /// `input` says how the file of `--personalize` is read, or without one, that of `--warm-start`.
+    pub fn pagerank_options(&self, input: &InputOptions) -> PageRankOptions {
+        let mut options = PageRankOptions::new()
+            .weighted(self.weighted)
+            .delta(self.delta)
+            .asynchronous(self.asynchronous)
+            .direction(self.direction.unwrap_or_default());
+        options = self.damping.into_iter().fold(options, PageRankOptions::damping);
+        options = self.tolerance.into_iter().fold(options, PageRankOptions::tolerance);
+        options = self.iterations.into_iter().fold(options, PageRankOptions::iterations);
+        let mut input = input.clone();
+        if let Some(path) = &self.personalize {
+            options = options.personalize(NumbersFile::new(path).input(std::mem::take(&mut input)));
+        }
+        if let Some(path) = &self.warm_start {
+            options = options.warm_start(NumbersFile::new(path).input(input));
+        }
+        options
+    }
+
+    pub fn spmv_options(&self, input: &InputOptions) -> SpmvOptions {
+        let options = SpmvOptions::new().direction(self.direction.unwrap_or_default());
+        self.vector.iter().fold(options, |options, path| options.vector(NumbersFile::new(path).input(input.clone())))
     }
 
     /// The damping, and when to stop.

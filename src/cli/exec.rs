@@ -18,7 +18,9 @@ use crate::algorithms::*;
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
 use crate::input::is_store;
+use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
+use crate::{KcoreOptions, SccOptions, WccOptions};
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
 
 /// The most numbers that a vertex of `als` takes.
@@ -95,9 +97,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let arguments = &flags.arguments;
     arguments.check()?;
     // Wrong options are refused before an import.
-    let (damping, stop) = arguments.pagerank();
     match arguments.algorithm {
-        Algorithm::Pagerank => _ = PageRank::<f64>::new(damping, stop)?,
+        Algorithm::Pagerank => arguments.pagerank_options(&Default::default()).check()?,
         Algorithm::Als => _ = Als::<ALS_ROOM>::new(arguments.als())?,
         Algorithm::Bp => _ = Bp::new(arguments.bp())?,
         _ => (),
@@ -172,45 +173,37 @@ fn forms_read_by(arguments: &Arguments) -> Forms {
 }
 
 fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role, mut outputs: Outputs) -> Result<()> {
-    let ((damping, stop), als) = (arguments.pagerank(), arguments.als());
-    let root = || find(store, "--root", arguments.root.as_deref().unwrap_or_default(), arguments.root_side);
+    let root = arguments.root.as_ref().map(|id| find(store, "--root", id, arguments.root_side)).transpose()?;
     if let Some(id) = &arguments.to {
         outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
     }
-    let parents = arguments.parents || arguments.to.is_some();
-    macro_rules! by {
-        (run, $program:expr) => {
-            role.run(store, $program, options, |outcome| outputs.deliver(outcome))
-        };
-        ($run:path, $program:expr) => {
-            outputs.deliver($run(store, $program, options)?)
-        };
-    }
+    let (damping, stop) = arguments.pagerank();
+    let als = arguments.als();
     match arguments.algorithm {
-        Algorithm::Bfs if parents => by!(run, BfsTree::new(root()?)),
-        Algorithm::Bfs => by!(run, Bfs::new(root()?)),
-        Algorithm::Sssp if parents => by!(run, SsspTree::new(root()?)),
-        Algorithm::Sssp => by!(run, Sssp::new(root()?)),
-        Algorithm::Wcc => by!(run, Wcc::default()),
-        Algorithm::Scc => role.scc(store, options, |outcome| outputs.deliver(outcome)),
-        Algorithm::Pagerank if arguments.weighted => by!(run, PageRankBiased::<true>::new(damping, stop)?),
-        Algorithm::Pagerank if arguments.personalize.is_some() => {
-            by!(run, PageRankBiased::<false>::new(damping, stop)?)
+        Algorithm::Pagerank if arguments.asynchronous => {
+            return outputs.deliver(windows::run(store, PageRankAsync::new(damping, stop)?, options)?);
         }
-        Algorithm::Pagerank if arguments.delta => by!(run, PageRankDelta::<f64>::new(damping, stop)?),
-        Algorithm::Pagerank if arguments.asynchronous => by!(windows::run, PageRankAsync::new(damping, stop)?),
-        Algorithm::Pagerank if stop.allows_single_precision(damping) => by!(run, PageRank::<f32>::new(damping, stop)?),
-        Algorithm::Pagerank => by!(run, PageRank::<f64>::new(damping, stop)?),
-        Algorithm::Spmv => by!(run, Spmv::new(if arguments.vector.is_some() { 0. } else { 1. })),
-        Algorithm::Cdlp => by!(windows::run, Cdlp::new(arguments.iterations.unwrap_or(10))),
-        Algorithm::Lcc => outputs.deliver(Lcc::run(store, options)?),
-        Algorithm::Triangles => outputs.deliver(Triangles::run(store, options)?),
-        Algorithm::Kcore => by!(run, Kcore::default()),
-        Algorithm::Als if als.rank < 16 => by!(windows::run, Als::<16>::new(als)?),
-        Algorithm::Als if als.rank < 52 => by!(windows::run, Als::<52>::new(als)?),
-        Algorithm::Als => by!(windows::run, Als::<ALS_ROOM>::new(als)?),
-        Algorithm::Bp => by!(windows::run, Bp::new(arguments.bp())?),
+        Algorithm::Cdlp => return outputs.deliver(windows::run(store, Cdlp::new(arguments.iterations.unwrap_or(10)), options)?),
+        Algorithm::Lcc => return outputs.deliver(Lcc::run(store, options)?),
+        Algorithm::Triangles => return outputs.deliver(Triangles::run(store, options)?),
+        Algorithm::Als if als.rank < 16 => return outputs.deliver(windows::run(store, Als::<16>::new(als)?, options)?),
+        Algorithm::Als if als.rank < 52 => return outputs.deliver(windows::run(store, Als::<52>::new(als)?, options)?),
+        Algorithm::Als => return outputs.deliver(windows::run(store, Als::<ALS_ROOM>::new(als)?, options)?),
+        Algorithm::Bp => return outputs.deliver(windows::run(store, Bp::new(arguments.bp())?, options)?),
+        _ => (),
     }
+    let search = arguments.search_options(root.unwrap_or(Ordinal(0)));
+    let algorithm = |graph: &Graph| match arguments.algorithm {
+        Algorithm::Bfs => graph.bfs(&search),
+        Algorithm::Sssp => graph.sssp(&search),
+        Algorithm::Wcc => graph.wcc(&WccOptions::new()),
+        Algorithm::Scc => graph.scc(&SccOptions::new()),
+        Algorithm::Pagerank => graph.pagerank(&arguments.pagerank_options(&options.input)),
+        Algorithm::Spmv => graph.spmv(&arguments.spmv_options(&options.input)),
+        _ => graph.kcore(&KcoreOptions::new()),
+    };
+    let job = JobOptions::new().checkpoints(options.checkpoints.clone());
+    role.run(store, &job, &algorithm, |mut answer| outputs.deliver_finished(&mut answer))
 }
 
 /// The vertex that `flag` names.

@@ -138,7 +138,10 @@ impl<'a> Outputs<'a> {
 fn write_stats(recorder: &mut Recorder, mut file: Replacement, path: &Path) -> Result<()> {
     let mut out = BufWriter::new(&mut file);
     let head = serde_json::to_string_pretty(&recorder.stats()).map_err(std::io::Error::from).during("write", path)?;
-    write!(out, "{},\n  \"rounds\": [", head.trim_end_matches(['}']).trim_end()).during("write", path)?;
+    let part = |part: &_| serde_json::to_string(part).map_err(std::io::Error::from).during("write", path);
+    let parts = recorder.memory_plan().iter().map(part).collect::<Result<Vec<_>>>()?.join(",\n    ");
+    let head = head.trim_end_matches(['}']).trim_end();
+    write!(out, "{head},\n  \"memory_plan\": [\n    {parts}\n  ],\n  \"rounds\": [").during("write", path)?;
     let mut separator = "";
     recorder.for_each_round(|round| {
         write!(out, "{}\n    ", std::mem::replace(&mut separator, ",")).during("write", path)?;

@@ -9,9 +9,9 @@ use super::arguments::Arguments;
 use super::catalogue::Algorithm;
 use super::local;
 use super::times::parse_time;
-use crate::algorithms::Scc;
+use crate::operators::{Graph, JobOptions};
 use crate::cluster::{self, Cluster, MOST_HOSTS};
-use crate::{Error, Outcome, Program, Resources, Result, RunOptions, Store};
+use crate::{Answer, Error, Resources, Result, Store};
 
 #[derive(Args)]
 #[command(next_help_heading = "Several hosts")]
@@ -100,26 +100,15 @@ impl Role {
         self.cluster.as_ref().map(|cluster| cluster::checkpoint_files(path, cluster))
     }
 
-    pub fn run<P: Program>(
+    pub fn run(
         self,
         store: &Store,
-        program: P,
-        options: &RunOptions,
-        deliver: impl FnOnce(Outcome<P>) -> Result<()>,
+        options: &JobOptions,
+        algorithm: &(dyn Fn(&Graph) -> Result<Answer> + Sync),
+        deliver: impl FnOnce(Answer) -> Result<()>,
     ) -> Result<()> {
-        let Some(cluster) = &self.cluster else { return deliver(crate::run(store, program, options)?) };
+        let Some(cluster) = &self.cluster else { return deliver(store.compute(options, algorithm)?) };
         let _others = self.listeners.start(&store.dir)?;
-        cluster::run(store, program, options, cluster, deliver).map(drop)
-    }
-
-    pub fn scc(
-        self,
-        store: &Store,
-        options: &RunOptions,
-        deliver: impl FnOnce(Outcome<Scc>) -> Result<()>,
-    ) -> Result<()> {
-        let Some(cluster) = &self.cluster else { return deliver(Scc::run(store, options)?) };
-        let _others = self.listeners.start(&store.dir)?;
-        Scc::run_on(store, options, cluster, deliver).map(drop)
+        cluster::compute(store, options, cluster, algorithm, deliver).map(drop)
     }
 }

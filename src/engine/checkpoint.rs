@@ -16,6 +16,7 @@ use crate::disk::{Disk, Snapshot};
 use crate::runtime::encoding;
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::Observer;
+use crate::runtime::setting::setting;
 use crate::store::Store;
 
 /// A cluster works at least this many times as long as it takes to save.
@@ -198,7 +199,7 @@ fn check(path: &Path, saved: &[u32], traits: &[Trait]) -> Result<()> {
 }
 
 fn refusal(path: &Path, problem: &str) -> Error {
-    let remedy = "repeat the command that made it, or leave out --resume to start again";
+    let remedy = format!("repeat the job that made it, or leave out {} to start again", setting("resume"));
     Error::invalid(format!("{}: this checkpoint {problem}; {remedy}", path.display()))
 }
 

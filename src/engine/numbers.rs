@@ -10,6 +10,7 @@ use crate::disk::{Access, Lanes, Sorted, Sorter, Spool, Spooled};
 use crate::ids::Ordinal;
 use crate::input::{Ids, InputOptions, Reader, Side, Sink, Understood};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::ID;
 use crate::store::{Match, Matcher, Store, TableName};
 
 /// A table of ids and numbers, in any input format that has columns.
@@ -193,7 +194,7 @@ fn read(
     let globals = store.vertex_column(TableName::Globals)?;
     let (mut globals, mut last, mut spread, mut skipped) = (globals.cursor(), None, None, 0u64);
     let mut first_skipped = None;
-    matcher.finish(1, 2, &mut |Match { side, id, word, ordinal }| {
+    matcher.for_each(match_bytes, &mut |Match { side, id, word, ordinal }| {
         let problem = match ordinal {
             None if unknown_ids == UnknownIds::Skip => {
                 skipped += 1;
@@ -210,13 +211,13 @@ fn read(
             }
         };
         let noun = if bipartite { side.name() } else { "vertex" };
-        Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row, or check --id", path.display())))
+        Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row, or check {ID}", path.display())))
     })?;
 
     let Some(spread) = spread else {
         let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
         return Err(Error::invalid(format!(
-            "{}: {problem}; give an id and a number on each line, or check --id",
+            "{}: {problem}; give an id and a number on each line, or check {ID}",
             path.display()
         )));
     };
@@ -242,7 +243,7 @@ fn out_weights(store: &Store) -> Result<Spooled<f64>> {
         sums.own().extend(&found)
     })?;
     let sort_bytes = plan.part("sorting", 35);
-    spell_out(context, Sorter::of_lanes(&context.disk, sums)?.sorted(sort_bytes)?, manifest.vertices, 0.)
+    spell_out(context, Sorter::from_lanes(&context.disk, sums, sort_bytes)?.sorted(sort_bytes)?, manifest.vertices, 0.)
 }
 
 /// Each vertex's sum of the numbers that are filed under it, or `missing`.
