@@ -46,7 +46,16 @@ impl Convergence {
             }
             _ => {
                 let (base, last_base) = (0., 0.);
-                return Ok(Self { damping, stop, vertices: 0., base, last_base, iterations: 0, change: 0., expected: None });
+                return Ok(Self {
+                    damping,
+                    stop,
+                    vertices: 0.,
+                    base,
+                    last_base,
+                    iterations: 0,
+                    change: 0.,
+                    expected: None,
+                });
             }
         };
         Err(Error::invalid(problem))

@@ -94,7 +94,8 @@ fn peel_serially(graph: &Graph, left: &VertexSet, cores: &mut VertexArray<u64>) 
         }
     }
     let mut vertices = 0..;
-    graph.for_each(left, cores, |core| degrees.get(vertices.next().unwrap_or_default()).map(|own| *core = own.into()))?;
+    graph
+        .for_each(left, cores, |core| degrees.get(vertices.next().unwrap_or_default()).map(|own| *core = own.into()))?;
     Ok(k.into())
 }
 

@@ -125,7 +125,11 @@ pub fn pagerank(graph: &Graph, options: &PageRankOptions) -> Result<Ranks> {
     Ok(Ranks { ranks, iterations: convergence.iterations, change: convergence.change, is_single })
 }
 
-fn iterate<V: Variant>(graph: &Graph, options: &PageRankOptions, convergence: &mut Convergence) -> Result<VertexArray<f64>> {
+fn iterate<V: Variant>(
+    graph: &Graph,
+    options: &PageRankOptions,
+    convergence: &mut Convergence,
+) -> Result<VertexArray<f64>> {
     let mut pages = start::<V>(graph, options)?;
     let mut sums = graph.reduce(&graph.all(), &pages, |page| Sums::at_start(V::rank(page), V::dangles(page)))?;
     let mut senders = if V::SENDS_CHANGES { graph.select(&graph.all(), &pages, |_| true)? } else { graph.all() };
@@ -161,7 +165,9 @@ fn start<V: Variant>(graph: &Graph, options: &PageRankOptions) -> Result<VertexA
     for (numbers, name, place, mean) in [(teleports, PERSONALIZE, 2, vertices), (earlier, WARM_START, 0, 1.)] {
         if let Some(Numbers { array, spread }) = numbers {
             let total = total_of(spread, name)?;
-            graph.zip(&mut inputs, &array, |input, &own| input[place] = if own.is_nan() { 0. } else { own / total * mean })?;
+            graph.zip(&mut inputs, &array, |input, &own| {
+                input[place] = if own.is_nan() { 0. } else { own / total * mean }
+            })?;
         }
     }
     graph.map(&inputs, |&[rank, out_weight, teleports]| V::page(rank, out_weight, teleports))
@@ -170,14 +176,18 @@ fn start<V: Variant>(graph: &Graph, options: &PageRankOptions) -> Result<VertexA
 /// What numbers are divided by to become shares of 1.
 pub(super) fn total_of(numbers: Spread, option: Setting) -> Result<f64> {
     if numbers.least < 0. || !(numbers.sum > 0. && numbers.sum.is_finite()) {
-        return Err(Error::invalid(format!("{option} needs numbers that are not negative, with a positive sum; fix them")));
+        return Err(Error::invalid(format!(
+            "{option} needs numbers that are not negative, with a positive sum; fix them"
+        )));
     }
     Ok(numbers.sum)
 }
 
 pub(super) fn check_weights(is_weighted: bool, least_weight: Option<f64>) -> Result<()> {
     let problem = match least_weight {
-        _ if !is_weighted => format!("needs weights and this graph has none; partition it with {WEIGHT} set to their column"),
+        _ if !is_weighted => {
+            format!("needs weights and this graph has none; partition it with {WEIGHT} set to their column")
+        }
         Some(weight) if weight < 0. => format!("cannot take the negative weight {weight:?}; shift or drop it"),
         _ => return Ok(()),
     };

@@ -60,7 +60,8 @@ pub fn scc(graph: &Graph) -> Result<Groups> {
     // At least as many as there are among the vertices that are left.
     let mut edges = graph.edge_count();
     let mut passes = 0u64;
-    let fits = |left: &VertexSet, edges| left.is_empty() || graph.subgraph_fits(left.len(), edges, tarjan::VERTEX_BYTES);
+    let fits =
+        |left: &VertexSet, edges| left.is_empty() || graph.subgraph_fits(left.len(), edges, tarjan::VERTEX_BYTES);
     let mut checkpointer = graph.checkpointer()?;
     while !fits(&left, edges) {
         checkpointer.step(&mut [&mut passes, &mut edges, &mut marks, &mut left])?;
@@ -108,7 +109,12 @@ fn trim(graph: &Graph, left: &VertexSet, marks: &mut VertexArray<Mark>) -> Resul
 }
 
 /// Follows [`trim`], and returns the vertices that are still left.
-fn colour([graph, transpose]: [&Graph; 2], left: &VertexSet, marks: &mut VertexArray<Mark>, from_hub: bool) -> Result<VertexSet> {
+fn colour(
+    [graph, transpose]: [&Graph; 2],
+    left: &VertexSet,
+    marks: &mut VertexArray<Mark>,
+    from_hub: bool,
+) -> Result<VertexSet> {
     // Lower for a higher in-degree, and among equals by chance.
     let hub_rank = |mark: &Mark| !(mark.word.min(u32::MAX.into()) << u32::BITS | mark.colour & u64::from(u32::MAX));
     let Least(hub) = graph.reduce(left, marks, |mark| Least(hub_rank(mark)))?;
@@ -118,7 +124,8 @@ fn colour([graph, transpose]: [&Graph; 2], left: &VertexSet, marks: &mut VertexA
         is_seed
     })?;
     if spread(graph, seeds, marks, &Colour::<true>, patience(graph, left))? {
-        let (roots, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == mark.colour, mark.word))?;
+        let (roots, ()) =
+            graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == mark.colour, mark.word))?;
         spread(transpose, roots, marks, &Colour::<false>, u64::MAX)?;
     }
     graph.select(left, marks, |mark| !mark.is_done())
@@ -126,7 +133,11 @@ fn colour([graph, transpose]: [&Graph; 2], left: &VertexSet, marks: &mut VertexA
 
 /// The sends that a step may take.
 fn patience(graph: &Graph, left: &VertexSet) -> u64 {
-    if graph.has_subgraph(left.len()) { MOST_SENDS_PER_VERTEX * left.len().max(LEAST_SENDS_PER_ROUND) } else { u64::MAX }
+    if graph.has_subgraph(left.len()) {
+        MOST_SENDS_PER_VERTEX * left.len().max(LEAST_SENDS_PER_ROUND)
+    } else {
+        u64::MAX
+    }
 }
 
 /// Repeats a round until its frontier is empty. `false` if that takes more than `patience`.

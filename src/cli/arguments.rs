@@ -7,7 +7,9 @@ use clap::Args;
 use super::catalogue::Algorithm::{self, Bfs, Bp, Pagerank, Sssp};
 use crate::algorithms::{AlsOptions, BpOptions, Stop};
 use crate::operators::NumbersFile;
-use crate::{Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions};
+use crate::{
+    Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
+};
 
 #[derive(Args)]
 pub struct Arguments {

@@ -20,8 +20,8 @@ use crate::disk::leftovers::Unfinished;
 use crate::input::is_store;
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
-use crate::{KcoreOptions, SccOptions, WccOptions};
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
+use crate::{KcoreOptions, SccOptions, WccOptions};
 
 /// The most numbers that a vertex of `als` takes.
 const ALS_ROOM: usize = 128;
@@ -183,7 +183,9 @@ fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role
         Algorithm::Pagerank if arguments.asynchronous => {
             return outputs.deliver(windows::run(store, PageRankAsync::new(damping, stop)?, options)?);
         }
-        Algorithm::Cdlp => return outputs.deliver(windows::run(store, Cdlp::new(arguments.iterations.unwrap_or(10)), options)?),
+        Algorithm::Cdlp => {
+            return outputs.deliver(windows::run(store, Cdlp::new(arguments.iterations.unwrap_or(10)), options)?);
+        }
         Algorithm::Lcc => return outputs.deliver(Lcc::run(store, options)?),
         Algorithm::Triangles => return outputs.deliver(Triangles::run(store, options)?),
         Algorithm::Als if als.rank < 16 => return outputs.deliver(windows::run(store, Als::<16>::new(als)?, options)?),

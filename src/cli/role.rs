@@ -9,8 +9,8 @@ use super::arguments::Arguments;
 use super::catalogue::Algorithm;
 use super::local;
 use super::times::parse_time;
-use crate::operators::{Graph, JobOptions};
 use crate::cluster::{self, Cluster, MOST_HOSTS};
+use crate::operators::{Graph, JobOptions};
 use crate::{Answer, Error, Resources, Result, Store};
 
 #[derive(Args)]

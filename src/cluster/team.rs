@@ -41,7 +41,13 @@ impl Team {
         let link = Link::open(cluster, &store.context, &Vec::from_iter((0..processes).map(usual)))?;
         let files = options.checkpoints.as_ref().map(|options| checkpoint_files(&options.path, cluster));
         let network = Mutex::new(Network { link, mirrors: None });
-        Ok(Self { disk: store.context.disk.clone(), process, owners, checkpoint_files: files.unwrap_or_default(), network })
+        Ok(Self {
+            disk: store.context.disk.clone(),
+            process,
+            owners,
+            checkpoint_files: files.unwrap_or_default(),
+            network,
+        })
     }
 
     fn network(&self) -> MutexGuard<'_, Network> {

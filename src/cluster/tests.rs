@@ -10,7 +10,9 @@ use super::*;
 use crate::algorithms::*;
 use crate::disk::Operation;
 use crate::tests::cases::{Case, Id, for_seeds, pick, resources, rows_in, rows_of, table_of};
-use crate::{Checkpoints, Direction, ErrorKind, Layout, PartitionOptions, PartitionSize, Resources, Rows, SearchOptions, Sizing};
+use crate::{
+    Checkpoints, Direction, ErrorKind, Layout, PartitionOptions, PartitionSize, Resources, Rows, SearchOptions, Sizing,
+};
 
 type Table = Vec<(Id, String)>;
 

@@ -195,8 +195,8 @@ impl<T: Pod> PagedArray<T> {
         let mut position = 0;
         while position < places.len() {
             let count = self.load_if_dense(first, &places[position..], access)?;
-            for position in position..position + count {
-                each(position, self.item(places[position] - first, access)?);
+            for (place, position) in places[position..][..count].iter().zip(position..) {
+                each(position, self.item(place - first, access)?);
             }
             position += count;
         }
@@ -267,7 +267,8 @@ impl<T: Pod> PagedArray<T> {
         let file = self.file.clone();
         let file_pages = self.file_pages;
         *self = Self { file, file_pages, resident: false, ..Self::new(&self.disk, self.len, 0)? };
-        let mut resized = Self { file: self.file.clone(), file_pages, ..Self::new(&self.disk, self.len, memory_bytes)? };
+        let mut resized =
+            Self { file: self.file.clone(), file_pages, ..Self::new(&self.disk, self.len, memory_bytes)? };
         if resized.resident && file_pages > 0 {
             resized.load(0..file_pages as usize, 0)?;
         }

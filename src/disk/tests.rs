@@ -111,7 +111,7 @@ proptest! {
                 array.change(range.clone()).unwrap().iter_mut().for_each(|item| *item *= 2);
                 range.for_each(|index| model[index as usize] *= 2);
             }
-            array = array.shrink(len, memory / 2).unwrap();
+            array.resize(memory / 2).unwrap();
             let mut read = vec![0; len as usize];
             array.copy_out(0..len, &mut read).unwrap();
             prop_assert_eq!(&read, &model);

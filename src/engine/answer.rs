@@ -180,7 +180,12 @@ impl FinalArray {
         }
     }
 
-    pub fn with_lookup(&mut self, store: &Store, decode: &Decode, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
+    pub fn with_lookup(
+        &mut self,
+        store: &Store,
+        decode: &Decode,
+        work: &mut dyn FnMut(&mut Lookup) -> Result<()>,
+    ) -> Result<()> {
         let globals = store.vertex_column(TableName::Globals)?;
         let mut globals = globals.cursor();
         work(&mut |Ordinal(ordinal), row| {

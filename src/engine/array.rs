@@ -187,11 +187,7 @@ impl<T: Plain> Values<T> {
     }
 
     /// Shows `each` all values in order, a window at a time, with the window's first vertex.
-    pub fn for_each_window(
-        &mut self,
-        access: Access,
-        mut each: impl FnMut(u64, &mut [T]) -> Result<()>,
-    ) -> Result<()> {
+    pub fn for_each_window(&mut self, access: Access, mut each: impl FnMut(u64, &mut [T]) -> Result<()>) -> Result<()> {
         let mut window = self.own.start..self.own.start;
         while window.end < self.own.end {
             window = self.clip(window.end..self.own.end);

@@ -92,7 +92,11 @@ pub struct CheckpointFile {
 
 impl CheckpointFile {
     /// On a cluster, this also confirms that all hosts have the same store.
-    pub fn new(store: &Store, options: Option<Checkpoints>, communicator: Option<Arc<dyn Communicator>>) -> Result<Self> {
+    pub fn new(
+        store: &Store,
+        options: Option<Checkpoints>,
+        communicator: Option<Arc<dyn Communicator>>,
+    ) -> Result<Self> {
         let mut file = Self {
             disk: store.context.disk.clone(),
             observer: store.context.observer.clone(),

@@ -59,7 +59,9 @@ impl Graph {
             })
         })?;
         let mut groups = Spool::small(&context.disk)?;
-        by_vertex.sorted(sort_bytes)?.for_each(|records| records.iter().try_for_each(|&[_, group]| groups.push(group)))?;
+        by_vertex
+            .sorted(sort_bytes)?
+            .for_each(|records| records.iter().try_for_each(|&[_, group]| groups.push(group)))?;
         let groups = groups.finish()?;
         let names = names.finish()?;
 
@@ -81,7 +83,8 @@ impl Contraction {
         let mut coarse = array.lock()?;
         let mut plan = context.budget.plan_with("expanding an array", coarse.pages.memory_bytes());
         coarse.pages.resize(plan.part("values of the groups", 35))?;
-        let mut fine = super::array::Values::new(&context.disk, 0..self.groups.len(), Numbering::Global, plan.part("values", 35))?;
+        let mut fine =
+            super::array::Values::new(&context.disk, 0..self.groups.len(), Numbering::Global, plan.part("values", 35))?;
         let coarse_len = coarse.clip(coarse.own.clone()).end;
         let fine_len = fine.clip(fine.own.clone()).end;
 
@@ -98,7 +101,8 @@ impl Contraction {
         coarse.for_each_window(Access::Read, |start, values| {
             questions.for_each((start / coarse_len) as usize, |questions| {
                 questions.iter().try_for_each(|&[group, vertex]| {
-                    answers.push((vertex / fine_len) as usize, Answer { vertex, value: values[(group - start) as usize] })
+                    answers
+                        .push((vertex / fine_len) as usize, Answer { vertex, value: values[(group - start) as usize] })
                 })
             })
         })?;

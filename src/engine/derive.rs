@@ -138,7 +138,10 @@ impl Graph {
             crate::runtime::parallel::try_for_each((0..block.len()).step_by(task_edges), |first| {
                 block.try_pieces(first..block.len().min(first + task_edges), |ends, weights| {
                     let weights = weights.iter().copied().chain(std::iter::repeat(1.));
-                    let edges = ends.iter().zip(weights).map(|(ends, weight)| (ids::Ordinal(ends[0]), ids::Ordinal(ends[1]), weight));
+                    let edges = ends
+                        .iter()
+                        .zip(weights)
+                        .map(|(ends, weight)| (ids::Ordinal(ends[0]), ids::Ordinal(ends[1]), weight));
                     visit(&Vec::from_iter(edges))
                 })
             })

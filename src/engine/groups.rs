@@ -47,7 +47,9 @@ impl Graph {
         while window.end < count {
             window = keys.clip(values.clip(window.end..count));
             let pairs = keys.read(window.clone())?.iter().zip(values.read(window.clone())?).zip(window.clone());
-            pairs.map(|((key, value), vertex)| [word_of(key), vertex, word_of(value)]).try_for_each(|record| by_key.push(record))?;
+            pairs
+                .map(|((key, value), vertex)| [word_of(key), vertex, word_of(value)])
+                .try_for_each(|record| by_key.push(record))?;
         }
         // The vertices in order of their keys; and for each key, its count of vertices and its total.
         let mut members = Spool::small(&context.disk)?;
@@ -75,7 +77,9 @@ impl Graph {
         let mut members = members.reader()?;
         let mut by_vertex = Sorter::new(&context.disk, sort_bytes / 3 * 2, count)?;
         totals.for_each(|totals| {
-            totals.iter().try_for_each(|&[size, total]| (0..size).try_for_each(|_| by_vertex.push([members.item()?, total])))
+            totals
+                .iter()
+                .try_for_each(|&[size, total]| (0..size).try_for_each(|_| by_vertex.push([members.item()?, total])))
         })?;
         drop(members);
         let mut by_vertex = by_vertex.sorted(sort_bytes)?;

@@ -46,10 +46,10 @@ pub use graph::Graph;
 pub(crate) use graph::compute;
 pub use job::JobOptions;
 pub use numbers::{Numbers, NumbersFile, Spread};
-pub use program::{Algorithm, Edges, Flow, GraphFacts, Outcome, Program, RunOptions, Schedule, State, run};
 pub(crate) use program::decoder;
 #[cfg(feature = "cluster")]
 pub(crate) use program::run_program;
+pub use program::{Algorithm, Edges, Flow, GraphFacts, Outcome, Program, RunOptions, Schedule, State, run};
 pub use queue::BucketQueue;
 pub use saved::Saved;
 pub use set::VertexSet;

@@ -123,7 +123,7 @@ impl BucketQueue {
             let mut costs = [0; 2];
             let mut vertices = Vec::new();
             let mut last = None;
-            self.take_sorted(limit, &mut |entries, marks| {
+            self.take_sorted(limit, |entries, marks| {
                 vertices.clear();
                 vertices.extend(entries.iter().map(|&[vertex, _]| vertex));
                 let mut current = Vec::with_capacity(entries.len());
@@ -164,7 +164,7 @@ impl BucketQueue {
     }
 
     /// Shows `each` the entries up to `limit`, in order of vertex, and the marks.
-    fn take_sorted(&mut self, limit: u64, each: &mut dyn FnMut(&[Entry], &mut Values<u8>) -> Result<()>) -> Result<()> {
+    fn take_sorted(&mut self, limit: u64, mut each: impl FnMut(&[Entry], &mut Values<u8>) -> Result<()>) -> Result<()> {
         let context = self.graph.context();
         let count = self.buckets.split_at(limit)?;
         if count <= context.grain.parallel_items as u64 {

@@ -209,14 +209,22 @@ impl SetBuilder<'_> {
     pub fn finish(mut self, graph: &Graph) -> Result<VertexSet> {
         self.end_segment()?;
         self.segments.spilled = self.spilling.take().map(|spool| spool.finish().map(Box::new)).transpose()?;
-        Ok(VertexSet { vertex_space: graph.vertex_space, len: self.segments.len, members: Members::Some(self.segments) })
+        Ok(VertexSet {
+            vertex_space: graph.vertex_space,
+            len: self.segments.len,
+            members: Members::Some(self.segments),
+        })
     }
 }
 
 impl Graph {
     /// The set of all vertices. It takes no memory.
     pub fn all(&self) -> VertexSet {
-        VertexSet { vertex_space: self.vertex_space, len: self.vertex_count(), members: Members::All(self.own_vertices()) }
+        VertexSet {
+            vertex_space: self.vertex_space,
+            len: self.vertex_count(),
+            members: Members::All(self.own_vertices()),
+        }
     }
 
     /// The set of these vertices, in any order and with any repeats. On a cluster each host names them all.

@@ -121,11 +121,7 @@ impl Record {
         }: Cost,
     ) -> Self {
         let times = [seconds, io_wait_seconds, edge_seconds, vertex_seconds, mirror_seconds];
-        Self {
-            mode: mode as u64,
-            times,
-            counts: [bytes_read, bytes_written, active_vertices, network_bytes],
-        }
+        Self { mode: mode as u64, times, counts: [bytes_read, bytes_written, active_vertices, network_bytes] }
     }
 
     fn round(self) -> Round {
@@ -166,7 +162,8 @@ pub struct Recorder {
 impl Recorder {
     pub fn new(context: &Context) -> Result<Self> {
         let (disk, threads) = (context.disk.clone(), context.threads);
-        let rounds = PagedArray::new(&disk, u64::MAX, context.budget.plan("job").up_to("statistics of rounds", 1, 512 << 10))?;
+        let rounds =
+            PagedArray::new(&disk, u64::MAX, context.budget.plan("job").up_to("statistics of rounds", 1, 512 << 10))?;
         let (last, none) = ((Instant::now(), disk.traffic()), Cost::default());
         Ok(Self { disk, threads, last, total: none, round_start: none, rounds, round_count: 0, earlier_rounds: 0 })
     }

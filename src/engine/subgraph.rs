@@ -71,7 +71,8 @@ impl Graph {
         let edges = self.sorted_edges_among(set)?;
         let mut plan = context.budget.plan("subgraph");
         let wanted_bytes = subgraph_bytes(set.len(), edges.len(), vertex_bytes);
-        let resident_share = plan.up_to("CSR arrays and values", 90, wanted_bytes as usize) as f64 / wanted_bytes as f64;
+        let resident_share =
+            plan.up_to("CSR arrays and values", 90, wanted_bytes as usize) as f64 / wanted_bytes as f64;
         let mut starts = paged(&context.disk, set.len() + 1, resident_share)?;
         let mut targets = paged(&context.disk, edges.len(), resident_share)?;
         let mut next_source = 0;
@@ -128,7 +129,8 @@ impl Graph {
             })?;
             (numbers.len()..self.vertex_count()).try_for_each(|_| numbers.push(OUTSIDE))?;
             let numbers = numbers.finish()?;
-            ids::rename(context, store.edge_list(false, Some)?, &numbers)?.for_each(|ends, _| keep(&mut ends.iter().copied()))?;
+            ids::rename(context, store.edge_list(false, Some)?, &numbers)?
+                .for_each(|ends, _| keep(&mut ends.iter().copied()))?;
         }
         let found = found.into_inner().unwrap_or_else(PoisonError::into_inner).finish()?;
         let sort_bytes = context.budget.plan("sorting a subgraph").part("sorting", 75);

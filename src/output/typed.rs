@@ -84,7 +84,8 @@ impl Answer {
             let missing = || Error::invalid(format!("there is no column {name:?}; choose among {}", names.join(", ")));
             let value = &row[names.iter().position(|own| own == name).ok_or_else(missing)?];
             let wanted = std::any::type_name::<T>();
-            let misfit = || Error::invalid(format!("column {name:?} has {value:?}, which is no {wanted}; ask for another type"));
+            let misfit =
+                || Error::invalid(format!("column {name:?} has {value:?}, which is no {wanted}; ask for another type"));
             column.push(T::from_value(value).ok_or_else(misfit)?);
             Ok(())
         })?;
@@ -93,7 +94,11 @@ impl Answer {
 
     /// Calls `each` with the names of the columns and with each of some rows, in order. A row is as it would be written:
     /// it starts with the vertex.
-    pub fn for_each_row(&mut self, rows: Rows, mut each: impl FnMut(&[String], &[Value]) -> Result<()> + Send) -> Result<()> {
+    pub fn for_each_row(
+        &mut self,
+        rows: Rows,
+        mut each: impl FnMut(&[String], &[Value]) -> Result<()> + Send,
+    ) -> Result<()> {
         let mut results = Results::of_answer(self);
         let (context, ids) = (results.context, results.ids);
         context.run(|| {

@@ -89,7 +89,9 @@ pub fn contracted(store: &Store, vertices: Spooled<Ordinal>, edges: EdgeList) ->
         draft.manifest.weighted = true;
         let mut cursor = store.id_cursor()?;
         let mut ids = IdWriter::new(draft, store.manifest.ids)?;
-        vertices.for_each(|some| some.iter().try_for_each(|&Ordinal(own)| ids.push(store.side_of(own), cursor.get(own)?)))?;
+        vertices.for_each(|some| {
+            some.iter().try_for_each(|&Ordinal(own)| ids.push(store.side_of(own), cursor.get(own)?))
+        })?;
         drop((cursor, vertices));
         ids.finish(draft, store.manifest.sources.is_some())?;
         let undirected = !store.manifest.directed;

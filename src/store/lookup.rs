@@ -103,12 +103,6 @@ impl<'a> Matcher<'a> {
         self.sorter.push(&[&self.key, &word.to_be_bytes()])
     }
 
-    /// Calls `each` in order of id, with this fraction of the free budget for the merge.
-    pub fn finish(self, numerator: usize, denominator: usize, each: &mut dyn FnMut(Match) -> Result<()>) -> Result<()> {
-        let memory_bytes = self.store.context.budget.share(numerator, denominator);
-        self.for_each(memory_bytes, each)
-    }
-
     /// Calls `each` in order of id. The matcher's memory is given back first, and the merge takes up to `memory_bytes`.
     pub fn for_each(self, memory_bytes: usize, each: &mut dyn FnMut(Match) -> Result<()>) -> Result<()> {
         let Self { store, sorter, mut key } = self;

@@ -138,7 +138,8 @@ fn results(which: usize, store: &Store, options: &RunOptions) -> Result<(Vec<u8>
         Ok((bytes, outcome.stats().round_count))
     }
     let answered = |algorithm: &(dyn Fn(&operators::Graph) -> Result<Answer> + Sync)| {
-        let mut answer = store.compute(&operators::JobOptions::new().checkpoints(options.checkpoints.clone()), algorithm)?;
+        let mut answer =
+            store.compute(&operators::JobOptions::new().checkpoints(options.checkpoints.clone()), algorithm)?;
         let mut bytes = answer.summary().as_bytes().to_vec();
         Output::stream(&mut bytes).write_answer(&mut answer, Rows::All)?;
         Ok((bytes, answer.stats().round_count))

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::algorithms::sssp::{Relax, check_weights};
-use crate::engine::{EdgeFunction, Algorithm, Cell, GraphFacts as Graph, Program, Schedule, Vertex};
+use crate::engine::{Algorithm, Cell, EdgeFunction, GraphFacts as Graph, Program, Schedule, Vertex};
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
 

@@ -155,7 +155,9 @@ fn pagerank_by_changes_comes_as_close_as_its_tolerance() {
         let (store, graph) = (case.store(rng), case.plain());
         let rows = match rng.bool() {
             true => all(&store, PageRankDelta::<f64>::new(0.5, Stop::Tolerance(1e-5)).unwrap()),
-            false => rows_in(store.pagerank(&PageRankOptions::new().damping(0.5).tolerance(1e-5).delta(true)), Rows::All),
+            false => {
+                rows_in(store.pagerank(&PageRankOptions::new().damping(0.5).tolerance(1e-5).delta(true)), Rows::All)
+            }
         };
         let expected = naive_pagerank(&graph, 0.5, 40).into_values();
         let error: f64 =
@@ -181,7 +183,8 @@ fn spmv_agrees_with_its_naive_twin() {
         let mut rows = rows_of(&store, Spmv::new(2.), &options, Rows::All);
         assert_close(&rows, &graph, &y, 1e-12);
         // The method takes 0 for a vertex that has no row.
-        let from_method = rows_in(store.spmv(&crate::SpmvOptions::new().vector(options.values.as_ref().unwrap())), Rows::All);
+        let from_method =
+            rows_in(store.spmv(&crate::SpmvOptions::new().vector(options.values.as_ref().unwrap())), Rows::All);
         assert_eq!(from_method, rows_of(&store, Spmv::new(0.), &options, Rows::All));
 
         let count = pick(rng, [0, 1, 7, 1 << 20]);
@@ -235,7 +238,8 @@ fn vertex_state_goes_to_disk_only_when_it_does_not_fit() {
         let mut resources = Resources::default();
         resources.grain.part_cap_bytes = part_cap_bytes;
         let store = case.partition(&resources);
-        let written = store.pagerank(&PageRankOptions::new().damping(0.95).iterations(2)).unwrap().stats().total.bytes_written;
+        let written =
+            store.pagerank(&PageRankOptions::new().damping(0.95).iterations(2)).unwrap().stats().total.bytes_written;
         assert!(if spills { written > 2 * 5000 * 24 } else { written == 0 }, "{written}");
     }
 }

@@ -164,7 +164,9 @@ fn a_round_sends_what_another_operator_has_changed_since_the_last() {
             for &change in &changes {
                 graph.edge_map(&graph.all(), &mut values, &Add)?;
                 if change {
-                    graph.vertex_map(&graph.all(), &mut values, |value, ()| std::mem::replace(value, value.wrapping_add(1)) == 0)?;
+                    graph.vertex_map(&graph.all(), &mut values, |value, ()| {
+                        std::mem::replace(value, value.wrapping_add(1)) == 0
+                    })?;
                 }
             }
             numbers(graph, values)
@@ -205,7 +207,12 @@ fn a_job_resumes_in_its_second_loop_with_an_infinity_in_its_state() {
 fn an_answer_outlives_its_store_and_keeps_the_kind_of_its_ids() {
     let dir = tempfile::tempdir().unwrap();
     let options = PartitionOptions::default();
-    let store = crate::partition_edges([(-5, 7), (9, 7)], dir.path().join("a"), &options, &Resources::default()).unwrap();
+    let store_of = |name: &str, text: &str| {
+        let input = dir.path().join(name).with_extension("txt");
+        std::fs::write(&input, text).unwrap();
+        crate::partition(&[input], dir.path().join(name), &options, &Resources::default()).unwrap()
+    };
+    let store = store_of("a", "-5 7\n9 7\n");
     let mut answer = store.bfs(&crate::SearchOptions::new(-5).parents(true)).unwrap();
     drop(store);
     assert_eq!(answer.column::<i64>("vertex").unwrap(), [-5, 7, 9]);
@@ -214,7 +221,7 @@ fn an_answer_outlives_its_store_and_keeps_the_kind_of_its_ids() {
     assert!(answer.column::<u32>("depth").unwrap_err().to_string().contains("has Empty, which is no u32"));
     assert!(answer.column::<u32>("hops").unwrap_err().to_string().ends_with("vertex, depth, parent"));
 
-    let store = crate::partition_edges([("b", "007")], dir.path().join("b"), &options, &Resources::default()).unwrap();
+    let store = store_of("b", "b 007\n007 b\n");
     let mut answer = store.wcc(&Default::default()).unwrap();
     assert_eq!(answer.column::<String>("component").unwrap(), ["007", "007"]);
     assert_eq!(answer.get("b").unwrap(), Some(vec![Value::Text("007".into())]));

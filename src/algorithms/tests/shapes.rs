@@ -40,7 +40,9 @@ fn scc_is_linear_on_chains_and_looped_dags_in_memory_and_beyond() {
     let triangles = || (0..LEN).map(|n| (n, n + 1, 1.)).chain((0..LEN / 3).map(|n| (3 * n + 2, 3 * n, 1.)));
     let looped = || (0..LEN).flat_map(|n| [n, n + 1, n + 1 + n * n % 40].map(|to| (n, to.min(LEN), 1.)));
     for part_cap_bytes in [usize::MAX, 30_000] {
-        for (store, components) in [(store_of(triangles(), part_cap_bytes), LEN / 3 + 1), (store_of(looped(), part_cap_bytes), LEN + 1)] {
+        for (store, components) in
+            [(store_of(triangles(), part_cap_bytes), LEN / 3 + 1), (store_of(looped(), part_cap_bytes), LEN + 1)]
+        {
             let answer = store.1.scc(&Default::default()).unwrap();
             assert_eq!(answer.summary(), format!("components: {components}"));
             assert!(sends(&answer) < 20 * LEN && answer.stats().round_count < LEN / 2, "{:?}", answer.stats());

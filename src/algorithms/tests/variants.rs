@@ -95,7 +95,8 @@ fn weighted_and_personalised_pagerank_agree_with_their_naive_twin() {
             }
         };
         assert_close(&rows, &graph, &ranks, 1e-10);
-        let mut method = PageRankOptions::new().damping(0.8).iterations(3).weighted(weighted).direction(options.direction);
+        let mut method =
+            PageRankOptions::new().damping(0.8).iterations(3).weighted(weighted).direction(options.direction);
         if let Some(seeds) = &options.values {
             method = method.personalize(seeds);
         }

@@ -14,11 +14,16 @@ type Visit<'a> = dyn Fn(&[[Global; 2]]) -> Result<()> + Sync + 'a;
 
 /// Each vertex's parent: itself for a root, and otherwise an earlier vertex of its component. Of several processes,
 /// only the first gets them.
-pub fn build(store: &Store, communicator: Option<&dyn Communicator>, recorder: &mut Recorder) -> Result<Option<PagedArray<u64>>> {
+pub fn build(
+    store: &Store,
+    communicator: Option<&dyn Communicator>,
+    recorder: &mut Recorder,
+) -> Result<Option<PagedArray<u64>>> {
     let narrow = union_find::fits_32_bits(&store.context, store.manifest.vertices);
     let (build, first) =
         (if narrow { build_with::<u32> } else { build_with::<u64> }, communicator.filter(|p| p.process() == 0));
-    let mut forest = build(store, &mut |visit| first.map_or(Ok(()), |communicator| collect(store, communicator, recorder, visit)))?;
+    let mut forest =
+        build(store, &mut |visit| first.map_or(Ok(()), |communicator| collect(store, communicator, recorder, visit)))?;
     let Some(communicator) = communicator.filter(|_| first.is_none()) else { return Ok(Some(forest)) };
     let (mut window, mut links) = (0..0, Vec::new());
     while window.end < store.manifest.vertices {

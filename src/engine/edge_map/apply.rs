@@ -78,7 +78,9 @@ impl<M: Plain> Staging<M> {
                 #[inline(always)]
                 || {
                     let mut aggregate = F::Aggregate::empty();
-                    for ((value, sum), (message, flags)) in values.iter_mut().zip(sums).zip(messages.iter_mut().zip(flags)) {
+                    for ((value, sum), (message, flags)) in
+                        values.iter_mut().zip(sums).zip(messages.iter_mut().zip(flags))
+                    {
                         let sum = std::mem::replace(sum, F::ZERO);
                         let applies = F::APPLIES_TO_ALL || !same(&sum, &F::ZERO);
                         let is_chosen = applies && function.apply(value, sum, &mut aggregate);
@@ -107,7 +109,10 @@ impl<M: Plain> Staging<M> {
         let mut choose = |chosen: &[u64]| {
             chosen.iter().try_for_each(|&marked| {
                 let vertex = marked >> 1;
-                settled.get_mut(vertex as usize / 64).into_iter().for_each(|word| *word |= (marked & 1) << (vertex % 64));
+                settled
+                    .get_mut(vertex as usize / 64)
+                    .into_iter()
+                    .for_each(|word| *word |= (marked & 1) << (vertex % 64));
                 members.push(vertex)
             })
         };
@@ -122,7 +127,8 @@ impl<M: Plain> Staging<M> {
             while start < end {
                 let window = values.clip(start..end);
                 let first = (start - slice.start) as usize;
-                let mut lanes = inbox.lanes_in(first..first + (window.end - start) as usize, self.lanes, self.lane_sums);
+                let mut lanes =
+                    inbox.lanes_in(first..first + (window.end - start) as usize, self.lanes, self.lane_sums);
                 let len: usize = lanes.iter().map(|(_, own, _)| own.len()).sum();
                 let count: usize = lanes.iter().map(|(_, _, count)| count).sum();
                 let pages = len.div_ceil(values.pages.page_items() as usize);

@@ -51,7 +51,8 @@ impl<M: Plain, S: Plain> Grid<M, S> {
         let longest = plan.longest_slice();
         let is_resident = matches!(plan.messages, MessagePlace::Memory(_));
         let message_bytes = if is_resident { usize::MAX } else { plan.mirror_writes };
-        let messages = (0..=u8::from(is_fused)).map(|_| PagedArray::new(&context.disk, manifest.vertices, message_bytes));
+        let messages =
+            (0..=u8::from(is_fused)).map(|_| PagedArray::new(&context.disk, manifest.vertices, message_bytes));
         Ok(Self {
             chunks: manifest.ranges(|size| size.vertices).collect(),
             windows: plan.slices.iter().map(|slice| slice.vertices.clone()).collect(),
@@ -115,7 +116,10 @@ impl<M: Plain, S: Plain> Grid<M, S> {
                 }
             };
             for (word, messages) in self.sending.iter_mut().zip(messages.chunks(64)) {
-                *word = messages.iter().rev().fold(0, |word, message| word << 1 | u64::from(!same(message, &F::NO_MESSAGE)));
+                *word = messages
+                    .iter()
+                    .rev()
+                    .fold(0, |word, message| word << 1 | u64::from(!same(message, &F::NO_MESSAGE)));
             }
             let (sending, settled) = (&self.sending[..], &self.settled[..]);
             let mut keys =

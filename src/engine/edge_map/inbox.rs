@@ -80,8 +80,12 @@ impl<S: Plain> Inbox<S> {
     pub fn with_lanes<T>(&mut self, lane_blocks: usize, work: impl FnOnce(&mut [Lane<S>]) -> T) -> T {
         let parts = self.sums.chunks_mut(lane_blocks * BLOCK).zip(self.words.chunks_mut(lane_blocks * 64));
         let lanes =
-            parts.zip(self.blocks.chunks_mut(lane_blocks)).enumerate().map(|(lane, ((sums, words), blocks))| {
-                Lane { first_block: lane * lane_blocks, sums, words, blocks, touched_blocks: Vec::new() }
+            parts.zip(self.blocks.chunks_mut(lane_blocks)).enumerate().map(|(lane, ((sums, words), blocks))| Lane {
+                first_block: lane * lane_blocks,
+                sums,
+                words,
+                blocks,
+                touched_blocks: Vec::new(),
             });
         let mut lanes: Vec<_> = lanes.collect();
         let result = work(&mut lanes);

@@ -64,10 +64,17 @@ impl Layer {
     }
 
     /// Replaces ascending vertices with the masks of the partitions that mirror them. One that this layer lacks goes nowhere.
-    pub fn find_replica_masks(&self, prefetcher: &mut Prefetcher, mut vertices: &mut [u64], parallel_items: usize) -> Result<()> {
+    pub fn find_replica_masks(
+        &self,
+        prefetcher: &mut Prefetcher,
+        mut vertices: &mut [u64],
+        parallel_items: usize,
+    ) -> Result<()> {
         let (shards, mut mixed) = (&self.geometry.shards[..], Vec::new());
-        while let Some(shard) =
-            vertices.first().filter(|&&first| first < self.replica_masks.len).map(|&first| self.geometry.shard_of(first))
+        while let Some(shard) = vertices
+            .first()
+            .filter(|&&first| first < self.replica_masks.len)
+            .map(|&first| self.geometry.shard_of(first))
         {
             let count = vertices.partition_point(|&vertex| vertex < shards[shard + 1].start.0);
             match (vertices.split_off_mut(..count).unwrap_or_default(), shards[shard].route) {
@@ -113,4 +120,3 @@ pub fn frames_of<'a>(
         Ok(Some((frame, wanted)))
     }
 }
-

@@ -164,7 +164,11 @@ impl Graph {
             is_fused: purpose.is_fused,
             has_small: self.has_small_rounds::<F>(),
             has_bulk,
-            reverse: if F::ONE_IS_ENOUGH && has_bulk && self.has_small_rounds::<F>() { self.reverse_at_hand() } else { None },
+            reverse: if F::ONE_IS_ENOUGH && has_bulk && self.has_small_rounds::<F>() {
+                self.reverse_at_hand()
+            } else {
+                None
+            },
         };
         let edges = Edges::new(self.own_edges.clone())?;
         let plan = MemoryPlan::new(self, &edges, &needs);
@@ -186,7 +190,14 @@ impl Graph {
 }
 
 impl<M: Plain, S: Plain> Workspace<M, S> {
-    fn new(graph: &Graph, purpose: Purpose, mut edges: Edges, plan: &MemoryPlan, needs: Needs, zero: S) -> Result<Box<Self>> {
+    fn new(
+        graph: &Graph,
+        purpose: Purpose,
+        mut edges: Edges,
+        plan: &MemoryPlan,
+        needs: Needs,
+        zero: S,
+    ) -> Result<Box<Self>> {
         let small = needs.has_small.then(|| Small::new(&edges, plan)).transpose()?;
         let bulk = needs.has_bulk.then(|| Bulk::new(graph, &edges, plan, needs, zero)).transpose()?;
         edges.use_spare_memory(plan, purpose.is_fused, graph.job.expected_rounds.get())?;

@@ -4,11 +4,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::inbox::{BLOCK, Inbox};
 use super::function::EdgeFunction;
+use super::inbox::{BLOCK, Inbox};
 use crate::disk::context::Context;
-use crate::runtime::budget::Buffer;
 use crate::engine::aggregate::Plain;
+use crate::runtime::budget::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::parallel;
 

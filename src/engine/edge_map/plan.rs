@@ -188,7 +188,8 @@ impl MemoryPlan {
             if plan.if_fits("mirrors read ahead", 10, (self.mirror_window + 2 * PAGE_BYTES) as u64) {
                 self.mirror_read_ahead = self.mirror_window;
             }
-            self.mirror_writes = plan.up_to("mirrors being written", 4, context.threads * MIRROR_WRITE_BYTES_PER_THREAD);
+            self.mirror_writes =
+                plan.up_to("mirrors being written", 4, context.threads * MIRROR_WRITE_BYTES_PER_THREAD);
         }
     }
 

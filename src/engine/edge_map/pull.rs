@@ -53,7 +53,8 @@ fn is_set(bits: &[u64], vertex: u64) -> bool {
 /// The vertices of a range whose bits are set.
 fn set_in(bits: &[AtomicU64], range: std::ops::Range<u64>) -> impl Iterator<Item = u64> {
     let words = range.start / 64..range.end.div_ceil(64).min(bits.len() as u64);
-    let of_word = |word: u64| super::inbox::set_bits(bits[word as usize].load(Relaxed)).map(move |bit| 64 * word + bit as u64);
+    let of_word =
+        |word: u64| super::inbox::set_bits(bits[word as usize].load(Relaxed)).map(move |bit| 64 * word + bit as u64);
     words.flat_map(of_word).filter(move |vertex| range.contains(vertex))
 }
 
@@ -112,7 +113,8 @@ impl Pull {
                 let mut first = start + (block * block_len) as u64;
                 while !values.is_empty() {
                     let word = values.split_off(..values.len().min(64 - first as usize % 64)).unwrap_or_default();
-                    let bits = word.iter().rev().fold(0, |bits, value| bits << 1 | u64::from(!function.is_settled(value)));
+                    let bits =
+                        word.iter().rev().fold(0, |bits, value| bits << 1 | u64::from(!function.is_settled(value)));
                     open[first as usize / 64].fetch_or(bits << (first % 64), Relaxed);
                     first += word.len() as u64;
                 }

@@ -136,17 +136,18 @@ impl<M: Plain, S: Plain> Small<M, S> {
         let has_overflowed = std::cell::Cell::from_mut(&mut updates.has_overflowed);
         let mut decode = |frame: Frame, wanted: &std::ops::Range<usize>, payload: &[u8]| {
             let mut all_exist = true;
-            let decoded = decoder.some(payload, removed.of(frame)?, &mirrors[wanted.clone()], |which, list, weights| {
-                if updates.list.len() + list.len() > updates.most {
-                    return has_overflowed.set(true);
-                }
-                let message = messages[places[wanted.start + which] as usize];
-                all_exist &= list.iter().all(|target| u64::from(target.0) < targets.end - targets.start);
-                let sums = list.iter().zip(weights).map(|(target, &weight)| {
-                    (targets.start + u64::from(target.0), function.along(message, weight))
+            let decoded =
+                decoder.some(payload, removed.of(frame)?, &mirrors[wanted.clone()], |which, list, weights| {
+                    if updates.list.len() + list.len() > updates.most {
+                        return has_overflowed.set(true);
+                    }
+                    let message = messages[places[wanted.start + which] as usize];
+                    all_exist &= list.iter().all(|target| u64::from(target.0) < targets.end - targets.start);
+                    let sums = list.iter().zip(weights).map(|(target, &weight)| {
+                        (targets.start + u64::from(target.0), function.along(message, weight))
+                    });
+                    updates.list.extend(sums);
                 });
-                updates.list.extend(sums);
-            });
             decoded.filter(|()| all_exist).ok_or_else(|| lists.malformed(frame.start))
         };
         let mut frames = layer::frames_of(lists, partition, mirrors);
@@ -158,7 +159,8 @@ impl<M: Plain, S: Plain> Small<M, S> {
             return Ok(());
         }
         prefetcher.stream(lists, Reuse::Likely, next, |batch| {
-            let decode_one = |index| batch.decode(index, |frame, wanted, payload| Some(decode(frame, wanted, payload)))?;
+            let decode_one =
+                |index| batch.decode(index, |frame, wanted, payload| Some(decode(frame, wanted, payload)))?;
             (0..batch.len()).try_for_each(decode_one)
         })
     }

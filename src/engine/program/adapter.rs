@@ -92,7 +92,11 @@ impl<P: Program> EdgeFunction for Step<'_, P> {
     }
 }
 
-pub(crate) fn run_program<'a, P: Program>(graph: &Graph, mut program: P, options: &RunOptions) -> Result<Outcome<'a, P>> {
+pub(crate) fn run_program<'a, P: Program>(
+    graph: &Graph,
+    mut program: P,
+    options: &RunOptions,
+) -> Result<Outcome<'a, P>> {
     let mut inputs = prepare(graph, &mut program, options, Numbering::Global)?;
     check(&program)?;
     let forward = match P::EDGES {
@@ -132,7 +136,11 @@ fn start<P: Program>(graph: &Graph, program: &P, inputs: VertexInputs) -> Result
     })
 }
 
-fn reduce_components<P: Program>(graph: &Graph, program: &mut P, inputs: VertexInputs) -> Result<VertexArray<HeldBy<P>>> {
+fn reduce_components<P: Program>(
+    graph: &Graph,
+    program: &mut P,
+    inputs: VertexInputs,
+) -> Result<VertexArray<HeldBy<P>>> {
     let mut components = graph.union_find()?;
     let (mut held, _, tally) = start(graph, program, inputs)?;
     let mut messages = graph.map(&held, |held| program.along(held.signal, 1.))?;

@@ -8,8 +8,8 @@ mod push;
 use std::path::PathBuf;
 
 pub(crate) use adapter::run_program;
-pub use algorithm::{Algorithm, GraphFacts, State};
 pub(crate) use algorithm::ProgramState;
+pub use algorithm::{Algorithm, GraphFacts, State};
 pub use outcome::Outcome;
 pub(crate) use outcome::decoder;
 pub use push::{Edges, Flow, Program, Schedule};
@@ -78,7 +78,9 @@ pub(crate) fn prepare<A: Algorithm>(
         earlier: earlier_spread,
     })?;
     if algorithm.columns().is_empty() || !is_storable::<A::Value>() {
-        return Err(Error::invalid("an algorithm needs a column, and a value with a size and an alignment of at most 8"));
+        return Err(Error::invalid(
+            "an algorithm needs a column, and a value with a size and an alignment of at most 8",
+        ));
     }
     if graph.is_on_cluster() || options.checkpoints.is_some() {
         // It has not started, so its state is its options.

@@ -27,7 +27,11 @@ pub(crate) fn decoder<A: Algorithm>(algorithm: &A) -> impl Fn(&[u8], &mut [Cell]
 
 impl<A: Algorithm> Outcome<'_, A> {
     /// Ends a job. The values of `array` start with those of `algorithm`, and on a cluster only the first process has them.
-    pub(crate) fn of<T: crate::engine::aggregate::Plain>(graph: &Graph, algorithm: A, array: VertexArray<T>) -> Result<Self> {
+    pub(crate) fn of<T: crate::engine::aggregate::Plain>(
+        graph: &Graph,
+        algorithm: A,
+        array: VertexArray<T>,
+    ) -> Result<Self> {
         let values = graph.final_values(array)?;
         algorithm.conclude()?;
         Ok(Self { values, algorithm, store: PhantomData })

@@ -94,7 +94,9 @@ fn count<E: Entry>(
     })?;
     let found = |[_, links, neighbours]: [u64; 3]| Surroundings { links, neighbours };
     let mut values = PagedArray::new(&context.disk, vertices, context.budget.share(1, 3))?;
-    by_global.finish(1, 3)?.for_each(|some| some.iter().try_for_each(|&own| values.get_mut(own[0]).map(|value| *value = found(own))))?;
+    by_global
+        .finish(1, 3)?
+        .for_each(|some| some.iter().try_for_each(|&own| values.get_mut(own[0]).map(|value| *value = found(own))))?;
     Ok((values, sum))
 }
 

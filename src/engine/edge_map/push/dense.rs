@@ -3,12 +3,12 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use super::mirrors::Mirrors;
 use super::Slice;
+use super::mirrors::Mirrors;
 use crate::engine::edge_map::edges::Edges;
+use crate::engine::edge_map::function::EdgeFunction;
 use crate::engine::edge_map::layer;
 use crate::engine::edge_map::plan::MemoryPlan;
-use crate::engine::edge_map::function::EdgeFunction;
 use crate::engine::stats::{Phase, Recorder};
 use crate::runtime::budget::{Buffer, Grant};
 use crate::runtime::cpu;
@@ -136,15 +136,7 @@ impl Dense {
                                 {
                                     cpu::prefetch_all(bytes);
                                 }
-                                push_tile(
-                                    function,
-                                    &mut decoder,
-                                    payload,
-                                    window.first_mirror,
-                                    removed,
-                                    messages,
-                                    sums,
-                                )
+                                push_tile(function, &mut decoder, payload, window.first_mirror, removed, messages, sums)
                             })
                         })
                     })
@@ -200,8 +192,7 @@ fn push_tile<F: EdgeFunction>(
 ) -> Option<()> {
     decoder.all(frame, first_mirror, removed, |mirror, target, weight| {
         let sum = sums.get_mut(target)?;
-        *sum =
-            function.combine(*sum, function.along(*messages.get(mirror)?, if F::WEIGHTED { weight } else { 1. }));
+        *sum = function.combine(*sum, function.along(*messages.get(mirror)?, if F::WEIGHTED { weight } else { 1. }));
         Some(())
     })
 }

@@ -6,10 +6,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytemuck::Pod;
 
+use crate::disk::{File, ReadAhead, WriteBehind};
 use crate::engine::edge_map::edges::Edges;
 use crate::engine::edge_map::layer::Layer;
 use crate::engine::edge_map::plan::MemoryPlan;
-use crate::disk::{File, ReadAhead, WriteBehind};
 use crate::runtime::budget::{Buffer, Grant, PAGE_BYTES};
 use crate::runtime::error::Result;
 use crate::runtime::parallel;
@@ -129,8 +129,9 @@ impl MirrorFiles {
         let parts = Mutex::new(self.parts.iter_mut());
         let claim = || parts.lock().unwrap_or_else(PoisonError::into_inner).next();
         parallel::try_for_each(&mut self.writers, |writer| {
-            std::iter::from_fn(claim)
-                .try_for_each(|part| part.append(&layers[part.layer].mirrors, start, messages, file, page_bytes, writer))
+            std::iter::from_fn(claim).try_for_each(|part| {
+                part.append(&layers[part.layer].mirrors, start, messages, file, page_bytes, writer)
+            })
         })
     }
 }

@@ -9,11 +9,11 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::mirror_files::MirrorFiles;
+use crate::disk::context::Context;
+use crate::disk::{Appender, Disk, File};
 use crate::engine::edge_map::edges::Edges;
 use crate::engine::edge_map::layer::Layer;
 use crate::engine::edge_map::plan::{MemoryPlan, MessagePlace};
-use crate::disk::context::Context;
-use crate::disk::{Appender, Disk, File};
 use crate::runtime::budget::{Budget, Buffer, PAGE_BYTES};
 use crate::runtime::error::Result;
 use crate::runtime::{cpu, parallel};

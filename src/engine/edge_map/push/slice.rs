@@ -19,7 +19,9 @@ impl Slice {
             for shard in shards {
                 let vertices = geometry.vertices(shard..shard + 1);
                 match slices.last_mut() {
-                    Some(last) if last.partition == partition && vertices.end - last.vertices.start <= most_vertices => {
+                    Some(last)
+                        if last.partition == partition && vertices.end - last.vertices.start <= most_vertices =>
+                    {
                         last.shards.end = shard + 1;
                         last.vertices.end = vertices.end;
                     }
