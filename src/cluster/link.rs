@@ -128,7 +128,7 @@ impl Link {
     }
 
     /// The barrier: waits until the mail of all has arrived, and returns the value of each.
-    pub fn meet(&mut self, topic: Topic, value: &[u8]) -> Result<Vec<Vec<u8>>> {
+    pub fn barrier(&mut self, topic: Topic, value: &[u8]) -> Result<Vec<Vec<u8>>> {
         if value.len() >= MOST_BYTES {
             return Err(Error::invalid(
                 "an aggregate on a cluster takes at most 127 KiB; keep what grows in the vertices",
@@ -188,7 +188,7 @@ impl Link {
 
     /// Passes a last barrier, and shuts down.
     pub fn close(&mut self) -> Result<()> {
-        self.meet(Topic::End, &[]).map_err(|error| self.fail(error))?;
+        self.barrier(Topic::End, &[]).map_err(|error| self.fail(error))?;
         // All have succeeded by now, whatever becomes of their sockets.
         _ = self.order(Order::Close);
         self.failure();

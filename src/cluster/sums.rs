@@ -33,7 +33,7 @@ pub fn add_up(
             link.ship(to)?;
         }
     }
-    link.meet(Topic::Weights, &[])?;
+    link.barrier(Topic::Weights, &[])?;
 
     cursors.fill(Cursor::default());
     drop(reader);

@@ -108,7 +108,7 @@ impl Communicator for Team {
 
     fn barrier(&self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>> {
         let link = &mut self.network().link;
-        let words = link.meet(topic, word)?;
+        let words = link.barrier(topic, word)?;
         let odd = words.iter().position(|theirs| theirs.len() != word.len());
         odd.map_or(Ok(words), |other| Err(link.out_of_step(other)))
     }

@@ -9,7 +9,7 @@ use crate::disk::Spool;
 use crate::ids::{self, Batch, EdgeWriter};
 use crate::partition::{self, View};
 use crate::runtime::error::Result;
-use crate::store::Store;
+use crate::store::{Layout, Store};
 
 /// Which way edges are followed. An undirected graph is the same every way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -67,11 +67,12 @@ impl Graph {
 
     /// The in-neighbours of each vertex as lists, if nothing need be built for them.
     pub(super) fn reverse_at_hand(&self) -> Option<Arc<Store>> {
-        match &self.transpose {
+        let reverse = match &self.transpose {
             _ if !self.is_directed() => Some(self.store.clone()),
             Some(original) => Some(original.store.clone()),
             None => self.store.kept_index(View::Reversed.name()).map(Arc::new),
-        }
+        };
+        reverse.filter(|store| store.manifest.layout == Layout::Vertex)
     }
 
     /// Only the edges whose weights `keep` accepts; all vertices stay. It is written to temporary files.
