@@ -1,14 +1,14 @@
-//! A store's edges as a sheet. They are sorted, so the output does not depend on partitions, layout or threads.
+//! A store's edges as a table. They are sorted, so the output does not depend on partitions, layout or threads.
 
 use super::cells::{Cells, Kind};
-use super::sheet::{Heading, InOrder, Kinds, Sheet, Source};
+use super::table::{Heading, InOrder, Kinds, Source, Table};
 use crate::disk::context::Context;
 use crate::disk::{Sorted, Sorter};
 use crate::ids::{EdgeList, OrderedWeight};
 use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 
-pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
+pub fn table(store: &Store) -> Result<Table<'_>> {
     let edges = store.edges_between_ordinals(store.manifest.weighted, Some)?;
     let weighted = store.manifest.weighted;
     let headings = [("source", Kinds::VERTEX), ("target", Kinds::VERTEX), ("weight", Kinds::DOUBLE)];
@@ -18,7 +18,7 @@ pub fn sheet(store: &Store) -> Result<Sheet<'_>> {
     let context = &store.context;
     let source =
         if weighted { source(context, sort::<3>(store, edges)?) } else { source(context, sort::<2>(store, edges)?) };
-    Ok(Sheet { headings, rows, ascending: true, source })
+    Ok(Table { headings, rows, ascending: true, source })
 }
 
 /// A record is the source, the target, and the weight if there is room for one.

@@ -39,12 +39,12 @@ type TextLen = u32;
 pub type ReadItems<'a> = dyn Fn(u64, &mut [u8]) -> Result<()> + Sync + 'a;
 
 #[derive(Clone, Copy)]
-pub enum Table<'a> {
+pub enum Items<'a> {
     Fixed { len: u64, item_bytes: usize, read: &'a ReadItems<'a> },
     Texts(&'a dyn IdTable),
 }
 
-impl Table<'_> {
+impl Items<'_> {
     fn len(self) -> u64 {
         match self {
             Self::Fixed { len, .. } => len,
@@ -86,7 +86,7 @@ fn answerers(context: &Context, block_bytes: usize, memory_bytes: usize) -> (usi
 }
 
 impl Requests {
-    pub fn new(context: &Context, table: Table, expected: u64) -> Result<Self> {
+    pub fn new(context: &Context, table: Items, expected: u64) -> Result<Self> {
         let mut plan = context.budget.plan("looking up in buckets");
         // These are held beside the writers too, while the answers are taken.
         let blocks_bytes = plan.part("buffers of the buckets", 12);
@@ -112,15 +112,15 @@ impl Requests {
     }
 
     /// Answers the buckets on all threads.
-    pub fn answer(self, context: &Context, table: Table) -> Result<Answers> {
+    pub fn answer(self, context: &Context, table: Items) -> Result<Answers> {
         let Self { buckets, range_bits, block_bytes, answer_bytes, expected } = self;
         let mut buckets = finish_all(buckets)?;
         let chains = Chains::new(&context.disk, block_bytes, expected.saturating_mul(table.item_bytes() as u64))?;
         let (threads, memory_bytes) = answerers(context, block_bytes, answer_bytes);
         // One item always fits, or splitting would never end.
         let least_bytes = match table {
-            Table::Fixed { item_bytes, .. } => item_bytes,
-            Table::Texts(ids) => size_of::<Span>() + LONGEST_ID_BYTES.min(ids.summary().text_bytes as usize),
+            Items::Fixed { item_bytes, .. } => item_bytes,
+            Items::Texts(ids) => size_of::<Span>() + LONGEST_ID_BYTES.min(ids.summary().text_bytes as usize),
         };
         let memory_bytes = memory_bytes.min(2 * (table.item_bytes() << range_bits)).max(least_bytes);
         let waiting = Mutex::new((0u64..).zip(&mut buckets));
@@ -192,7 +192,7 @@ fn write_text(answers: &mut ChainWriter, text: &[u8]) -> Result<()> {
 
 /// One thread's means to answer buckets.
 struct Answerer<'a> {
-    table: Table<'a>,
+    table: Items<'a>,
     chains: &'a Chains,
     memory: &'a mut [u8],
 }
@@ -223,11 +223,11 @@ impl Answerer<'_> {
         let mut text = Vec::new();
         for_each_step(requests, |offsets| {
             offsets.iter().try_for_each(|&offset| match self.table {
-                Table::Fixed { item_bytes, .. } => {
+                Items::Fixed { item_bytes, .. } => {
                     parts.of_position(offset.into()).read(&mut self.memory[..item_bytes])?;
                     answers.write(&self.memory[..item_bytes])
                 }
-                Table::Texts(_) => {
+                Items::Texts(_) => {
                     text.clear();
                     parts.text(offset.into(), &mut text)?;
                     write_text(&mut answers, &text)
@@ -241,7 +241,7 @@ impl Answerer<'_> {
     fn answer_in_memory(&mut self, range: Range<u64>, requests: &Chain, out: &mut ChainWriter) -> Result<Option<()>> {
         let len = (range.end - range.start) as usize;
         match self.table {
-            Table::Fixed { item_bytes, read, .. } => {
+            Items::Fixed { item_bytes, read, .. } => {
                 let Some(items) = self.memory.get_mut(..len * item_bytes) else { return Ok(None) };
                 read(range.start, items)?;
                 for_each_step(requests, |offsets| match item_bytes {
@@ -250,7 +250,7 @@ impl Answerer<'_> {
                     _ => offsets.iter().try_for_each(|&at| out.write(&items[at as usize * item_bytes..][..item_bytes])),
                 })?;
             }
-            Table::Texts(ids) => {
+            Items::Texts(ids) => {
                 let Some((spans, text)) = self.memory.split_at_mut_checked(len * size_of::<Span>()) else {
                     return Ok(None);
                 };

@@ -1,7 +1,7 @@
 //! Counts the vertices that share a label.
 
 use super::Results;
-use super::sheet::check_vertex;
+use super::table::check_vertex;
 use crate::disk::Sorter;
 use crate::engine::Cell;
 use crate::ids::Ordinal;

@@ -1,6 +1,6 @@
 //! Results and edges under their original ids.
 //!
-//! `order` and `export` make a [`Sheet`] of cells in their final order. `pipeline` has each thread take a piece of it,
+//! `order` and `export` make a [`Table`] of cells in their final order. `pipeline` has each thread take a piece of it,
 //! turn its vertices into ids (`naming`) and encode it for a [`Writer`]. What is too large to look up in memory, ids
 //! or values, goes through the buckets of `gather`.
 
@@ -24,9 +24,9 @@ mod pipeline;
 #[cfg(feature = "cli")]
 pub(crate) mod report;
 mod results;
-mod sheet;
 #[cfg(feature = "cli")]
 mod strings;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -57,9 +57,9 @@ pub(crate) use ids::{IdReader, IdSummary, IdTable};
 pub(crate) use pipeline::PlainTable;
 #[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) use results::{Labels, Results};
-use sheet::Sheet;
 #[cfg(feature = "cli")]
 pub(crate) use strings::strings;
+use table::Table;
 use text::{Style, Syntax, TextWriter};
 pub use typed::{FromValue, Value};
 
@@ -170,21 +170,21 @@ impl<'a> Output<'a> {
 
     pub(crate) fn write_results(self, mut results: Results, rows: Rows) -> Result<()> {
         let (context, ids) = (results.context, results.ids);
-        context.run(|| self.write_sheet(context, ids, results.sheet(rows)?))
+        context.run(|| self.write_table(context, ids, results.table(rows)?))
     }
 
     /// Writes every edge of `store` in order of source and target, an undirected one once.
     pub fn export(self, store: &Store) -> Result<()> {
-        store.context.run(|| self.write_sheet(&store.context, store, export::sheet(store)?))
+        store.context.run(|| self.write_table(&store.context, store, export::table(store)?))
     }
 
     #[cfg(feature = "cli")]
-    pub(crate) fn write_table(self, context: &Context, table: &PlainTable) -> Result<()> {
-        self.write_with(context, table.columns, |writer| pipeline::write_table(context, table, writer))
+    pub(crate) fn write_plain_table(self, context: &Context, table: &PlainTable) -> Result<()> {
+        self.write_with(context, table.columns, |writer| pipeline::write_plain_table(context, table, writer))
     }
 
-    fn write_sheet<'s>(self, context: &'s Context, ids: &dyn IdTable, sheet: Sheet<'s>) -> Result<()> {
-        self.write_with(context, &sheet.columns(ids)?, |writer| pipeline::write_sheet(context, ids, sheet, writer))
+    fn write_table<'s>(self, context: &'s Context, ids: &dyn IdTable, table: Table<'s>) -> Result<()> {
+        self.write_with(context, &table.columns(ids)?, |writer| pipeline::write_table(context, ids, table, writer))
     }
 
     fn write_with(

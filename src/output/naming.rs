@@ -1,4 +1,4 @@
-//! Gives the vertices of a sheet their original ids.
+//! Gives the vertices of a table their original ids.
 //!
 //! A first column that ascends is read along with the ids. Other vertices are looked up one by one if they are few, in
 //! memory if all ids fit there, and otherwise in buckets beforehand.
@@ -8,10 +8,10 @@ use std::sync::Mutex;
 
 use super::batch::Values;
 use super::cells::{CELL_BYTES, Cells, Kind, text_word};
-use super::gather::{Answers, Requests, Table};
+use super::gather::{Answers, Items, Requests};
 use super::ids::{IdReader, IdSummary, IdTable, READER_BYTES, Resident, wrong_form};
 use super::pieces::{Pieces, Step, Workers, lock};
-use super::sheet::{Heading, InOrder, Sheet};
+use super::table::{Heading, InOrder, Table};
 use crate::disk::context::Context;
 use crate::disk::{Chain, Chains};
 use crate::ids::IdKind;
@@ -32,25 +32,25 @@ pub enum Names {
     Gathered(Mutex<Answers>),
 }
 
-/// The columns of a sheet that have vertices in no order.
-fn scattered_columns(sheet: &Sheet) -> Vec<usize> {
-    let columns = usize::from(sheet.ascending)..sheet.headings.len();
-    columns.filter(|&column| sheet.headings[column].kinds.has_vertices()).collect()
+/// The columns of a table that have vertices in no order.
+fn scattered_columns(table: &Table) -> Vec<usize> {
+    let columns = usize::from(table.ascending)..table.headings.len();
+    columns.filter(|&column| table.headings[column].kinds.has_vertices()).collect()
 }
 
 impl Names {
     /// Leaves `reserved_bytes` of the budget free for the writers, if it can. Looking ids up in buckets makes a pass
-    /// over the sheet, in the same pieces as the one that writes it.
+    /// over the table, in the same pieces as the one that writes it.
     pub fn find<'a>(
         context: &'a Context,
-        table: &dyn IdTable,
-        sheet: &mut Sheet<'a>,
+        id_table: &dyn IdTable,
+        table: &mut Table<'a>,
         piece_rows: usize,
         reserved_bytes: usize,
     ) -> Result<Self> {
-        let ids = table.summary();
-        let scattered = scattered_columns(sheet);
-        let requests = sheet.rows * scattered.len() as u64;
+        let ids = id_table.summary();
+        let scattered = scattered_columns(table);
+        let requests = table.rows * scattered.len() as u64;
         if requests <= ids.count / (BLOCK_FRAMES * context.grain.column_frame_values as u64) {
             return Ok(Self::Few);
         }
@@ -61,21 +61,21 @@ impl Names {
         // Nothing else is large at this point, and a table saves two passes through disk.
         if Resident::bytes(&ids) <= plan.available_of_rest(94) as u64 {
             plan.exactly("table of ids", Resident::bytes(&ids) as usize);
-            return Resident::load(table, &context.budget, readers).map(Self::Resident);
+            return Resident::load(id_table, &context.budget, readers).map(Self::Resident);
         }
         plan.exactly("copy of the rows", copy_bytes);
 
         context.stage("finding ids", 2 * requests, "ids");
-        let read = |first, out: &mut [u8]| table.reader()?.read_bits(first, bytemuck::cast_slice_mut(out));
-        let table = if ids.kind.has_keys() {
-            Table::Fixed { len: ids.count, item_bytes: size_of::<u64>(), read: &read }
+        let read = |first, out: &mut [u8]| id_table.reader()?.read_bits(first, bytemuck::cast_slice_mut(out));
+        let items = if ids.kind.has_keys() {
+            Items::Fixed { len: ids.count, item_bytes: size_of::<u64>(), read: &read }
         } else {
-            Table::Texts(table)
+            Items::Texts(id_table)
         };
-        let mut requests = Requests::new(context, table, requests)?;
-        if let Some(copy) = request_ids(context, sheet, &scattered, piece_rows, copy_bytes, &mut requests)? {
+        let mut requests = Requests::new(context, items, requests)?;
+        if let Some(copy) = request_ids(context, table, &scattered, piece_rows, copy_bytes, &mut requests)? {
             let mut copy = copy.reader()?;
-            sheet.source = InOrder::boxed(move |count, columns| {
+            table.source = InOrder::boxed(move |count, columns| {
                 let mut kinds = vec![0; count];
                 for cells in columns {
                     copy.read(&mut kinds)?;
@@ -86,31 +86,31 @@ impl Names {
                 Ok(())
             });
         }
-        Ok(Self::Gathered(Mutex::new(requests.answer(context, table)?)))
+        Ok(Self::Gathered(Mutex::new(requests.answer(context, items)?)))
     }
 }
 
-/// Requests the vertices of the `scattered` columns, row by row. If the sheet cannot be read again, returns a copy of
+/// Requests the vertices of the `scattered` columns, row by row. If the table cannot be read again, returns a copy of
 /// each piece, column by column.
 fn request_ids(
     context: &Context,
-    sheet: &Sheet,
+    table: &Table,
     scattered: &[usize],
     piece_rows: usize,
     copy_bytes: usize,
     requests: &mut Requests,
 ) -> Result<Option<Chain>> {
-    let row_bytes = sheet.headings.len() * CELL_BYTES;
-    let copy = || Chains::new(&context.disk, copy_bytes, sheet.rows * row_bytes as u64);
-    let mut copy = if sheet.source.is_repeatable() { None } else { Some(copy()?.writer()?) };
+    let row_bytes = table.headings.len() * CELL_BYTES;
+    let copy = || Chains::new(&context.disk, copy_bytes, table.rows * row_bytes as u64);
+    let mut copy = if table.source.is_repeatable() { None } else { Some(copy()?.writer()?) };
     let shared = Mutex::new((requests, &mut copy));
-    let workers = Workers::reserve(context, piece_rows * (row_bytes + sheet.source.scratch_bytes()))?;
-    workers.run(context, sheet.rows, piece_rows, &|pieces| {
-        let mut columns = vec![Cells::default(); sheet.headings.len()];
+    let workers = Workers::reserve(context, piece_rows * (row_bytes + table.source.scratch_bytes()))?;
+    workers.run(context, table.rows, piece_rows, &|pieces| {
+        let mut columns = vec![Cells::default(); table.headings.len()];
         while let Some(rows) = pieces.next()? {
             let count = (rows.end - rows.start) as usize;
             columns.iter_mut().for_each(|column| column.reset(count));
-            sheet.source.read(rows.clone(), pieces, &mut columns)?;
+            table.source.read(rows.clone(), pieces, &mut columns)?;
             pieces.in_turn(Step::Append, rows.start, || {
                 let (requests, copy) = &mut *lock(&shared);
                 for row in 0..count {
@@ -135,7 +135,7 @@ fn request_ids(
     copy.map(|copy| copy.finish()).transpose()
 }
 
-/// One thread's means to turn the pieces of a sheet into batches.
+/// One thread's means to turn the pieces of a table into batches.
 pub struct Namer<'a> {
     ids: IdSummary,
     names: &'a Names,
@@ -152,23 +152,23 @@ pub struct Namer<'a> {
 }
 
 impl<'a> Namer<'a> {
-    pub fn new(table: &'a dyn IdTable, names: &'a Names, sheet: &'a Sheet, text_limit: usize) -> Result<Self> {
+    pub fn new(id_table: &'a dyn IdTable, names: &'a Names, table: &'a Table, text_limit: usize) -> Result<Self> {
         Ok(Self {
-            ids: table.summary(),
+            ids: id_table.summary(),
             names,
-            reader: table.reader()?,
-            headings: &sheet.headings,
-            ascending: sheet.ascending,
-            scattered: scattered_columns(sheet),
+            reader: id_table.reader()?,
+            headings: &table.headings,
+            ascending: table.ascending,
+            scattered: scattered_columns(table),
             text_limit,
-            named: vec![Cells::default(); sheet.headings.len()],
-            sides: vec![Cells::default(); sheet.headings.len()],
+            named: vec![Cells::default(); table.headings.len()],
+            sides: vec![Cells::default(); table.headings.len()],
             text: Vec::new(),
         })
     }
 
     /// A batch of `rows` of a piece, or of as many from their start as their text allows, which does not depend on
-    /// where the ids come from. `first_row` is the place of that start in the sheet.
+    /// where the ids come from. `first_row` is the place of that start in the table.
     pub fn batch<'b>(
         &'b mut self,
         piece: &'b [Cells],

@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::cells::{Cells, Kind};
 use super::pieces::Pieces;
 use super::results::EachRow;
-use super::sheet::{Heading, InOrder, KIND_BITS, Kinds, Sheet, Source, pack, unpack};
+use super::table::{Heading, InOrder, KIND_BITS, Kinds, Source, Table, pack, unpack};
 use super::{Results, Rows};
 use crate::disk::{Sorted, Sorter};
 use crate::engine::{Cell, Lookup};
@@ -18,7 +18,7 @@ use crate::runtime::error::{Error, Result};
 const MOST_HEAP_ROWS: u64 = 1 << 16;
 
 impl Results<'_> {
-    pub(super) fn sheet(&mut self, rows: Rows) -> Result<Sheet<'_>> {
+    pub(super) fn table(&mut self, rows: Rows) -> Result<Table<'_>> {
         self.context.stage("ordering results", self.vertices(), "vertices");
         match rows {
             Rows::All => self.by_id(),
@@ -28,14 +28,14 @@ impl Results<'_> {
         }
     }
 
-    fn by_id(&mut self) -> Result<Sheet<'_>> {
+    fn by_id(&mut self) -> Result<Table<'_>> {
         let Self { ids, headings, rows, .. } = self;
         let (kinds, source) = rows.by_ordinal()?;
         let headings = headings_of(*ids, headings, &kinds);
-        Ok(Sheet { headings, rows: ids.summary().count, ascending: true, source: Box::new(WithOrdinals(source)) })
+        Ok(Table { headings, rows: ids.summary().count, ascending: true, source: Box::new(WithOrdinals(source)) })
     }
 
-    fn top(&mut self, count: u64) -> Result<Sheet<'_>> {
+    fn top(&mut self, count: u64) -> Result<Table<'_>> {
         let mut heap = (count <= MOST_HEAP_ROWS).then(BinaryHeap::new);
         let _heap =
             self.context.budget.grant(heap.as_ref().map_or(0, |_| 2 * size_of::<[u64; 2]>() * count as usize))?;
@@ -57,7 +57,7 @@ impl Results<'_> {
         ranked.first(count, self)
     }
 
-    fn path_to(&mut self, end: Ordinal) -> Result<Sheet<'_>> {
+    fn path_to(&mut self, end: Ordinal) -> Result<Table<'_>> {
         let vertices = self.vertices();
         let width = self.headings.len();
         let mut ranked = Ranked::new(self)?;
@@ -70,7 +70,7 @@ impl Results<'_> {
         ranked.first(u64::MAX, self)
     }
 
-    fn largest_groups(&mut self, count: usize) -> Result<Sheet<'_>> {
+    fn largest_groups(&mut self, count: usize) -> Result<Table<'_>> {
         let heap_grant = self.context.budget.grant(2 * size_of::<[u64; 2]>() * count.min(self.vertices() as usize))?;
         let mut largest = BinaryHeap::new();
         self.for_each_group(&mut |label, size| {
@@ -93,7 +93,7 @@ impl Results<'_> {
         });
         let headings = [(&*self.headings[0], Kinds::VERTEX), ("vertices", Kinds::INTEGER)];
         let headings = headings.map(|(name, kinds)| Heading::of_results(&self.ids.summary(), name, kinds));
-        Ok(Sheet { headings: headings.into(), rows, ascending: false, source })
+        Ok(Table { headings: headings.into(), rows, ascending: false, source })
     }
 }
 
@@ -158,13 +158,13 @@ impl Ranked {
         cells.try_for_each(|[head, word]| self.sorter.push([rank, head, word]))
     }
 
-    fn first<'a>(self, count: u64, results: &Results<'a>) -> Result<Sheet<'a>> {
+    fn first<'a>(self, count: u64, results: &Results<'a>) -> Result<Table<'a>> {
         let context = results.context;
         let mut sorted = self.sorter.sorted(self.sort_bytes)?;
         // The merge uses the job's threads, which the caller is not one of.
         let source = InOrder::boxed(move |count, columns| context.run(|| take_rows(&mut sorted, count, columns)));
         let headings = headings_of(results.ids, &results.headings, &self.kinds);
-        Ok(Sheet { headings, rows: self.rows.min(count), ascending: false, source })
+        Ok(Table { headings, rows: self.rows.min(count), ascending: false, source })
     }
 }
 

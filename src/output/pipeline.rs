@@ -8,7 +8,7 @@ use super::cells::{CELL_BYTES, Cells};
 use super::ids::{IdTable, READER_BYTES};
 use super::naming::{Namer, Names};
 use super::pieces::{Pieces, Step, Workers, piece_bytes, piece_rows};
-use super::sheet::Sheet;
+use super::table::Table;
 use crate::disk::context::Context;
 use crate::input::LONGEST_ID_BYTES;
 use crate::runtime::error::Result;
@@ -16,16 +16,16 @@ use crate::runtime::error::Result;
 /// The text of a cell that names a side.
 const SIDE_BYTES: usize = "source".len();
 
-pub fn write_sheet<'a>(
+pub fn write_table<'a>(
     context: &'a Context,
-    table: &dyn IdTable,
-    mut sheet: Sheet<'a>,
+    id_table: &dyn IdTable,
+    mut table: Table<'a>,
     writer: &dyn Writer,
 ) -> Result<()> {
-    let ids = table.summary();
-    let width = sheet.headings.len();
-    let named = sheet.headings.iter().filter(|heading| heading.kinds.has_vertices()).count();
-    let sides = sheet.headings.iter().filter(|heading| heading.side.is_some()).count();
+    let ids = id_table.summary();
+    let width = table.headings.len();
+    let named = table.headings.iter().filter(|heading| heading.kinds.has_vertices()).count();
+    let sides = table.headings.iter().filter(|heading| heading.side.is_some()).count();
     let rows = piece_rows(context, (width + sides) * size_of::<u64>() + named * ids.mean_text_bytes());
 
     // A piece with far longer ids than the mean goes in several batches. Each of the two parts of a batch's text
@@ -33,21 +33,21 @@ pub fn write_sheet<'a>(
     let text_limit = piece_bytes(context) * 2 / 3;
     let id_bytes = if ids.kind.has_keys() { 0 } else { 2 * text_limit + named * LONGEST_ID_BYTES };
     let limits = BatchLimits { rows, text_bytes: id_bytes + rows * sides * SIDE_BYTES };
-    let row_bytes = (width + named + sides) * CELL_BYTES + sheet.source.scratch_bytes();
+    let row_bytes = (width + named + sides) * CELL_BYTES + table.source.scratch_bytes();
     let worker_bytes = rows * row_bytes + limits.text_bytes + writer.encoder_bytes(limits);
 
     let reserved_bytes = Workers::most(context, worker_bytes + READER_BYTES) * (worker_bytes + READER_BYTES);
-    let names = Names::find(context, table, &mut sheet, rows, reserved_bytes)?;
+    let names = Names::find(context, id_table, &mut table, rows, reserved_bytes)?;
     let workers = Workers::reserve_leaving(context, worker_bytes, READER_BYTES)?;
-    context.stage("writing", sheet.rows, "rows");
-    workers.run(context, sheet.rows, rows, &|pieces| {
-        let mut namer = Namer::new(table, &names, &sheet, text_limit)?;
+    context.stage("writing", table.rows, "rows");
+    workers.run(context, table.rows, rows, &|pieces| {
+        let mut namer = Namer::new(id_table, &names, &table, text_limit)?;
         let mut encoder = writer.encoder()?;
         let mut piece = vec![Cells::default(); width];
         while let Some(rows) = pieces.next()? {
             let count = (rows.end - rows.start) as usize;
             piece.iter_mut().for_each(|column| column.reset(count));
-            sheet.source.read(rows.clone(), pieces, &mut piece)?;
+            table.source.read(rows.clone(), pieces, &mut piece)?;
             let mut done = 0;
             while done < count {
                 let first_row = rows.start + done as u64;
@@ -59,7 +59,7 @@ pub fn write_sheet<'a>(
         }
         Ok(())
     })?;
-    drop((workers, names, sheet));
+    drop((workers, names, table));
     writer.finish()
 }
 
@@ -78,7 +78,7 @@ pub struct PlainTable<'a> {
 }
 
 #[cfg(feature = "cli")]
-pub fn write_table(context: &Context, table: &PlainTable, writer: &dyn Writer) -> Result<()> {
+pub fn write_plain_table(context: &Context, table: &PlainTable, writer: &dyn Writer) -> Result<()> {
     let width = table.columns.len();
     let rows = piece_rows(context, width * size_of::<u64>() + table.row_text_bytes);
     let limits = BatchLimits { rows, text_bytes: rows * table.row_text_bytes };

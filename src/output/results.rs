@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cells::{Cells, Kind};
 use super::ids::IdTable;
 use super::pieces::Pieces;
-use super::sheet::{Kinds, Source, check_vertex};
+use super::table::{Kinds, Source, check_vertex};
 use crate::disk::context::Context;
 use crate::engine::{Cell, Lookup};
 use crate::ids::Ordinal;

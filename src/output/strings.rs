@@ -22,10 +22,10 @@ pub fn strings(mut results: Results, rows: Rows) -> Result<Vec<Vec<String>>> {
     let context = results.context;
     let ids = results.ids;
     context.run(|| {
-        let sheet = results.sheet(rows)?;
-        let header = sheet.columns(ids)?.into_iter().map(|column| column.name).collect();
+        let table = results.table(rows)?;
+        let header = table.columns(ids)?.into_iter().map(|column| column.name).collect();
         let collector = Collector(Mutex::new(vec![header]));
-        pipeline::write_sheet(context, ids, sheet, &collector)?;
+        pipeline::write_table(context, ids, table, &collector)?;
         Ok(std::mem::take(&mut *lock(&collector.0)))
     })
 }

@@ -102,10 +102,10 @@ impl Answer {
         let mut results = Results::of_answer(self);
         let (context, ids) = (results.context, results.ids);
         context.run(|| {
-            let table = results.sheet(rows)?;
+            let table = results.table(rows)?;
             let names: Vec<_> = table.columns(ids)?.into_iter().map(|column| column.name).collect();
             let each = &mut |row: &[Value]| each(&names, row);
-            pipeline::write_sheet(context, ids, table, &Visitor(Mutex::new(each)))
+            pipeline::write_table(context, ids, table, &Visitor(Mutex::new(each)))
         })
     }
 

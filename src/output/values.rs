@@ -7,10 +7,10 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::cells::{CELL_BYTES, Cells};
-use super::gather::{Answers, Requests, Table};
+use super::gather::{Answers, Items, Requests};
 use super::pieces::{Pieces, Step, Workers, lock, piece_rows};
 use super::results::{EachRow, Results, VertexRows};
-use super::sheet::{Kinds, Source};
+use super::table::{Kinds, Source};
 use crate::disk::context::Context;
 use crate::engine::{Algorithm, Answer, Cell, Decode, FinalArray, FinalValues, Lookup, Numbering, Outcome, decoder};
 use crate::runtime::error::Result;
@@ -144,7 +144,7 @@ impl<'a> Values<'a> {
             (Numbering::Global, Place::Disk(_)) => {
                 let positions = positions()?;
                 let read = |first, out: &mut [u8]| self.read(first, out);
-                let table = Table::Fixed { len: vertices, item_bytes: self.value_bytes, read: &read };
+                let table = Items::Fixed { len: vertices, item_bytes: self.value_bytes, read: &read };
                 let mut requests = Requests::new(context, table, vertices)?;
                 scan_positions(&positions, 0..vertices, |some| some.iter().try_for_each(|&at| requests.push(at)))?;
                 Order::Gathered(positions, Mutex::new(requests.answer(context, table)?))

@@ -33,7 +33,7 @@ impl Recipe {
             });
         };
         let row_text_bytes = if self.text_ids { 2 * matches::TEXT_ID_BYTES } else { 0 };
-        output.write_table(context, &PlainTable { columns: &columns, rows: self.edges(), row_text_bytes, fill })
+        output.write_plain_table(context, &PlainTable { columns: &columns, rows: self.edges(), row_text_bytes, fill })
     }
 
     /// Writes each `vertex` of [`Kind::Communities`] with its planted `community`, which is named after a member.
@@ -45,6 +45,9 @@ impl Recipe {
             columns[0].extend(CellKind::Unsigned, vertices.map(|vertex| scramble.apply(vertex)));
             columns[1].extend(CellKind::Unsigned, first_members.map(|vertex| scramble.apply(vertex)));
         };
-        output.write_table(context, &PlainTable { columns: &columns, rows: self.id_range(), row_text_bytes: 0, fill })
+        output.write_plain_table(
+            context,
+            &PlainTable { columns: &columns, rows: self.id_range(), row_text_bytes: 0, fill },
+        )
     }
 }

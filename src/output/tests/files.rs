@@ -12,7 +12,7 @@ use crate::input::{Ids, LONGEST_ID_BYTES, Signs};
 use crate::output::cells::Cells;
 use crate::output::pieces::Pieces;
 use crate::output::results::{EachRow, VertexRows};
-use crate::output::sheet::{Kinds, Source};
+use crate::output::table::{Kinds, Source};
 use crate::output::{IdReader, IdSummary, IdTable, Labels, Output, Results, Rows};
 use crate::runtime::error::{ErrorKind, Result};
 use crate::tests::cases::{for_seeds, pick, resources};

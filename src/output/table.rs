@@ -12,7 +12,7 @@ use crate::ids::{OrderedWeight, Ordinal};
 use crate::input::Id;
 use crate::runtime::error::{Error, Result};
 
-pub struct Sheet<'a> {
+pub struct Table<'a> {
     pub headings: Vec<Heading>,
     pub rows: u64,
     /// Whether the first column holds vertices in ascending order.
@@ -137,7 +137,7 @@ impl Heading {
     }
 }
 
-impl Sheet<'_> {
+impl Table<'_> {
     /// The columns as they are written.
     pub fn columns(&self, ids: &dyn IdTable) -> Result<Vec<Column>> {
         let id_type = type_of_ids(ids)?;
