@@ -7,7 +7,7 @@ use std::path::Path;
 use crate::runtime::error::{During, Error, Result};
 use crate::runtime::setting::TRUSTED_NETWORK;
 
-/// A host takes two threads and a descriptor in every other, and 64 partitions are all that a route tells apart.
+/// A host takes two threads and a descriptor in every other, and 64 partitions are all that a replica mask tells apart.
 pub const MOST_HOSTS: usize = 64;
 
 /// Anything longer is some other file.

@@ -9,7 +9,7 @@ use crate::disk::PagedArray;
 use crate::runtime::budget::{Buffer, MIB};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
-use crate::store::{Global, Store, TableName, route_bit};
+use crate::store::{Global, Store, TableName, replica_bit};
 
 /// As in the engine: each window costs a few reads and a write for every partition that mirrors it.
 const MOST_WINDOW_VERTICES: usize = 1 << 21;
@@ -207,7 +207,7 @@ fn find_masks(
     masks: &mut PagedArray<u64>,
     memory_bytes: usize,
 ) -> Result<()> {
-    let route_of = |other| owners.partitions(other).filter(|_| other != process).fold(0, |all, p| all | route_bit(p));
+    let route_of = |other| owners.partitions(other).filter(|_| other != process).fold(0, |all, p| all | replica_bit(p));
     let wanted: Vec<u64> = (0..owners.processes()).map(route_of).collect();
     let (own, mut rows) = (owners.vertices(process), Vec::new());
     let columns =

@@ -66,6 +66,6 @@ impl Ownership {
         let multiple = (self.cuts[processes] / processes + 1) * processes;
         let remedy = format!("for an even load, partition with {}", PARTITIONS.with(multiple));
         (imbalance >= NOTABLE_IMBALANCE)
-            .then(|| format!("one process has {imbalance:.1} times its share of the edges; {remedy}"))
+            .then(|| format!("one process has {imbalance:.1} times the mean number of edges; {remedy}"))
     }
 }

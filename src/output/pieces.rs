@@ -67,7 +67,7 @@ struct Progress {
 }
 
 impl Workers {
-    /// How many there are if their share of the budget is free.
+    /// How many there are if their part of the budget is free.
     pub fn most(context: &Context, bytes_each: usize) -> usize {
         (context.budget.limit_bytes() / WORKERS_SHARE / bytes_each.max(1)).clamp(1, context.threads)
     }
@@ -111,7 +111,7 @@ impl Workers {
         };
         std::thread::scope(|scope| {
             for _ in 1..rows.div_ceil(pieces.piece_rows).min(self.count as u64) {
-                // If the system refuses a thread, the others do its share.
+                // If the system refuses a thread, the others do its work.
                 _ = std::thread::Builder::new().spawn_scoped(scope, worker);
             }
             worker();

@@ -63,12 +63,12 @@ fn choose(
     Ok(if is_worthwhile { Partitioner::Greedy } else { Partitioner::Range })
 }
 
-/// A range ends at its share of the edges, as far as the limit on vertices allows.
+/// A range ends at its quota of the edges, as far as the limit on vertices allows.
 fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spool<u16>) -> Result<()> {
     let mut owner = 0;
     let mut held = 0;
     let mut edges = 0;
-    let has_share =
+    let has_quota =
         |edges: u128, owner: usize| edges * limits.partitions as u128 >= u128::from(arcs) * (owner as u128 + 1);
     let mut found = Vec::new();
     degrees.for_each(|some| {
@@ -77,7 +77,7 @@ fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spoo
         let left_after = degrees.len() - owners.len() - some.len() as u64;
         let has_room = held + some.len() as u64 <= limits.vertices && left_after >= (limits.partitions - owner) as u64;
         // Few steps have the end of a range.
-        if has_room && !has_share(edges + u128::from(sum), owner) {
+        if has_room && !has_quota(edges + u128::from(sum), owner) {
             (held, edges) = (held + some.len() as u64, edges + u128::from(sum));
             found.resize(some.len(), owner as u16);
             return owners.extend(&found);
@@ -85,7 +85,7 @@ fn by_range(degrees: &Spooled<u32>, arcs: u64, limits: Limits, owners: &mut Spoo
         for (&degree, vertex) in some.iter().zip(owners.len()..) {
             let left = degrees.len() - vertex;
             let later = (limits.partitions - owner - 1) as u64;
-            let may_end = has_share(edges, owner) && left <= later * limits.vertices;
+            let may_end = has_quota(edges, owner) && left <= later * limits.vertices;
             if held > 0 && (held == limits.vertices || left == later || may_end) {
                 (owner, held) = (owner + 1, 0);
             }

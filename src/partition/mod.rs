@@ -10,7 +10,7 @@ mod piece;
 mod pieces;
 mod read;
 mod relabel;
-pub(crate) mod routes;
+pub(crate) mod replicas;
 mod shards;
 pub(crate) mod sizing;
 mod sort;
@@ -244,7 +244,7 @@ fn write_vertex_layout(
     let (tables, count) = sort::sort_into(draft.context, edges, globals, &placement.partitions, options, sink)?;
     let mirrors = tables.finish(draft)?;
     draft.manifest.edges = count;
-    routes::write(draft, &mirrors, placement)
+    replicas::write(draft, &mirrors, placement)
 }
 
 #[cfg(test)]

@@ -129,11 +129,11 @@ fn for_each_vertices(
     })
 }
 
-/// The ordinal and the degree of each global id. The first window of them is in memory, and the rest wait in buckets.
+/// The ordinal and the degree of each global id. The first batch of them is in memory, and the rest wait in buckets.
 struct ByGlobal {
     ordinals: Buffer<u64>,
     degrees: Buffer<u32>,
-    /// Records of the position in the window above the degree, and the ordinal.
+    /// Records of the position in the batch above the degree, and the ordinal.
     later: Buckets,
     /// For reading one of those.
     read_bytes: usize,
@@ -144,10 +144,10 @@ impl ByGlobal {
         let Context { budget, disk, .. } = context;
         let vertex_bytes = size_of::<u64>() + size_of::<u32>();
         let mut plan = budget.plan("relabelling");
-        let window_bytes = plan.up_to("window of vertices", 50, vertices.min(u32::MAX.into()) as usize * vertex_bytes);
+        let batch_bytes = plan.up_to("batch of vertices", 50, vertices.min(u32::MAX.into()) as usize * vertex_bytes);
         let bucket_bytes = plan.part("buckets of later vertices", 25);
         let read_bytes = plan.up_to("reading a bucket", 12, MOST_READ_BYTES);
-        let len = (window_bytes / vertex_bytes).max(1) as u64;
+        let len = (batch_bytes / vertex_bytes).max(1) as u64;
         let later_bytes = (vertices - len) * size_of::<[u64; 2]>() as u64;
         Ok(Self {
             ordinals: budget.buffer(len as usize)?,

@@ -261,8 +261,8 @@ impl Column {
             parts.next().map(|part| Ok((index.frame(frame_of(&part[0]))?, (part.len(), Mutex::new(part))))).transpose()
         };
         prefetcher.stream(&self.table, Reuse::Likely, next, |batch| {
-            let shares = batch.tags().map(|(len, _)| len).sum::<usize>().div_ceil(parallel_items);
-            let each = batch.len().div_ceil(shares);
+            let tasks = batch.tags().map(|(len, _)| len).sum::<usize>().div_ceil(parallel_items);
+            let each = batch.len().div_ceil(tasks);
             parallel::try_for_each((0..batch.len()).step_by(each), |first| {
                 let mut unpacked = Vec::new();
                 (first..batch.len().min(first + each)).try_for_each(|part| {

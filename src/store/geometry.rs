@@ -18,15 +18,15 @@ pub struct Shard {
     pub out_edges: u64,
     /// The edges into it before duplicates were merged, from which the gain of skipping it is estimated.
     pub in_edges: u64,
-    /// The route that all its vertices have, as in most of a mesh, or else [`Shard::MIXED`].
-    pub route: u64,
+    /// The replica mask that all its vertices have, as in most of a mesh, or else [`Shard::MIXED`].
+    pub replica_mask: u64,
 }
 
 impl Shard {
     pub const MIXED: u64 = u64::MAX;
 
     pub fn at(start: Global) -> Self {
-        Self { start, out_edges: 0, in_edges: 0, route: Self::MIXED }
+        Self { start, out_edges: 0, in_edges: 0, replica_mask: Self::MIXED }
     }
 }
 

@@ -92,6 +92,7 @@ pub enum TableName {
     Globals,
     Ordinals,
     Degrees,
+    /// The replica mask of each vertex.
     Routes,
     Shards,
     Chunks,

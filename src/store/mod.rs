@@ -62,8 +62,8 @@ pub(crate) struct Global(pub u64);
 #[repr(transparent)]
 pub(crate) struct Local(pub u32);
 
-/// The bit of a vertex's route that says it may have a mirror in `partition`. Past 64 partitions, several share one.
-pub(crate) fn route_bit(partition: usize) -> u64 {
+/// The bit for `partition` in a vertex's replica mask. Past 64 partitions, several share one.
+pub(crate) fn replica_bit(partition: usize) -> u64 {
     1 << (partition % 64)
 }
 

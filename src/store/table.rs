@@ -332,9 +332,9 @@ impl Table {
         self.file.path_at(0)
     }
 
-    /// Says what share of the table is about to be read.
-    pub fn expect_reading(&self, disk: &Disk, share: f64) {
-        disk.expect_reading(&self.file, ((self.used[1].end - self.used[1].start) as f64 * share) as u64);
+    /// Says what fraction of the table is about to be read.
+    pub fn expect_reading(&self, disk: &Disk, fraction: f64) {
+        disk.expect_reading(&self.file, ((self.used[1].end - self.used[1].start) as f64 * fraction) as u64);
     }
 
     pub fn index(&self) -> Index<'_> {

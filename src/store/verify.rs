@@ -13,7 +13,7 @@ use super::draft::indexes_in;
 use super::lists::{ListDecoder, partition_and_source};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
-use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, route_bit};
+use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, replica_bit};
 use crate::runtime::error::{Error, Result};
 
 type Sum = Wrapping<u64>;
@@ -193,11 +193,11 @@ impl<'a> Verifier<'a> {
         self.expect(self.tiles(&geometry)? == in_lists, TableName::Tiles, "its edges are not those of the lists")
     }
 
-    /// Checks the lists against the mirrors, routes and partitions. Sums the hashes of mirror, target and weight.
+    /// Checks the lists against the mirrors, masks and partitions. Sums the hashes of mirror, target and weight.
     fn lists(&self, geometry: &Geometry) -> Result<Sum> {
         let (store, manifest) = (self.store, &self.store.manifest);
-        let (routes, mut decoder) = (store.vertex_column(TableName::Routes)?, ListDecoder::new(manifest.weighted));
-        let (mut routes, mut sizes) = (routes.cursor(), vec![PartitionSize::default(); manifest.partitions.len()]);
+        let (masks, mut decoder) = (store.vertex_column(TableName::Routes)?, ListDecoder::new(manifest.weighted));
+        let (mut masks, mut sizes) = (masks.cursor(), vec![PartitionSize::default(); manifest.partitions.len()]);
         let (mut edges, mut mirrors, mut mirror_count, mut last) = (Sum::default(), Sum::default(), 0, None);
         let (mut new_sources, removed, mut index) =
             (Vec::new(), store.removed(TableName::Lists), store.borrow_table(TableName::Lists)?.index());
@@ -223,8 +223,12 @@ impl<'a> Verifier<'a> {
             sizes[partition].mirrors += new_sources.len() as u64;
             for source in new_sources.drain(..) {
                 self.expect(source.0 < manifest.vertices, TableName::Lists, "an edge is impossible")?;
-                let route = routes.get(source.0)? & geometry.shards[geometry.shard_of(source.0)].route;
-                self.expect(route & route_bit(partition) != 0, TableName::Routes, "a mirror has no route")?;
+                let mask = masks.get(source.0)? & geometry.shards[geometry.shard_of(source.0)].replica_mask;
+                self.expect(
+                    mask & replica_bit(partition) != 0,
+                    TableName::Routes,
+                    "a mirror is missing from its replica mask",
+                )?;
             }
             store.context.observer.advance(sizes[partition].edges - before);
             let keyed = last_list.is_some_and(|(partition, source)| super::lists::key(partition, source) == key);

@@ -4,7 +4,7 @@
 use super::edits::{self, Edit, Ends};
 use super::vertices;
 use crate::disk::{Spool, SpoolReader};
-use crate::partition::{Pieces, routes};
+use crate::partition::{Pieces, replicas};
 use crate::runtime::error::Result;
 use crate::store::lists::{self, ListDecoder};
 use crate::store::{
@@ -90,7 +90,7 @@ pub fn write(store: &Store, draft: &mut Draft, losses: Option<&mut Losses>) -> R
     let Merge { pieces, edges, .. } = merge;
     let mirrors = pieces.finish(draft)?;
     draft.manifest.edges = if compacting { edges } else { draft.manifest.arcs() };
-    routes::write(draft, &mirrors, &placement).map(|()| edges)
+    replicas::write(draft, &mirrors, &placement).map(|()| edges)
 }
 
 /// After every edge.

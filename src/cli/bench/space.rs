@@ -12,7 +12,7 @@ use crate::cli::generate::Kind;
 /// An import holds the edges as read and as sorted runs at once.
 const IMPORT_BYTES_PER_EDGE: f64 = 20.;
 
-/// Ids, degrees, routes and mirrors.
+/// Ids, degrees, replica masks and mirrors.
 const STORE_BYTES_PER_VERTEX: f64 = 32.;
 
 /// Two files of results under comparison, and spilled vertex values.

@@ -44,8 +44,8 @@ pub fn all_of(findings: &Findings) -> Vec<Table> {
     tables.into_iter().filter(|table| !table.is_empty()).collect()
 }
 
-fn percent(share: f64) -> String {
-    if share.is_finite() { format!("{:.1}%", 100. * share) } else { String::new() }
+fn percent(fraction: f64) -> String {
+    if fraction.is_finite() { format!("{:.1}%", 100. * fraction) } else { String::new() }
 }
 
 fn times(rows: &[Row]) -> Table {
@@ -66,8 +66,8 @@ fn times(rows: &[Row]) -> Table {
         ];
         cells.extend([timing.peak_memory_bytes, typical.bytes_read, typical.bytes_written].map(show_size));
         cells.push(if row.is_peer() { String::new() } else { percent(timing.share_of_read_bandwidth) });
-        let shares = typical.split.map(|split| split.seconds().map(|seconds| percent(seconds / typical.seconds)));
-        cells.extend(shares.unwrap_or_default());
+        let fractions = typical.split.map(|split| split.seconds().map(|seconds| percent(seconds / typical.seconds)));
+        cells.extend(fractions.unwrap_or_default());
         cells.extend(row.store.as_ref().map(|store| figure(store.bytes_per_edge)));
         table.push(cells);
     }

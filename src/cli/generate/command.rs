@@ -32,7 +32,7 @@ pub struct GenerateFlags {
     /// For matches: ids of 32 hexadecimal digits, not integers
     #[arg(long)]
     text_ids: bool,
-    /// For communities: the share of edges that go to any vertex at all [default: 0.1]
+    /// For communities: the fraction of edges that go to any vertex at all [default: 0.1]
     #[arg(long, value_name = "X")]
     mixing: Option<f64>,
     /// For communities: also write each vertex's community here

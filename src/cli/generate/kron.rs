@@ -9,7 +9,7 @@ use super::random::{Purpose, Scramble, Stream, low_bits};
 
 const EACH_LANE: u64 = 0x0001_0001_0001_0001;
 
-/// Where the second, third and fourth quadrants start, for shares of 57, 19, 19 and 5 percent.
+/// Where the second, third and fourth quadrants start, for chances of 57, 19, 19 and 5 percent.
 const QUADRANT_START_PERCENT: [u64; 3] = [57, 76, 95];
 
 pub fn edges(recipe: &Recipe, numbers: Range<u64>, mut emit: impl FnMut(u64, u64)) {

@@ -70,7 +70,7 @@ pub struct Recipe {
     pub pairs: Option<u64>,
     /// Spells the ids of [`Kind::Matches`] as 32 hexadecimal digits.
     pub text_ids: bool,
-    /// The share of the edges of [`Kind::Communities`] that go to any vertex at all.
+    /// The fraction of the edges of [`Kind::Communities`] that go to any vertex at all.
     pub mixing: f64,
     /// Shuffles the ids, as [`Kind::Communities`] does regardless.
     pub scrambled: bool,

@@ -131,9 +131,9 @@ fn most_edges_stay_in_their_planted_community_and_ids_do_not_show_it() {
         .map(|vertex| (scramble.apply(vertex) as u32, communities::first_member(&recipe, vertex)))
         .collect();
     let edges = edges(&recipe);
-    let share = |test: &dyn Fn(&[u32; 3]) -> bool| edges.iter().filter(|edge| test(edge)).count() * 100 / edges.len();
-    assert!((79..=82).contains(&share(&|edge| community[&edge[0]] == community[&edge[1]])));
-    assert!(share(&|edge| edge[0] >> 10 == edge[1] >> 10) < 10);
+    let percent = |test: &dyn Fn(&[u32; 3]) -> bool| edges.iter().filter(|edge| test(edge)).count() * 100 / edges.len();
+    assert!((79..=82).contains(&percent(&|edge| community[&edge[0]] == community[&edge[1]])));
+    assert!(percent(&|edge| edge[0] >> 10 == edge[1] >> 10) < 10);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! A crawl-like graph: ordered by source, with skewed degrees, and most links inside a site of neighbouring ids.
 //!
-//! The edges are dealt out by halving the pages again and again, each half getting a random share. That makes the
+//! The edges are dealt out by halving the pages again and again, each half getting a random fraction. That makes the
 //! out-degrees roughly log-normal, keeps the total exact, and finds any edge's source in `scale` steps.
 
 use std::ops::Range;
@@ -14,7 +14,7 @@ const UNEVEN_BITS: u32 = 14;
 /// A site is an aligned run of 64 to 16,384 pages.
 const SITE_BITS: Range<u32> = 6..15;
 
-/// Nearby sites lie within a window this many doublings wider than the site.
+/// Nearby sites lie within a range this many doublings wider than the site.
 const NEARBY_BITS: u32 = 4;
 
 pub fn edges(recipe: &Recipe, numbers: Range<u64>, mut emit: impl FnMut(u64, u64)) {
@@ -59,10 +59,10 @@ impl Web {
         // The middle page is different for every run, so it can name the run's draw.
         let middle = first + half;
         let draw = self.degrees.word(first + half);
-        let share_of_1024 = if bits > UNEVEN_BITS { 512 } else { 256 + low_bits(draw, 9) };
+        let parts_of_1024 = if bits > UNEVEN_BITS { 512 } else { 256 + low_bits(draw, 9) };
         let rounding = draw >> 54;
         let split =
-            owned.start + half + ((u128::from(spare) * u128::from(share_of_1024) + u128::from(rounding)) >> 10) as u64;
+            owned.start + half + ((u128::from(spare) * u128::from(parts_of_1024) + u128::from(rounding)) >> 10) as u64;
         self.deal(first, bits - 1, owned.start..split, emit);
         self.deal(middle, bits - 1, split..owned.end, emit);
     }
@@ -80,8 +80,8 @@ impl Web {
         let target = match choice % 100 {
             0..75 => page ^ low_bits(place, site_bits),
             75..90 => {
-                let window_bits = site_bits + NEARBY_BITS;
-                (page + low_bits(place, window_bits)).wrapping_sub(1 << (window_bits - 1))
+                let range_bits = site_bits + NEARBY_BITS;
+                (page + low_bits(place, range_bits)).wrapping_sub(1 << (range_bits - 1))
             }
             // Each doubling of the rank is as likely as the last, which is Zipf's law.
             _ => self.popular.apply(low_bits(place, 1 + (choice >> 32) as u32 % self.scale)),

@@ -51,7 +51,7 @@ impl Layer {
         let mut masks = self.replica_masks.cursor();
         for vertex in vertices {
             let shard = (*vertex < self.replica_masks.len).then(|| self.geometry.shard_of(*vertex));
-            *vertex = match shard.map_or(0, |shard| self.geometry.shards[shard].route) {
+            *vertex = match shard.map_or(0, |shard| self.geometry.shards[shard].replica_mask) {
                 Shard::MIXED => masks.get(*vertex)?,
                 mask => mask,
             };
@@ -77,7 +77,7 @@ impl Layer {
             .map(|&first| self.geometry.shard_of(first))
         {
             let count = vertices.partition_point(|&vertex| vertex < shards[shard + 1].start.0);
-            match (vertices.split_off_mut(..count).unwrap_or_default(), shards[shard].route) {
+            match (vertices.split_off_mut(..count).unwrap_or_default(), shards[shard].replica_mask) {
                 (own, Shard::MIXED) => mixed.push(own),
                 (own, route) => own.fill(route),
             }

@@ -14,7 +14,7 @@ use crate::engine::set::{SetBuilder, VertexSet};
 use crate::runtime::budget::Grant;
 use crate::runtime::error::Result;
 use crate::store::lists::ListDecoder;
-use crate::store::{Frame, Global, Prefetcher, Reuse, route_bit};
+use crate::store::{Frame, Global, Prefetcher, Reuse, replica_bit};
 
 /// A round is tried as a small one if it has room for this many updates for each sender.
 const UPDATES_PER_SENDER: usize = 8;
@@ -104,7 +104,7 @@ impl<M: Plain, S: Plain> Small<M, S> {
     fn find_replica_masks(&mut self, layer: &Layer) -> Result<u64> {
         self.replica_masks.clone_from(&self.senders);
         if layer.geometry.partitions.len() == 1 {
-            self.replica_masks.fill(route_bit(0));
+            self.replica_masks.fill(replica_bit(0));
         } else if self.senders.len() <= FEW_SENDERS {
             layer.find_few_replica_masks(&mut self.replica_masks)?;
         } else {
@@ -124,7 +124,7 @@ impl<M: Plain, S: Plain> Small<M, S> {
         mirrors.clear();
         places.clear();
         for (place, (&sender, mask)) in senders.iter().zip(&*replica_masks).enumerate() {
-            if mask & route_bit(partition) != 0 {
+            if mask & replica_bit(partition) != 0 {
                 mirrors.push(Global(sender));
                 places.push(place as u32);
             }

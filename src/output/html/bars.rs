@@ -47,13 +47,13 @@ impl Bars {
         let span = WIDTH_PIXELS - TOTAL_PIXELS - left;
         let bottom = top + ROW_PIXELS * self.bars.len() as f64;
         let axis = Axis::covering(self.bars.iter().map(Bar::end));
-        for (share, label) in axis.ticks() {
-            let x = left + span * share;
+        for (fraction, label) in axis.ticks() {
+            let x = left + span * fraction;
             canvas.line(&[(x, top), (x, bottom)], RULE, 1.);
             canvas.text((x, bottom + 10.), "middle", &label);
         }
         canvas.text((left + span / 2., bottom + 28.), "middle", &self.unit);
-        let x = |value| left + span * axis.share(value);
+        let x = |value| left + span * axis.fraction(value);
         for (row, bar) in self.bars.iter().enumerate() {
             let y = top + ROW_PIXELS * (row as f64 + 0.5);
             canvas.text((left - 8., y), "end", &fitted(&bar.label, MOST_LABEL_PIXELS));

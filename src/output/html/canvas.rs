@@ -52,11 +52,11 @@ impl Axis {
     }
 
     /// How far along the axis a value lies, from 0 to 1.
-    pub fn share(&self, value: f64) -> f64 {
+    pub fn fraction(&self, value: f64) -> f64 {
         if value.is_finite() { (value / (self.step * self.steps as f64)).clamp(0., 1.) } else { 0. }
     }
 
-    /// The share and the label of each tick.
+    /// The fraction and the label of each tick.
     pub fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
         (0..=self.steps).map(|tick| {
             let value = tick as f64 * self.step;
@@ -65,7 +65,7 @@ impl Axis {
             let (unit, mark) = large.filter(|_| tick > 0).unwrap_or((1., ""));
             let label = figure(value / unit);
             let short = if label.contains('.') { label.trim_end_matches('0').trim_end_matches('.') } else { &label };
-            (self.share(value), format!("{short}{mark}"))
+            (self.fraction(value), format!("{short}{mark}"))
         })
     }
 }

@@ -26,10 +26,10 @@ impl Lines {
         let bottom = top + PLOT_HEIGHT_PIXELS;
         let axis = Axis::covering(self.series.iter().flat_map(|(_, ys)| ys.iter().flatten().copied()));
         let x = |place: usize| LEFT_PIXELS + (right - LEFT_PIXELS) * (place as f64 + 0.5) / self.xs.len() as f64;
-        let y = |share: f64| bottom - PLOT_HEIGHT_PIXELS * share;
-        for (share, label) in axis.ticks() {
-            canvas.line(&[(LEFT_PIXELS, y(share)), (right, y(share))], RULE, 1.);
-            canvas.text((LEFT_PIXELS - 6., y(share)), "end", &label);
+        let y = |fraction: f64| bottom - PLOT_HEIGHT_PIXELS * fraction;
+        for (fraction, label) in axis.ticks() {
+            canvas.line(&[(LEFT_PIXELS, y(fraction)), (right, y(fraction))], RULE, 1.);
+            canvas.text((LEFT_PIXELS - 6., y(fraction)), "end", &label);
         }
         let label_pixels =
             self.xs.iter().map(|label| CHAR_PIXELS * (label.chars().count() + 1) as f64).fold(1., f64::max);
@@ -39,7 +39,7 @@ impl Lines {
         }
         canvas.text((LEFT_PIXELS.midpoint(right), bottom + 30.), "middle", &self.x_name);
         for (index, (_, values)) in self.series.iter().enumerate() {
-            let point = |(place, value): (usize, &Option<f64>)| Some((x(place), y(axis.share((*value)?))));
+            let point = |(place, value): (usize, &Option<f64>)| Some((x(place), y(axis.fraction((*value)?))));
             let points: Vec<_> = values.iter().enumerate().filter_map(point).collect();
             canvas.line(&points, colour(index), 2.);
             points

@@ -11,7 +11,7 @@ use crate::runtime::error::{During, Result};
 const SOLVER: (&str, &str) = ("polars_scipy.py", include_str!("../../../../tools/polars_scipy.py"));
 const SORTER: (&str, &str) = ("sorted_answer.py", include_str!("../../../../tools/sorted_answer.py"));
 
-/// SciPy adds up a hub's many shares in single precision.
+/// SciPy adds up a hub's many terms in single precision.
 const RANK_TOLERANCE: f64 = 1e-3;
 
 pub fn answer(

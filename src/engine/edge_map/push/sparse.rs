@@ -18,7 +18,7 @@ use crate::engine::stats::{Phase, Recorder};
 use crate::runtime::budget::Grant;
 use crate::runtime::error::Result;
 use crate::store::lists::ListDecoder;
-use crate::store::{Batch, Global, Prefetcher, Removed, Reuse, Store, route_bit};
+use crate::store::{Batch, Global, Prefetcher, Removed, Reuse, Store, replica_bit};
 
 /// The cost of finding a mirror's list, and of starting on a frame, in edges.
 const MIRROR_WORK: usize = 16;
@@ -99,7 +99,7 @@ impl<M: Plain, S: Plain> Sparse<M, S> {
         inbox: &mut Inbox<S>,
         recorder: &mut Recorder,
     ) -> Result<()> {
-        let bit = route_bit(slice.partition);
+        let bit = replica_bit(slice.partition);
         for (number, layer) in edges.layers.iter().enumerate() {
             let (list, reached) = &mut self.routed[number];
             let Some(routed) = list.take_if(|_| *reached & bit != 0) else { continue };

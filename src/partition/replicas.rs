@@ -1,5 +1,5 @@
 //! Turns the partitions' lists of mirrors into what each vertex needs to know: its out-degree, and which partitions
-//! mirror it. The lists are sorted, so a window of vertices reads one stretch of each.
+//! mirror it. The lists are sorted, so a batch of vertices reads one stretch of each.
 
 use std::ops::Range;
 
@@ -7,25 +7,25 @@ use super::relabel::Placement;
 use super::write::Mirrors;
 use crate::runtime::budget::{Budget, Buffer};
 use crate::runtime::error::Result;
-use crate::store::{ColumnWriter, Draft, Shard, TableName, route_bit};
+use crate::store::{ColumnWriter, Draft, Shard, TableName, replica_bit};
 
-/// The window of this many vertices stays in the cache.
+/// The batch of this many vertices stays in the cache.
 const CACHED_VERTICES: u64 = 1 << 17;
 
-/// Each window starts a read in every partition, which this many vertices repay.
+/// Each batch starts a read in every partition, which this many vertices repay.
 const LEAST_VERTICES_PER_PARTITION: u64 = 1 << 13;
 
-/// Two windows, and the places of one partition's mirrors.
+/// Two batches, and the places of one partition's mirrors.
 const BYTES_PER_VERTEX: usize = 4 * size_of::<u64>() + size_of::<u32>();
 
 /// What is known of consecutive vertices.
-struct Window {
+struct Batch {
     vertices: Range<u64>,
     degrees: Buffer<u64>,
-    routes: Buffer<u64>,
+    masks: Buffer<u64>,
 }
 
-/// Reads the mirrors window by window.
+/// Reads the mirrors batch by batch.
 struct MirrorReader<'a> {
     mirrors: &'a Mirrors,
     /// For each partition.
@@ -38,8 +38,8 @@ struct ShardWriter<'a> {
     /// The current one and those after it.
     shards: &'a [Shard],
     out_edges: u64,
-    /// The route of all its vertices so far, or else [`Shard::MIXED`].
-    shared_route: Option<u64>,
+    /// The replica mask of all its vertices so far, or else [`Shard::MIXED`].
+    shared_mask: Option<u64>,
 }
 
 pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Result<()> {
@@ -47,22 +47,22 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
     let vertices = draft.manifest.vertices;
     context.stage("indexing mirrors", vertices, "vertices");
     let mut degrees = draft.column(TableName::Degrees)?;
-    let mut routes = draft.column(TableName::Routes)?;
+    let mut masks = draft.column(TableName::Routes)?;
     let column = draft.column(TableName::Shards)?;
-    let mut shards = ShardWriter { column, shards: &placement.shards, out_edges: 0, shared_route: None };
+    let mut shards = ShardWriter { column, shards: &placement.shards, out_edges: 0, shared_mask: None };
     let useful = CACHED_VERTICES.max(LEAST_VERTICES_PER_PARTITION * draft.manifest.partitions.len() as u64);
     let useful_bytes = vertices.min(useful) as usize * BYTES_PER_VERTEX;
-    let window_bytes = context.budget.plan("indexing mirrors").up_to("windows of vertices", 75, useful_bytes);
-    let len = (window_bytes / BYTES_PER_VERTEX).max(1);
+    let batch_bytes = context.budget.plan("indexing mirrors").up_to("batches of vertices", 75, useful_bytes);
+    let len = (batch_bytes / BYTES_PER_VERTEX).max(1);
     let unread = draft.manifest.ranges(|size| size.mirrors).collect();
     let mut reader = MirrorReader { mirrors, unread, places: context.budget.buffer(len)? };
-    let mut filled = Window::new(&context.budget, len)?;
-    let mut next = Window::new(&context.budget, len)?;
+    let mut filled = Batch::new(&context.budget, len)?;
+    let mut next = Batch::new(&context.budget, len)?;
     while filled.vertices.start < vertices {
         next.vertices = filled.vertices.end..vertices.min(filled.vertices.end + len as u64);
         let write = || {
             degrees.extend_from_slice(&filled.degrees[..filled.len()])?;
-            routes.extend_from_slice(&filled.routes[..filled.len()])?;
+            masks.extend_from_slice(&filled.masks[..filled.len()])?;
             shards.add(&filled)
         };
         let (read, written) = rayon::join(|| reader.fill(&mut next), write);
@@ -72,13 +72,13 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
     }
     shards.column.extend([vertices, 0, 0, 0])?;
     draft.add_column(TableName::Degrees, degrees)?;
-    draft.add_column(TableName::Routes, routes)?;
+    draft.add_column(TableName::Routes, masks)?;
     draft.add_column(TableName::Shards, shards.column)
 }
 
-impl Window {
+impl Batch {
     fn new(budget: &Budget, len: usize) -> Result<Self> {
-        Ok(Self { vertices: 0..0, degrees: budget.buffer(len)?, routes: budget.buffer(len)? })
+        Ok(Self { vertices: 0..0, degrees: budget.buffer(len)?, masks: budget.buffer(len)? })
     }
 
     fn len(&self) -> usize {
@@ -87,12 +87,12 @@ impl Window {
 }
 
 impl MirrorReader<'_> {
-    fn fill(&mut self, window: &mut Window) -> Result<()> {
-        let Range { start: first, end } = window.vertices;
-        let degrees = &mut window.degrees[..];
-        let routes = &mut window.routes[..];
+    fn fill(&mut self, batch: &mut Batch) -> Result<()> {
+        let Range { start: first, end } = batch.vertices;
+        let degrees = &mut batch.degrees[..];
+        let masks = &mut batch.masks[..];
         degrees.fill(0);
-        routes.fill(0);
+        masks.fill(0);
         for (partition, unread) in self.unread.iter_mut().enumerate() {
             let mut places = self.places.iter_mut();
             let read_until = self.mirrors.vertices.scan_below(unread.clone(), end, |vertices| {
@@ -103,7 +103,7 @@ impl MirrorReader<'_> {
             self.mirrors.degrees.scan(unread.start..read_until, |counts| {
                 for (count, &place) in counts.iter().zip(&mut places) {
                     degrees[place as usize] += count;
-                    routes[place as usize] |= route_bit(partition);
+                    masks[place as usize] |= replica_bit(partition);
                 }
                 Ok(())
             })?;
@@ -114,19 +114,19 @@ impl MirrorReader<'_> {
 }
 
 impl ShardWriter<'_> {
-    fn add(&mut self, window: &Window) -> Result<()> {
+    fn add(&mut self, batch: &Batch) -> Result<()> {
         let mut done = 0;
-        while done < window.len() {
+        while done < batch.len() {
             let shard_end = self.shards[1].start.0;
-            let own = done..(shard_end.min(window.vertices.end) - window.vertices.start) as usize;
-            self.out_edges += window.degrees[own.clone()].iter().sum::<u64>();
-            let route = self.shared_route.unwrap_or(window.routes[done]);
-            let is_shared = window.routes[own.clone()].iter().all(|&other| other == route);
-            let route = *self.shared_route.insert(if is_shared { route } else { Shard::MIXED });
-            if shard_end <= window.vertices.end {
+            let own = done..(shard_end.min(batch.vertices.end) - batch.vertices.start) as usize;
+            self.out_edges += batch.degrees[own.clone()].iter().sum::<u64>();
+            let mask = self.shared_mask.unwrap_or(batch.masks[done]);
+            let is_shared = batch.masks[own.clone()].iter().all(|&other| other == mask);
+            let mask = *self.shared_mask.insert(if is_shared { mask } else { Shard::MIXED });
+            if shard_end <= batch.vertices.end {
                 let Shard { start, in_edges, .. } = self.shards[0];
-                self.column.extend([start.0, std::mem::take(&mut self.out_edges), in_edges, route])?;
-                self.shared_route = None;
+                self.column.extend([start.0, std::mem::take(&mut self.out_edges), in_edges, mask])?;
+                self.shared_mask = None;
                 self.shards = &self.shards[1..];
             }
             done = own.end;
