@@ -44,7 +44,7 @@ mod store;
 mod tests;
 mod update;
 
-pub use algorithms::PageRankOptions;
+pub use algorithms::{AlsOptions, BpOptions, CdlpOptions, PageRankOptions};
 /// Values, messages and sums are this crate's [`Pod`](bytemuck::Pod).
 pub use bytemuck;
 pub use disk::IoMode;
@@ -58,7 +58,7 @@ pub use ids::Ordinal;
 #[doc(hidden)]
 pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
-pub use library::{KcoreOptions, SccOptions, SearchOptions, SpmvOptions, WccOptions};
+pub use library::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
 pub use output::{FromValue, Output, Rows, Value};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use runtime::error::{Error, ErrorKind, Result};

@@ -4,16 +4,14 @@
 //! Sources come before targets, so one sweep solves for all of one side and then for all of the other. A first sweep
 //! finds the mean rating, and a last one the errors.
 
-use std::ops::AddAssign;
-
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::engine::windows::{Edge, Neighbourhood, Program};
-use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Vertex};
-use crate::ids::Ordinal;
-use crate::runtime::error::{Error, Result};
+use crate::operators::{Aggregate, Graph, Neighbourhood, Payload, VertexArray, WindowOptions};
+use crate::runtime::setting::{BIPARTITE, WEIGHT, setting};
+use crate::{Error, Ordinal, Result};
 
-/// The model and how it is judged. Start from the default and set what matters.
+/// The model and how it is judged. Start from [`AlsOptions::new`].
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct AlsOptions {
@@ -35,68 +33,146 @@ impl Default for AlsOptions {
     }
 }
 
-/// Alternating least squares on a weighted bipartite graph. A vertex takes `ROOM` numbers, which must exceed the rank.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Als<const ROOM: usize = 16> {
-    options: AlsOptions,
-    sweeps: u64,
-    mean: f64,
-    errors: Errors,
-}
+super::builders! { AlsOptions {
+    /// Sets [`rank`](field@Self::rank).
+    rank(rank: usize) => rank = rank;
+    /// Sets [`regularisation`](field@Self::regularisation).
+    regularisation(regularisation: f64) => regularisation = regularisation;
+    /// Sets [`iterations`](field@Self::iterations).
+    iterations(iterations: u64) => iterations = iterations;
+    /// Sets [`seed`](field@Self::seed).
+    seed(seed: u64) => seed = seed;
+    /// Sets [`holdout`](field@Self::holdout).
+    holdout(holdout: f64) => holdout = holdout;
+}}
 
-/// For the ratings in the fit, and those held out: their count, their sum or else squared error, and the squared
-/// error of the mean.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Errors([[f64; 3]; 2]);
-
-impl AddAssign for Errors {
-    fn add_assign(&mut self, other: Self) {
-        self.0.as_flattened_mut().iter_mut().zip(other.0.as_flattened()).for_each(|(sum, more)| *sum += more);
-    }
-}
-
-impl<const ROOM: usize> Als<ROOM> {
-    /// Refuses options that mean nothing.
-    pub fn new(options: AlsOptions) -> Result<Self> {
-        let AlsOptions { rank, regularisation, holdout, .. } = options;
-        let problem = if !(1..ROOM).contains(&rank) {
-            format!("--rank {rank} is out of range; pass 1 to {}", ROOM - 1)
+impl AlsOptions {
+    /// Refuses options that mean nothing, or whose bias and factors do not fit `room` numbers.
+    pub(crate) fn check(&self, room: usize) -> Result<()> {
+        let Self { rank, regularisation, holdout, .. } = *self;
+        let problem = if !(1..room).contains(&rank) {
+            format!("{} must be from 1 to {}, got {rank}", setting("rank"), room.saturating_sub(1))
         } else if !(regularisation.is_normal() && regularisation > 0.) {
-            format!("--regularisation {regularisation} leaves the fit undetermined; pass a positive number like 0.1")
+            format!("{} must be a positive number like 0.1, got {regularisation}", setting("regularisation"))
         } else if !(0. ..1.).contains(&holdout) {
-            format!("--holdout {holdout} is out of range; pass a share from 0 to below 1")
+            format!("{} must be at least 0 and below 1, got {holdout}", setting("holdout"))
         } else {
-            return Ok(Self { options, sweeps: 0, mean: 0., errors: Errors::default() });
+            return Ok(());
         };
         Err(Error::invalid(problem))
     }
 
+    /// The headings of a vertex's numbers.
+    pub(crate) fn columns(&self) -> Vec<String> {
+        ["bias".into()].into_iter().chain((1..=self.rank).map(|number| format!("factor_{number}"))).collect()
+    }
+
+    /// The iterations, and a sweep before and after them.
+    pub(super) fn sweeps(&self) -> u64 {
+        self.iterations.saturating_add(2)
+    }
+}
+
+/// What [`als`] finds.
+#[non_exhaustive]
+pub struct Factors<const ROOM: usize> {
+    /// Each vertex's bias, then its factors, then zeros. Each bias includes half of the mean rating.
+    pub factors: VertexArray<[f32; ROOM]>,
+    errors: Errors,
+}
+
+impl<const ROOM: usize> Factors<ROOM> {
     /// The root mean squared error on the ratings in the fit.
     pub fn rmse(&self) -> f64 {
-        let [count, squares, _] = self.errors.0[0];
-        (squares / count).sqrt()
+        self.errors.rmse()
     }
 
     /// On the held-out ratings, if there are any: the same of the model, and of always predicting the mean.
     pub fn holdout_rmse(&self) -> Option<(f64, f64)> {
-        let [count, squares, of_mean] = self.errors.0[1];
-        (count > 0.).then(|| ((squares / count).sqrt(), (of_mean / count).sqrt()))
+        self.errors.holdout_rmse()
     }
 
+    /// One line on the run.
+    pub fn summary(&self) -> String {
+        self.errors.summary()
+    }
+}
+
+/// Factorises the weights of a bipartite graph. A vertex takes `ROOM` numbers, which must exceed the rank.
+pub fn als<const ROOM: usize>(graph: &Graph, options: &AlsOptions) -> Result<Factors<ROOM>> {
+    options.check(ROOM)?;
+    check_ratings(graph.is_bipartite(), graph.is_weighted())?;
+    graph.declare("als", &(ROOM, options))?;
+    graph.expect_rounds(Some(options.sweeps()));
+    let zeros = graph.array([0.; ROOM])?;
+    let mut windows = graph.sliding_windows::<_, [f32; ROOM], ()>(zeros, WindowOptions::new().weighted(true))?;
+    let mut model = Model { options: options.clone(), mean: 0. };
+    windows.start(|own, around| {
+        *own = model.first_factors(around.vertex());
+        *own
+    })?;
+    let measure = |model: &Model, own: &mut _, around: Neighbourhood<_>, errors: &mut Errors| {
+        model.measure(own, &around, errors);
+        *own
+    };
+    model.mean = windows.sweep(|own, around, errors| measure(&model, own, around, errors))?.mean_rating();
+
+    let mut checkpointer = graph.checkpointer()?;
+    while windows.sweeps() <= options.iterations {
+        checkpointer.step(&mut [&mut windows])?;
+        windows.sweep(|own, around, _: &mut ()| {
+            *own = model.best_factors(&around);
+            *own
+        })?;
+    }
+    let errors = windows.sweep(|own, around, errors| measure(&model, own, around, errors))?;
+    errors.check()?;
+    Ok(Factors { factors: graph.map(&windows.finish(), |&own| model.with_mean(own))?, errors })
+}
+
+pub(super) fn check_ratings(bipartite: bool, weighted: bool) -> Result<()> {
+    if bipartite && weighted {
+        return Ok(());
+    }
+    Err(Error::invalid(format!(
+        "als needs ratings between two sides; partition the graph with {BIPARTITE} and {WEIGHT}"
+    )))
+}
+
+/// What is the same for all vertices.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Model {
+    pub options: AlsOptions,
+    /// The mean rating, or 0 until it is known.
+    pub mean: f64,
+}
+
+impl Model {
     fn random(&self, a: Ordinal, b: Ordinal) -> fastrand::Rng {
         let mix = |seed: u64, more: u64| fastrand::Rng::with_seed(seed).u64(..) ^ more;
         fastrand::Rng::with_seed(mix(mix(self.options.seed, a.min(b).0), a.max(b).0))
     }
 
-    fn is_held_out(&self, vertex: Ordinal, edge: &Edge<Self>) -> bool {
-        self.options.holdout > 0. && self.random(vertex, edge.neighbour()).f64() < self.options.holdout
+    fn is_held_out(&self, a: Ordinal, b: Ordinal) -> bool {
+        self.options.holdout > 0. && self.random(a, b).f64() < self.options.holdout
+    }
+
+    /// No bias, and small random factors.
+    pub fn first_factors<const ROOM: usize>(&self, vertex: Ordinal) -> [f32; ROOM] {
+        let mut random = self.random(vertex, vertex);
+        std::array::from_fn(|at| if (1..=self.options.rank).contains(&at) { (random.f32() - 0.5) / 2. } else { 0. })
     }
 
     /// The bias and factors that best fit the neighbours' as they are.
-    fn solve(&self, own: &mut [f32; ROOM], around: &Neighbourhood<Self>) {
+    pub fn best_factors<const ROOM: usize>(
+        &self,
+        around: &Neighbourhood<impl Payload<Shown = [f32; ROOM]>>,
+    ) -> [f32; ROOM] {
         let size = self.options.rank + 1;
-        let (mut matrix, mut sums, mut count) = (vec![0.; size * size], [0.; ROOM], 0.);
-        for edge in around.edges().filter(|edge| !self.is_held_out(around.vertex(), edge)) {
+        let mut matrix = vec![0.; size * size];
+        let mut sums = [0.; ROOM];
+        let mut count = 0.;
+        for edge in around.edges().filter(|edge| !self.is_held_out(around.vertex(), edge.neighbour())) {
             let mut other = edge.shown().map(f64::from);
             let rest = edge.weight() - self.mean - std::mem::replace(&mut other[0], 1.);
             for (row, cells) in matrix.chunks_mut(size).enumerate() {
@@ -107,7 +183,39 @@ impl<const ROOM: usize> Als<ROOM> {
         }
         matrix.iter_mut().step_by(size + 1).for_each(|cell| *cell += self.options.regularisation * f64::max(count, 1.));
         solve_by_cholesky(&mut matrix, &mut sums[..size]);
-        *own = sums.map(|number| number as f32);
+        sums.map(|number| number as f32)
+    }
+
+    /// Adds a source's ratings to the errors.
+    pub fn measure<const ROOM: usize>(
+        &self,
+        own: &[f32; ROOM],
+        around: &Neighbourhood<impl Payload<Shown = [f32; ROOM]>>,
+        errors: &mut Errors,
+    ) {
+        for edge in around.edges().filter(|edge| around.vertex() < edge.neighbour()) {
+            let other = edge.shown();
+            let deviation = edge.weight() - self.mean;
+            let product: f32 = own[1..].iter().zip(&other[1..]).map(|(a, b)| a * b).sum();
+            let error = deviation - f64::from(own[0] + other[0] + product);
+            let sums = if self.is_held_out(around.vertex(), edge.neighbour()) {
+                &mut errors.held_out
+            } else {
+                &mut errors.fitted
+            };
+            sums.merge(Sums {
+                ratings: 1.,
+                deviations: deviation,
+                squared_deviations: deviation * deviation,
+                squared_errors: error * error,
+            });
+        }
+    }
+
+    /// With half of the mean in each bias, the results alone predict a rating.
+    pub fn with_mean<const ROOM: usize>(&self, mut factors: [f32; ROOM]) -> [f32; ROOM] {
+        factors[0] += self.mean as f32 / 2.;
+        factors
     }
 }
 
@@ -129,85 +237,68 @@ fn solve_by_cholesky(matrix: &mut [f64], vector: &mut [f64]) {
     }
 }
 
-impl<const ROOM: usize> Algorithm for Als<ROOM> {
-    /// The bias, and then the factors.
-    type Value = [f32; ROOM];
+/// Over some ratings. A deviation is from the model's mean, and an error from its prediction.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+struct Sums {
+    ratings: f64,
+    deviations: f64,
+    squared_deviations: f64,
+    squared_errors: f64,
+}
 
-    fn columns(&self) -> Vec<String> {
-        ["bias".into()].into_iter().chain((1..=self.options.rank).map(|number| format!("factor_{number}"))).collect()
+impl Aggregate for Sums {
+    fn merge(&mut self, other: Self) {
+        self.ratings += other.ratings;
+        self.deviations += other.deviations;
+        self.squared_deviations += other.squared_deviations;
+        self.squared_errors += other.squared_errors;
+    }
+}
+
+/// How well the model fits.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct Errors {
+    fitted: Sums,
+    held_out: Sums,
+}
+
+impl Aggregate for Errors {
+    fn merge(&mut self, other: Self) {
+        self.fitted.merge(other.fitted);
+        self.held_out.merge(other.held_out);
+    }
+}
+
+impl Errors {
+    /// From those of a model whose mean is 0. It is rounded, so that the order of the sum cannot reach the factors.
+    pub(super) fn mean_rating(&self) -> f64 {
+        ((self.fitted.deviations / self.fitted.ratings.max(1.)) as f32).into()
     }
 
-    fn result(&self, value: &[f32; ROOM], row: &mut [Cell]) {
-        row.iter_mut().zip(value).for_each(|(cell, &number)| *cell = number.into());
-        // With half of the mean in each bias, the results alone predict a rating.
-        row[0] = (value[0] + self.mean as f32 / 2.).into();
+    pub(super) fn rmse(&self) -> f64 {
+        (self.fitted.squared_errors / self.fitted.ratings).sqrt()
     }
 
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
+    pub(super) fn holdout_rmse(&self) -> Option<(f64, f64)> {
+        let Sums { ratings, squared_errors, squared_deviations, .. } = self.held_out;
+        (ratings > 0.).then(|| ((squared_errors / ratings).sqrt(), (squared_deviations / ratings).sqrt()))
     }
 
-    fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        if graph.bipartite && graph.weighted {
-            return Ok(());
-        }
-        Err(Error::invalid("als needs ratings between two sides; partition the graph with --bipartite --weight COL"))
-    }
-
-    fn expected_rounds(&self) -> Option<u64> {
-        Some(self.options.iterations.saturating_add(2))
-    }
-
-    fn summary(&self) -> String {
+    pub(super) fn summary(&self) -> String {
         let held_out = |(model, mean)| format!(", held out: {model:.4} (predicting the mean: {mean:.4})");
         format!("RMSE: {:.4}{}", self.rmse(), self.holdout_rmse().map(held_out).unwrap_or_default())
     }
 
-    fn conclude(&self) -> Result<()> {
-        match self.errors.0[0] {
-            [0., ..] => Err(Error::invalid("no rating is left to fit; pass a smaller --holdout, or more ratings")),
-            _ if self.rmse().is_finite() => Ok(()),
-            _ => Err(Error::invalid("the fit broke down; raise --regularisation, or scale the ratings down")),
-        }
-    }
-}
-
-impl<const ROOM: usize> Program for Als<ROOM> {
-    type Shown = [f32; ROOM];
-    type Edge = ();
-    type Tally = Errors;
-
-    const WEIGHTED: bool = true;
-
-    fn start(&self, vertex: Vertex, _: &mut Errors) -> [f32; ROOM] {
-        let mut random = self.random(vertex.ordinal, vertex.ordinal);
-        std::array::from_fn(|at| if (1..=self.options.rank).contains(&at) { (random.f32() - 0.5) / 2. } else { 0. })
-    }
-
-    fn show(&self, value: &[f32; ROOM]) -> [f32; ROOM] {
-        *value
-    }
-
-    fn proceed(&mut self, sweeps: u64, errors: Errors) -> bool {
-        if let (1, [count, sum, _]) = (sweeps, errors.0[0]) {
-            // Rounded, so that the order of the sum cannot reach the factors.
-            self.mean = ((sum / count.max(1.)) as f32).into();
-        }
-        (self.sweeps, self.errors) = (sweeps, errors);
-        Some(sweeps) < self.expected_rounds()
-    }
-
-    fn update(&self, own: &mut [f32; ROOM], around: Neighbourhood<Self>, _: &mut [u64], errors: &mut Errors) {
-        if (1..=self.options.iterations).contains(&self.sweeps) {
-            return self.solve(own, &around);
-        }
-        for edge in around.edges().filter(|edge| around.vertex() < edge.neighbour()) {
-            let (other, rest) = (edge.shown(), edge.weight() - self.mean);
-            let product: f32 = own[1..].iter().zip(&other[1..]).map(|(a, b)| a * b).sum();
-            let error = rest - f64::from(own[0] + other[0] + product);
-            let sums = &mut errors.0[usize::from(self.is_held_out(around.vertex(), &edge))];
-            *sums =
-                [sums[0] + 1., sums[1] + if self.sweeps == 0 { rest } else { error * error }, sums[2] + rest * rest];
-        }
+    pub(super) fn check(&self) -> Result<()> {
+        let problem = if self.fitted.ratings == 0. {
+            format!("no rating is left to fit; pass a smaller {}, or more ratings", setting("holdout"))
+        } else if !self.rmse().is_finite() {
+            format!("the fit broke down; raise {}, or scale the ratings down", setting("regularisation"))
+        } else {
+            return Ok(());
+        };
+        Err(Error::invalid(problem))
     }
 }

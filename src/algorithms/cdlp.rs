@@ -1,130 +1,130 @@
 //! Communities by label propagation, as LDBC Graphalytics defines it: in each iteration every vertex takes the label
 //! that is most frequent among its in- and out-neighbours, the smallest on a tie (Raghavan, Albert and Kumara, 2007).
-//!
-//! It is synchronous, so a vertex shows its labels of the last even and the last odd iteration. Only vertices beside
-//! a change are updated.
 
-use std::ops::AddAssign;
-
+use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::engine::windows::{Neighbourhood, Program};
-use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Vertex};
-use crate::ids::Ordinal;
-use crate::runtime::error::Result;
+use crate::operators::{Aggregate, Graph, Neighbour, VertexArray};
+use crate::runtime::setting::setting;
+use crate::{Ordinal, Result};
 
-/// Label propagation.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Cdlp {
-    most_iterations: u64,
+/// When label propagation ends. Start from [`CdlpOptions::new`].
+#[derive(Clone, Debug, Serialize)]
+pub struct CdlpOptions {
     iterations: u64,
-    directed: bool,
-    last: Changes,
 }
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+impl Default for CdlpOptions {
+    fn default() -> Self {
+        Self { iterations: 10 }
+    }
+}
+
+super::builders! { CdlpOptions {
+    /// The most iterations; it ends earlier once no label changes. The default is 10.
+    iterations(count: u64) => iterations = count;
+}}
+
+/// What [`cdlp`] finds.
+#[non_exhaustive]
+pub struct Labels {
+    /// The vertex whose label each vertex has.
+    pub labels: VertexArray<Ordinal>,
+    /// The iterations that were run.
+    pub iterations: u64,
+    /// The labels that the last of them changed.
+    pub changed: u64,
+    /// Those of them that went back to what they were two iterations before.
+    pub oscillating: u64,
+}
+
+impl Labels {
+    /// One line on the run.
+    pub fn summary(&self) -> String {
+        Changes { all: self.changed, undone: self.oscillating }.summary(self.iterations)
+    }
+}
+
+/// Synchronous label propagation. Every vertex starts with a label of its own.
+pub fn cdlp(graph: &Graph, options: &CdlpOptions) -> Result<Labels> {
+    graph.declare("cdlp", options)?;
+    graph.expect_rounds(Some(options.iterations));
+    let mut labels = graph.array_from(|vertex| vertex.ordinal)?;
+    // Each iteration writes over the labels of the one before the last.
+    let mut next = graph.array_from(|vertex| vertex.ordinal)?;
+    let mut changes = Changes::default();
+    let mut iterations = 0;
+
+    // Both half-edges of an undirected self-loop are one neighbour.
+    let directed = graph.is_directed();
+    let vote = |neighbour: Neighbour<Ordinal>| (directed || neighbour.is_out).then_some(neighbour.value.0);
+    let mut checkpointer = graph.checkpointer()?;
+    while iterations < options.iterations && (iterations == 0 || changes.all > 0) {
+        checkpointer.step(&mut [&mut iterations, &mut labels, &mut next])?;
+        changes = graph.neighbours(&labels, &mut next, |neighbours, next, changes: &mut Changes| {
+            let mut election = Election::new(neighbours.value());
+            neighbours.count_by(vote, |label, votes| election.consider(label, votes))?;
+            changes.count(*next, neighbours.value(), election.winner);
+            *next = election.winner;
+            Ok(())
+        })?;
+        std::mem::swap(&mut labels, &mut next);
+        iterations += 1;
+    }
+    Ok(Labels { labels, iterations, changed: changes.all, oscillating: changes.undone })
+}
+
+/// Finds the label with the most votes, among labels that come in ascending order.
+pub(super) struct Election {
+    pub winner: Ordinal,
+    votes: u64,
+}
+
+impl Election {
+    /// Without votes, a vertex keeps its label.
+    pub fn new(own: Ordinal) -> Self {
+        Self { winner: own, votes: 0 }
+    }
+
+    #[inline]
+    pub fn consider(&mut self, label: u64, votes: u64) {
+        if votes > self.votes {
+            *self = Self { winner: Ordinal(label), votes };
+        }
+    }
+}
+
+/// The labels that an iteration changes.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
 pub struct Changes {
-    all: u64,
+    pub(super) all: u64,
     /// Back to the label before.
-    undone: u64,
+    pub(super) undone: u64,
 }
 
-impl AddAssign for Changes {
-    fn add_assign(&mut self, other: Self) {
-        (self.all, self.undone) = (self.all + other.all, self.undone + other.undone);
-    }
-}
-
-impl Cdlp {
-    /// Ends after `iterations`, or once no label changes.
-    pub fn new(iterations: u64) -> Self {
-        Self { most_iterations: iterations, iterations: 0, directed: true, last: Changes::default() }
-    }
-
-    /// The vertices that the last iteration took back to their label of two iterations before.
-    pub fn oscillating(&self) -> u64 {
-        self.last.undone
+impl Aggregate for Changes {
+    fn merge(&mut self, other: Self) {
+        self.all += other.all;
+        self.undone += other.undone;
     }
 }
 
-impl Algorithm for Cdlp {
-    type Value = [u64; 2];
-
-    fn columns(&self) -> Vec<String> {
-        vec!["community".into()]
+impl Changes {
+    /// Takes a vertex's labels in three successive iterations.
+    #[inline]
+    pub(super) fn count(&mut self, before: Ordinal, current: Ordinal, new: Ordinal) {
+        self.all += u64::from(new != current);
+        self.undone += u64::from(new != current && new == before);
     }
 
-    fn result(&self, labels: &[u64; 2], row: &mut [Cell]) {
-        row[0] = Cell::Vertex(Ordinal(labels[self.iterations as usize % 2]));
-    }
-
-    fn state(&mut self) -> Option<&mut dyn crate::State> {
-        Some(self)
-    }
-
-    fn prepare(&mut self, graph: &Graph) -> Result<()> {
-        self.directed = graph.directed;
-        Ok(())
-    }
-
-    fn expected_rounds(&self) -> Option<u64> {
-        Some(self.most_iterations)
-    }
-
-    fn summary(&self) -> String {
-        let ran = format!("iterations: {}, labels changed in the last: {}", self.iterations, self.last.all);
-        match self.last.undone {
+    pub(super) fn summary(self, iterations: u64) -> String {
+        let ran = format!("iterations: {iterations}, labels changed in the last: {}", self.all);
+        match self.undone {
             0 => ran,
-            count => format!("{ran}; {count} of them oscillate, and depend on whether --iterations is even"),
+            count => {
+                format!("{ran}; {count} of them oscillate, and depend on whether {} is even", setting("iterations"))
+            }
         }
     }
-}
-
-impl Program for Cdlp {
-    type Shown = [u64; 2];
-    type Edge = ();
-    type Tally = Changes;
-
-    const SELECTIVE: bool = true;
-    const ORDERED: bool = false;
-    const SCRATCH_WORDS: usize = 1;
-
-    fn start(&self, vertex: Vertex, _: &mut Changes) -> [u64; 2] {
-        [vertex.ordinal.0; 2]
-    }
-
-    fn show(&self, labels: &[u64; 2]) -> [u64; 2] {
-        *labels
-    }
-
-    fn proceed(&mut self, iterations: u64, changes: Changes) -> bool {
-        (self.iterations, self.last) = (iterations, changes);
-        iterations < self.most_iterations
-    }
-
-    fn update(&self, labels: &mut [u64; 2], around: Neighbourhood<Self>, votes: &mut [u64], changes: &mut Changes) {
-        let (now, mut count) = (self.iterations as usize % 2, 0);
-        for edge in around.edges() {
-            votes[count] = edge.shown()[now];
-            // Both halves of an undirected self-loop are one neighbour.
-            count += usize::from(self.directed | edge.is_out());
-        }
-        let label = most_frequent(&mut votes[..count]).unwrap_or(labels[now]);
-        let before = std::mem::replace(&mut labels[1 - now], label);
-        if label != labels[now] {
-            *changes += Changes { all: 1, undone: u64::from(label == before) };
-            around.stay_awake();
-            around.edges().for_each(|edge| edge.wake());
-        }
-    }
-}
-
-fn most_frequent(votes: &mut [u64]) -> Option<u64> {
-    // After a few iterations most vertices see a majority, which needs no sorting.
-    let guess = *votes.get(votes.len() / 2)?;
-    if 2 * votes.iter().filter(|&&vote| vote == guess).count() > votes.len() {
-        return Some(guess);
-    }
-    votes.sort_unstable();
-    votes.chunk_by(|a, b| a == b).rev().max_by_key(|equal| equal.len()).map(|equal| equal[0])
 }

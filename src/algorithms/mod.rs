@@ -14,7 +14,6 @@ pub(crate) mod convergence;
 mod kcore;
 mod lcc;
 mod pagerank;
-mod pagerank_async;
 mod parents;
 mod programs;
 mod scc;
@@ -26,21 +25,20 @@ mod tests;
 mod triangles;
 mod wcc;
 
-pub use als::{Als, AlsOptions};
+pub use als::{AlsOptions, Factors, als};
 pub use bfs::{Depths, UNREACHED, bfs};
-pub use bp::{Bp, BpOptions};
-pub use cdlp::Cdlp;
+pub use bp::{Beliefs, BpOptions, bp};
+pub use cdlp::{CdlpOptions, Labels, cdlp};
 pub use convergence::Stop;
 pub use kcore::{Cores, kcore};
-pub use lcc::Lcc;
+pub use lcc::lcc;
 pub use pagerank::{PageRankOptions, Precision, Ranks, pagerank};
-pub use pagerank_async::PageRankAsync;
 pub use parents::{NO_PARENT, TreeNode, parents};
 pub use programs::*;
 pub use scc::scc;
 pub use spmv::spmv;
 pub use sssp::{Distances, sssp};
-pub use triangles::Triangles;
+pub use triangles::{TriangleCounts, triangles};
 pub use wcc::{Groups, wcc};
 
 /// Gives a struct of options `new`, and a method for each line of the form `method(argument: Type) => field = value;`.

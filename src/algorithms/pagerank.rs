@@ -10,7 +10,9 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::convergence::{Convergence, Stop};
-use crate::operators::{Aggregate, EdgeFunction, Graph, Numbers, NumbersFile, Plain, VertexArray};
+use crate::operators::{
+    Aggregate, EdgeFunction, Graph, Neighbourhood, Numbers, NumbersFile, Payload, Plain, VertexArray, WindowOptions,
+};
 use crate::runtime::setting::{Setting, WEIGHT, setting};
 use crate::{Cell, Direction, Error, Result, Spread};
 
@@ -117,6 +119,8 @@ pub fn pagerank(graph: &Graph, options: &PageRankOptions) -> Result<Ranks> {
         iterate::<Biased<false>>(graph, options, &mut convergence)?
     } else if options.delta {
         iterate::<Delta<f64>>(graph, options, &mut convergence)?
+    } else if options.asynchronous {
+        sweep(graph, options, &mut convergence)?
     } else if is_single {
         iterate::<Power<f32>>(graph, options, &mut convergence)?
     } else {
@@ -147,6 +151,46 @@ fn iterate<V: Variant>(
             senders = changed;
         }
     }
+}
+
+/// Gauss-Seidel sweeps, as GraphChi computes them: a vertex uses the new ranks of those before it. A sweep does not keep
+/// the sum of the ranks, so teleports follow the last sum and the results are divided by it.
+fn sweep(graph: &Graph, options: &PageRankOptions, convergence: &mut Convergence) -> Result<VertexArray<f64>> {
+    let pages = start::<Power<f64>>(graph, options)?;
+    let at_start = |page: &[f64; 2]| SweepSums { sums: Sums::at_start(page[0], Power::dangles(page)), total: page[0] };
+    let mut last = graph.reduce(&graph.all(), &pages, at_start)?;
+    let mut windows = graph.sliding_windows::<_, f64, ()>(pages, WindowOptions::new())?;
+    windows.start(|page, _| Power::send(page))?;
+    let mut checkpointer = graph.checkpointer()?;
+    loop {
+        checkpointer.step(&mut [convergence, &mut last, &mut windows])?;
+        let Sums { change, dangling } = last.scaled();
+        if !convergence.proceed(change, dangling) {
+            return graph.map(&windows.finish(), |[rank, _]| rank / last.total);
+        }
+        graph.expect_rounds(convergence.expected);
+        last = windows.sweep(|page, around, sums| {
+            update_in_place(convergence, last.total, page, around, sums);
+            Power::send(page)
+        })?;
+        convergence.iterations += 1;
+    }
+}
+
+/// `total` is the sum of the ranks after the last sweep.
+#[inline]
+pub(super) fn update_in_place(
+    convergence: &Convergence,
+    total: f64,
+    [rank, part]: &mut [f64; 2],
+    around: Neighbourhood<impl Payload<Shown = f64>>,
+    sweep: &mut SweepSums,
+) {
+    // Multiplying by 0 or 1 costs less than a branch that follows no pattern.
+    let received: f64 = around.edges().map(|edge| edge.shown() * f64::from(u8::from(edge.is_in()))).sum();
+    let new = convergence.base * total + convergence.damping * received;
+    sweep.sums.add(new - std::mem::replace(rank, new), new, *part == 0.);
+    sweep.total += new;
 }
 
 fn start<V: Variant>(graph: &Graph, options: &PageRankOptions) -> Result<VertexArray<V::Value>> {
@@ -233,6 +277,29 @@ impl AddAssign for Sums {
 impl Aggregate for Sums {
     fn merge(&mut self, other: Self) {
         *self += other;
+    }
+}
+
+/// What a sweep sums up.
+#[derive(Clone, Copy, Default, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct SweepSums {
+    pub(super) sums: Sums,
+    /// All ranks together.
+    pub(super) total: f64,
+}
+
+impl SweepSums {
+    /// As if the ranks summed to 1.
+    pub(super) fn scaled(self) -> Sums {
+        Sums { change: self.sums.change / self.total, dangling: self.sums.dangling / self.total }
+    }
+}
+
+impl Aggregate for SweepSums {
+    fn merge(&mut self, other: Self) {
+        self.sums += other.sums;
+        self.total += other.total;
     }
 }
 

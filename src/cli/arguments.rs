@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::catalogue::Algorithm::{self, Bfs, Bp, Pagerank, Sssp};
-use crate::algorithms::{AlsOptions, BpOptions, Stop};
+use crate::algorithms::{AlsOptions, BpOptions, CdlpOptions};
 use crate::operators::NumbersFile;
 use crate::{
     Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
@@ -117,12 +117,13 @@ impl Arguments {
         self.vector.iter().fold(options, |options, path| options.vector(NumbersFile::new(path).input(input.clone())))
     }
 
-    /// The damping, and when to stop.
-    pub fn pagerank(&self) -> (f64, Stop) {
-        (
-            self.damping.unwrap_or(0.85),
-            self.iterations.map_or(Stop::Tolerance(self.tolerance.unwrap_or(1e-6)), Stop::Iterations),
-        )
+    pub fn cdlp(&self) -> CdlpOptions {
+        self.iterations.into_iter().fold(CdlpOptions::new(), CdlpOptions::iterations)
+    }
+
+    /// `bp` has been refused without the file.
+    pub fn priors(&self, input: &InputOptions) -> NumbersFile {
+        NumbersFile::new(self.priors.clone().unwrap_or_default()).input(input.clone())
     }
 
     pub fn als(&self) -> AlsOptions {

@@ -32,7 +32,7 @@ pub fn exec(
 ) -> Result<()> {
     let context = Context::new(resources, &Store::beside(Path::new("temporary.vpart")))?;
     let mut components = Components::of(&context, inputs, options, |line| call.terminal.say(line))?;
-    outputs.deliver_finished(&mut components)
+    outputs.deliver(&mut components)
 }
 
 impl Components {

@@ -14,17 +14,14 @@ use super::outputs::{Outputs, ResultFlags};
 use super::role::{Role, RoleFlags};
 use super::subcommands::ids_of;
 use super::{Call, components, info, locate};
-use crate::algorithms::*;
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
 use crate::input::is_store;
+use crate::library::MOST_ALS_ROOM;
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
-use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store, windows};
-use crate::{KcoreOptions, SccOptions, WccOptions};
-
-/// The most numbers that a vertex of `als` takes.
-const ALS_ROOM: usize = 128;
+use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store};
+use crate::{KcoreOptions, LccOptions, SccOptions, TrianglesOptions, WccOptions};
 
 #[derive(Args)]
 pub struct ExecFlags {
@@ -99,8 +96,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     // Wrong options are refused before an import.
     match arguments.algorithm {
         Algorithm::Pagerank => arguments.pagerank_options(&Default::default()).check()?,
-        Algorithm::Als => _ = Als::<ALS_ROOM>::new(arguments.als())?,
-        Algorithm::Bp => _ = Bp::new(arguments.bp())?,
+        Algorithm::Als => arguments.als().check(MOST_ALS_ROOM)?,
+        Algorithm::Bp => arguments.bp().check()?,
         _ => (),
     }
     crate::input::check_readable(&arguments.files())?;
@@ -177,23 +174,6 @@ fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role
     if let Some(id) = &arguments.to {
         outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
     }
-    let (damping, stop) = arguments.pagerank();
-    let als = arguments.als();
-    match arguments.algorithm {
-        Algorithm::Pagerank if arguments.asynchronous => {
-            return outputs.deliver(windows::run(store, PageRankAsync::new(damping, stop)?, options)?);
-        }
-        Algorithm::Cdlp => {
-            return outputs.deliver(windows::run(store, Cdlp::new(arguments.iterations.unwrap_or(10)), options)?);
-        }
-        Algorithm::Lcc => return outputs.deliver(Lcc::run(store, options)?),
-        Algorithm::Triangles => return outputs.deliver(Triangles::run(store, options)?),
-        Algorithm::Als if als.rank < 16 => return outputs.deliver(windows::run(store, Als::<16>::new(als)?, options)?),
-        Algorithm::Als if als.rank < 52 => return outputs.deliver(windows::run(store, Als::<52>::new(als)?, options)?),
-        Algorithm::Als => return outputs.deliver(windows::run(store, Als::<ALS_ROOM>::new(als)?, options)?),
-        Algorithm::Bp => return outputs.deliver(windows::run(store, Bp::new(arguments.bp())?, options)?),
-        _ => (),
-    }
     let search = arguments.search_options(root.unwrap_or(Ordinal(0)));
     let algorithm = |graph: &Graph| match arguments.algorithm {
         Algorithm::Bfs => graph.bfs(&search),
@@ -202,10 +182,15 @@ fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role
         Algorithm::Scc => graph.scc(&SccOptions::new()),
         Algorithm::Pagerank => graph.pagerank(&arguments.pagerank_options(&options.input)),
         Algorithm::Spmv => graph.spmv(&arguments.spmv_options(&options.input)),
-        _ => graph.kcore(&KcoreOptions::new()),
+        Algorithm::Kcore => graph.kcore(&KcoreOptions::new()),
+        Algorithm::Cdlp => graph.cdlp(&arguments.cdlp()),
+        Algorithm::Lcc => graph.lcc(&LccOptions::new()),
+        Algorithm::Triangles => graph.triangles(&TrianglesOptions::new()),
+        Algorithm::Als => graph.als(&arguments.als()),
+        Algorithm::Bp => graph.bp(arguments.priors(&options.input), &arguments.bp()),
     };
     let job = JobOptions::new().checkpoints(options.checkpoints.clone());
-    role.run(store, &job, &algorithm, |mut answer| outputs.deliver_finished(&mut answer))
+    role.run(store, &job, &algorithm, |mut answer| outputs.deliver(&mut answer))
 }
 
 /// The vertex that `flag` names.

@@ -16,7 +16,7 @@ use crate::output::report;
 use crate::output::report::Finished;
 use crate::runtime::budget::show_size;
 use crate::runtime::error::During;
-use crate::{Algorithm, Outcome, Output, Result, Rows, output};
+use crate::{Output, Result, Rows, output};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -92,11 +92,7 @@ impl<'a> Outputs<'a> {
         Ok(Self { call, title, labels, output, rows, aligned, glimpse, stats: stats?, report: report? })
     }
 
-    pub fn deliver<A: Algorithm>(self, mut outcome: Outcome<A>) -> Result<()> {
-        self.deliver_finished(&mut outcome)
-    }
-
-    pub fn deliver_finished(self, run: &mut dyn Finished) -> Result<()> {
+    pub fn deliver(self, run: &mut dyn Finished) -> Result<()> {
         let mut written = self.output.map_or(Ok(()), |output| output.write_results(run.results(), self.rows));
         if self.aligned {
             let table = Table::of_results(output::strings(run.results(), self.rows)?).text();

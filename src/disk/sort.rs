@@ -40,14 +40,6 @@ impl<const N: usize> Sorter<N> {
         Ok(Self { disk: disk.clone(), records, filled: 0, other, file: None, runs: Vec::new() })
     }
 
-    /// Has the records of all lanes, in half of the memory that is free.
-    pub fn of_lanes(disk: &Disk, lanes: Lanes<Spool<[u64; N]>>) -> Result<Self>
-    where
-        [u64; N]: bytemuck::Pod,
-    {
-        Self::from_lanes(disk, lanes, disk.budget().share(1, 2))
-    }
-
     /// Has the records of all lanes, which keep their own memory until it returns.
     pub fn from_lanes(disk: &Disk, lanes: Lanes<Spool<[u64; N]>>, memory_bytes: usize) -> Result<Self>
     where
@@ -77,13 +69,6 @@ impl<const N: usize> Sorter<N> {
         let count = room.len().min(wanted);
         self.filled += count;
         Ok(&mut room[..count])
-    }
-
-    /// Ends the input. If it spilled, the merge takes this fraction of the budget that is then free.
-    pub fn finish(self, numerator: usize, denominator: usize) -> Result<Sorted<N>> {
-        let own_bytes = 2 * size_of_val(&self.records[..]);
-        let memory_bytes = self.disk.budget().plan_with("merging", own_bytes).available(100 * numerator / denominator);
-        self.sorted(memory_bytes)
     }
 
     /// Ends the input. If it spilled, the sorter's memory is given back and the merge takes up to `memory_bytes`.

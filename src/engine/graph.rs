@@ -1,6 +1,6 @@
 //! The handle through which an algorithm calls the operators.
 
-use std::cell::RefMut;
+use std::cell::{OnceCell, RefMut};
 use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use super::job::{Job, JobOptions};
 use super::stats::Recorder;
 use crate::disk::context::Context;
 use crate::runtime::error::{Error, Result};
-use crate::store::Store;
+use crate::store::{NeighbourIndex, Store};
 
 /// A graph within a job. Its methods are the operators, and clones are cheap.
 ///
@@ -29,6 +29,8 @@ pub struct Graph {
     pub(super) derivation: String,
     /// The graph whose transpose this is.
     pub(super) transpose: Option<Rc<Self>>,
+    /// Opened when an operator first needs it.
+    pub(super) neighbour_index: Rc<OnceCell<NeighbourIndex>>,
 }
 
 /// A number that no other call returns.
@@ -74,7 +76,7 @@ impl Graph {
             }
             None => store.clone(),
         };
-        Ok(Self { job, store, own_edges, vertex_space, derivation, transpose: None })
+        Ok(Self { job, store, own_edges, vertex_space, derivation, transpose: None, neighbour_index: Rc::default() })
     }
 
     /// The number of vertices.

@@ -13,8 +13,8 @@ mod derive;
 mod edge_map;
 mod graph;
 mod groups;
-mod halves;
 mod job;
+mod neighbours;
 mod numbers;
 pub mod operators;
 mod program;
@@ -23,7 +23,7 @@ mod saved;
 mod set;
 mod stats;
 mod subgraph;
-pub(crate) mod triangles;
+mod triangles;
 mod vertex_map;
 pub mod windows;
 
@@ -45,6 +45,8 @@ pub use graph::Graph;
 #[cfg(feature = "cluster")]
 pub(crate) use graph::compute;
 pub use job::JobOptions;
+pub(crate) use neighbours::count_keys;
+pub use neighbours::{Neighbour, Neighbours};
 pub use numbers::{Numbers, NumbersFile, Spread};
 pub(crate) use program::decoder;
 #[cfg(feature = "cluster")]
@@ -56,4 +58,5 @@ pub use set::VertexSet;
 pub use stats::{Cost, Mode, Round, Stats};
 pub(crate) use stats::{Phase, Recorder};
 pub use subgraph::{LocalArray, Stack, Subgraph};
+pub use triangles::TriangleCount;
 pub use vertex_map::Vertex;

@@ -8,6 +8,7 @@
 //! | Make arrays and sets | [`Graph::array`], [`Graph::array_from`], [`Graph::read_numbers`], [`Graph::all`], [`Graph::set_of`] |
 //! | Send along edges | [`Graph::edge_map`], with an [`EdgeFunction`] |
 //! | Visit vertices | [`Graph::vertex_map`], [`Graph::select`], [`Graph::reduce`], [`Graph::map`], [`Graph::zip`] |
+//! | Visit neighbours | [`Graph::neighbours`], [`Graph::sliding_windows`], [`Graph::count_triangles`] |
 //! | Total by group | [`Graph::reduce_by_key`], [`Graph::name_groups`], [`Graph::union_find`] |
 //! | Go nearest first | [`Graph::bucket_queue`] |
 //! | Derive a graph | [`Graph::transpose`], [`Graph::symmetrize`], [`Graph::simplify`], [`Graph::filter`], [`Graph::induce`], [`Graph::contract`] |
@@ -17,7 +18,8 @@
 //!
 //! `examples/ferries.rs` is a whole algorithm.
 
+pub use super::windows::{Edge, Neighbourhood, Payload, SlidingWindows, WindowOptions};
 pub use super::{
     Aggregate, BucketQueue, Checkpointer, Components, Contraction, EdgeFunction, Graph, JobOptions, Least, LocalArray,
-    Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, VertexArray, VertexSet,
+    Neighbour, Neighbours, Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, TriangleCount, VertexArray, VertexSet,
 };

@@ -1,9 +1,16 @@
 //! A method for each algorithm, which runs it and names the columns of its answer.
 
-use super::options::{KcoreOptions, SccOptions, SearchOptions, SpmvOptions, WccOptions};
-use crate::algorithms::{self, Groups, NO_PARENT, PageRankOptions, TreeNode, UNREACHED, convergence};
-use crate::operators::{Graph, JobOptions, VertexArray};
+use super::options::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
+use crate::algorithms::{
+    self, AlsOptions, BpOptions, CdlpOptions, Groups, NO_PARENT, PageRankOptions, TreeNode, UNREACHED, convergence,
+};
+use crate::operators::{Graph, JobOptions, NumbersFile, VertexArray};
 use crate::{Answer, Cell, Result, Store};
+
+/// The numbers that a vertex of `als` takes: a cache line for the default rank, then room for rank 50, and the most.
+const SMALL_ALS_ROOM: usize = 16;
+const MEDIUM_ALS_ROOM: usize = 52;
+pub const MOST_ALS_ROOM: usize = 128;
 
 macro_rules! on_store {
     ($($(#[$doc:meta])* $method:ident($options:ty);)*) => {
@@ -33,6 +40,24 @@ on_store! {
     spmv(SpmvOptions);
     /// Core numbers, in the column `core`.
     kcore(KcoreOptions);
+    /// The id whose label each vertex has after label propagation, in the column `community`.
+    cdlp(CdlpOptions);
+    /// The triangles at each vertex, in the column `triangles`.
+    triangles(TrianglesOptions);
+    /// Local clustering coefficients, in the column `clustering`.
+    lcc(LccOptions);
+    /// A factorisation of the weights of a bipartite graph, in the columns `bias`, `factor_1` and so on. The rank is at
+    /// most 127.
+    als(AlsOptions);
+}
+
+impl Store {
+    /// Each vertex's chance of state 1 by belief propagation, in the column `belief`. Its prior is its number in
+    /// `priors`, or else 0.5.
+    pub fn bp(&self, priors: impl Into<NumbersFile>, options: &BpOptions) -> Result<Answer> {
+        let priors = priors.into();
+        self.compute(&JobOptions::new(), |graph| graph.bp(priors, options))
+    }
 }
 
 /// The methods of [`Store`], for a job that takes checkpoints, runs on a cluster or derives a graph first.
@@ -127,5 +152,51 @@ impl Graph {
         let found = algorithms::kcore(self)?;
         let answer = self.answer(found.cores, ["core"], |&core, row| row[0] = Cell::Integer(core))?;
         Ok(answer.with_summary(format!("greatest core number: {}", found.greatest)))
+    }
+
+    /// As [`Store::cdlp`].
+    pub fn cdlp(&self, options: &CdlpOptions) -> Result<Answer> {
+        let found = algorithms::cdlp(self, options)?;
+        let summary = found.summary();
+        Ok(self.answer(found.labels, ["community"], |&label, row| row[0] = Cell::Vertex(label))?.with_summary(summary))
+    }
+
+    /// As [`Store::triangles`].
+    pub fn triangles(&self, _options: &TrianglesOptions) -> Result<Answer> {
+        let found = algorithms::triangles(self)?;
+        let summary = found.summary();
+        let answer = self.answer(found.triangles, ["triangles"], |&count, row| row[0] = Cell::Integer(count))?;
+        Ok(answer.with_summary(summary))
+    }
+
+    /// As [`Store::lcc`].
+    pub fn lcc(&self, _options: &LccOptions) -> Result<Answer> {
+        self.answer(algorithms::lcc(self)?, ["clustering"], |&coefficient, row| row[0] = Cell::Double(coefficient))
+    }
+
+    /// As [`Store::als`].
+    pub fn als(&self, options: &AlsOptions) -> Result<Answer> {
+        match options.rank {
+            ..SMALL_ALS_ROOM => self.als_in::<SMALL_ALS_ROOM>(options),
+            SMALL_ALS_ROOM..MEDIUM_ALS_ROOM => self.als_in::<MEDIUM_ALS_ROOM>(options),
+            _ => self.als_in::<MOST_ALS_ROOM>(options),
+        }
+    }
+
+    fn als_in<const ROOM: usize>(&self, options: &AlsOptions) -> Result<Answer> {
+        options.check(MOST_ALS_ROOM)?;
+        let found = algorithms::als::<ROOM>(self, options)?;
+        let summary = found.summary();
+        let fill = |numbers: &[f32; ROOM], row: &mut [Cell]| {
+            row.iter_mut().zip(numbers).for_each(|(cell, &number)| *cell = Cell::Single(number));
+        };
+        Ok(self.answer(found.factors, options.columns(), fill)?.with_summary(summary))
+    }
+
+    /// As [`Store::bp`].
+    pub fn bp(&self, priors: impl Into<NumbersFile>, options: &BpOptions) -> Result<Answer> {
+        let found = algorithms::bp(self, &self.read_numbers(&priors.into())?.array, options)?;
+        let summary = found.summary();
+        Ok(self.answer(found.beliefs, ["belief"], |&belief, row| row[0] = Cell::Double(belief))?.with_summary(summary))
     }
 }

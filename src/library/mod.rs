@@ -4,4 +4,6 @@ mod algorithms;
 mod open;
 mod options;
 
-pub use options::{KcoreOptions, SccOptions, SearchOptions, SpmvOptions, WccOptions};
+#[cfg(feature = "cli")]
+pub(crate) use algorithms::MOST_ALS_ROOM;
+pub use options::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};

@@ -88,3 +88,17 @@ builders! { SccOptions {} }
 pub struct KcoreOptions {}
 
 builders! { KcoreOptions {} }
+
+/// The options of [`Store::triangles`](crate::Store::triangles).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TrianglesOptions {}
+
+builders! { TrianglesOptions {} }
+
+/// The options of [`Store::lcc`](crate::Store::lcc).
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct LccOptions {}
+
+builders! { LccOptions {} }

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::neighbours::NeighbourShape;
 use super::origins::Origin;
 use super::table::TableShape;
 use crate::disk::{Disk, leftovers};
@@ -104,6 +105,9 @@ pub enum TableName {
     Totals,
     Unlisted,
     Untiled,
+    Ends,
+    Links,
+    Weights,
 }
 
 impl std::fmt::Display for TableName {
@@ -206,6 +210,9 @@ pub struct Manifest {
     pub changed: Option<Changed>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub share: Option<Share>,
+    /// Only in an index of neighbours.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub neighbours: Option<NeighbourShape>,
     /// The files that the store was made from.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub origins: Vec<Origin>,
@@ -274,7 +281,11 @@ impl Manifest {
             && self.chunks <= self.arcs()
             && self.id_text_bytes < MOST << 8
             && [self.column_frame_values, self.frame_edges as u64].iter().all(|len| (1..=1 << 16).contains(len))
-            && self.tables.values().all(is_table)
+            && self.all_tables().all(|(_, shape)| is_table(shape))
+            && self
+                .neighbours
+                .iter()
+                .all(|lists| lists.longest_list <= lists.half_edges && lists.half_edges < MOST << 8)
             && self.pending.len() < 1 << 8
             && self.pending.iter().all(|segment| {
                 leftovers::is_named(&segment.directory, GENERATION_PREFIX)
@@ -285,6 +296,11 @@ impl Manifest {
                 .changed
                 .iter()
                 .all(|changed| changed.edges < MOST << 8 && changed.removed.len() <= self.partitions.len())
+    }
+
+    /// Its tables, with those of its lists of neighbours if it has any.
+    pub fn all_tables(&self) -> impl Iterator<Item = (&TableName, &TableShape)> {
+        self.tables.iter().chain(self.neighbours.iter().flat_map(|lists| &lists.tables))
     }
 
     /// The data directory that was written last. No other state of this or any store has the same.

@@ -15,6 +15,7 @@ pub(crate) mod lists;
 mod lookup;
 mod manifest;
 mod names;
+mod neighbours;
 pub(crate) mod origins;
 mod prefetch;
 mod removed;
@@ -34,7 +35,7 @@ use std::sync::Arc;
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use column::{Column, ColumnWriter};
+pub(crate) use column::{Column, ColumnCursor, ColumnWriter};
 pub(crate) use draft::Draft;
 pub(crate) use geometry::{Chunk, Geometry, Shard};
 #[cfg(feature = "cli")]
@@ -43,6 +44,7 @@ pub(crate) use ids::{IdCursor, IdWriter};
 pub(crate) use lookup::{Match, Matcher, from_sort_key, sort_key};
 pub(crate) use manifest::{Changed, Manifest, Rules, Segment, TableName};
 pub use manifest::{Duplicates, Layout, PartitionSize, Partitioner};
+pub(crate) use neighbours::{Interval, NeighbourIndex, NeighbourKind, NeighbourWriter};
 pub(crate) use prefetch::{Batch, Prefetcher, Reuse};
 pub(crate) use removed::Removed;
 pub(crate) use table::{Cache, Encoded, Frame, Table, TableWriter};
@@ -147,7 +149,7 @@ impl Store {
         };
         Ok(Self {
             context: context.clone(),
-            tables: manifest.tables.iter().map(open).collect::<Result<_>>()?,
+            tables: manifest.all_tables().map(open).collect::<Result<_>>()?,
             log: manifest.pending.iter().map(segment).collect::<Result<_>>()?,
             dir: dir.to_owned(),
             indexes: dir.join(manifest.version()),

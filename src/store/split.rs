@@ -50,6 +50,10 @@ impl Store {
             self.copy_share(&mut draft, &share)?;
             for index in indexes_in(&self.indexes)? {
                 let view = self.open_view(&index).map_err(|error| Error::damaged_index(&index, &error))?;
+                // Nothing that runs on a cluster reads lists of neighbours.
+                if view.manifest.neighbours.is_some() {
+                    continue;
+                }
                 let place = dir.join(&draft.manifest.generation).join(index.file_name().unwrap_or_default());
                 let mut draft = Draft::begin(&self.context, &place, &[], false)?;
                 view.copy_share(&mut draft, &share).and_then(|()| draft.commit())?;

@@ -5,6 +5,7 @@
 use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::num::Wrapping;
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use foldhash::quality::RandomState;
@@ -13,7 +14,7 @@ use super::draft::indexes_in;
 use super::lists::{ListDecoder, partition_and_source};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
-use super::{Geometry, Layout, PartitionSize, Store, Table, TableName, changes, replica_bit};
+use super::{Geometry, Layout, NeighbourIndex, PartitionSize, Store, Table, TableName, changes, replica_bit};
 use crate::runtime::error::{Error, Result};
 
 type Sum = Wrapping<u64>;
@@ -56,11 +57,21 @@ impl Store {
             let homes = BTreeSet::from([&kept.indexes, &self.indexes]).into_iter().filter(|home| home.exists());
             let indexes = homes.map(|home| indexes_in(home)).collect::<Result<Vec<_>>>()?.concat();
             for dir in indexes.into_iter().filter(|dir| self.layers().iter().all(|layer| layer.dir != *dir)) {
-                let checked = self.open_view(&dir).and_then(|view| Verifier::of(&view).tables());
+                let checked = self.verify_index(&dir);
                 checked.or_else(|error| if dir.exists() { Err(Error::damaged_index(&dir, &error)) } else { Ok(()) })?;
             }
             Ok(())
         })
+    }
+
+    /// Checks a view or an index of neighbours, and the indexes that are kept in it.
+    fn verify_index(&self, dir: &Path) -> Result<()> {
+        let index = self.open_view(dir)?;
+        Verifier::of(&index).tables()?;
+        if let Some(lists) = &index.manifest.neighbours {
+            NeighbourIndex::of(&index)?.verify(lists.kind, self)?;
+        }
+        indexes_in(&index.indexes)?.iter().try_for_each(|inner| index.verify_index(inner))
     }
 }
 
@@ -108,8 +119,8 @@ impl<'a> Verifier<'a> {
     fn bytes(&self) -> Result<()> {
         let (context, manifest) = (&self.store.context, &self.store.manifest);
         let _reads = context.budget.grant(4 << 20)?;
-        context.stage("checking bytes", manifest.tables.values().map(|shape| shape.data_bytes).sum(), "bytes");
-        manifest.tables.keys().try_for_each(|&name| {
+        context.stage("checking bytes", manifest.all_tables().map(|(_, shape)| shape.data_bytes).sum(), "bytes");
+        manifest.all_tables().try_for_each(|(&name, _)| {
             self.store.table(name)?.verify(|_, payload| {
                 context.observer.advance(payload.len() as u64 + 4);
                 Ok(Some(()))

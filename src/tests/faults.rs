@@ -152,7 +152,7 @@ fn results(which: usize, store: &Store, options: &RunOptions) -> Result<(Vec<u8>
         3 => answered(&|graph| graph.pagerank(&PageRankOptions::new().damping(0.5).tolerance(0.01).delta(true))),
         4 => answered(&|graph| graph.kcore(&KcoreOptions::new())),
         5 => answered(&|graph| graph.scc(&SccOptions::new())),
-        6 => written(windows::run(store, Cdlp::new(3), options)),
+        6 => answered(&|graph| graph.cdlp(&CdlpOptions::new().iterations(3))),
         7 => written(windows::run(store, PageRankAsync::new(0.85, Stop::Iterations(3))?, options)),
         8 => written(run(store, Bfs::new(root), options)),
         9 => answered(&|graph| graph.wcc(&WccOptions::new())),

@@ -11,7 +11,7 @@ use crate::{Algorithm, Cell, Graph, Program, Result, Schedule, State, Vertex};
 
 /// What all variants keep between rounds.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(in crate::algorithms) struct Walk {
+pub(super) struct Walk {
     pub convergence: Convergence,
     /// The sums of the ranks to start from and of the preferences, if there are any.
     earlier: Option<f64>,

@@ -4,6 +4,7 @@ mod models;
 mod neighbourhoods;
 mod operators;
 mod shapes;
+mod sweeps;
 mod variants;
 
 use std::collections::BTreeMap;

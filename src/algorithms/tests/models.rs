@@ -96,17 +96,17 @@ fn windows_have_the_effect_of_updating_one_vertex_at_a_time_in_id_order() {
 }
 
 #[test]
-fn a_hub_that_does_not_fit_is_refused_with_a_budget_that_is_enough() {
+fn a_hub_whose_scratch_does_not_fit_is_refused_with_a_budget_that_is_enough() {
     let dir = tempfile::tempdir().unwrap();
     let memory = |bytes| Resources { memory_bytes: Some(bytes), ..Resources::default() };
-    let star = (0..2_000_000).map(|n| (0, 1 + n % 5));
+    let star = (0..3_500_000).map(|n| (0, 1 + n % 5));
     let store = crate::partition_edges(star, dir.path(), &PartitionOptions::default(), &memory(64 << 20)).unwrap();
-    let refusal = windows::run(&store, Stir, &RunOptions::default()).err().unwrap().to_string();
-    assert!(refusal.contains("2000000 edges of one vertex"), "{refusal}");
+    let refusal = windows::run(&store, Cdlp::new(1), &RunOptions::default()).err().unwrap().to_string();
+    assert!(refusal.contains("3500000 edges of one vertex"), "{refusal}");
     let named = crate::runtime::budget::parse_size(refusal.rsplit(' ').next().unwrap()).unwrap();
-    assert!(
-        windows::run(&crate::Store::open(dir.path(), &memory(named)).unwrap(), Stir, &RunOptions::default()).is_ok()
-    );
+    let roomy = crate::Store::open(dir.path(), &memory(named)).unwrap();
+    let expected = table_of(windows::run(&roomy, Cdlp::new(1), &RunOptions::default()).unwrap(), Rows::All);
+    assert_eq!(rows_in(store.cdlp(&CdlpOptions::new().iterations(1)), Rows::All), expected);
 }
 
 #[test]

@@ -34,19 +34,20 @@ fn triangles_and_lcc_agree_with_their_naive_twins() {
         let expected: BTreeMap<_, _> = near.iter().map(|(&id, own)| (id, corners(own))).collect();
         let outcome = Triangles::run(&store, &Default::default()).unwrap();
         assert_eq!(3 * outcome.algorithm().total(), expected.values().sum::<usize>() as u64);
-        assert_eq!(table_of(outcome, Rows::All), spelled(expected));
+        let expected = spelled(expected);
+        assert_eq!(table_of(outcome, Rows::All), expected);
+        // This run finds the index that the first one kept.
+        assert_eq!(rows_in(store.triangles(&Default::default()), Rows::All), expected);
 
         let arcs: BTreeSet<_> = graph.arcs.iter().filter(|(a, b, _)| a != b).map(|&(a, b, _)| (a, b)).collect();
         let clustering = |own: &BTreeSet<Id>| {
             let linked = own.iter().flat_map(|&a| own.iter().map(move |&b| (a, b))).filter(|pair| arcs.contains(pair));
             linked.count() as f64 / (own.len() * own.len().saturating_sub(1)).max(1) as f64
         };
-        assert_close(
-            &rows(Lcc::run(&store, &Default::default())),
-            &graph,
-            &near.iter().map(|(&id, own)| (id, clustering(own))).collect(),
-            1e-12,
-        );
+        let expected = near.iter().map(|(&id, own)| (id, clustering(own))).collect();
+        assert_close(&rows(Lcc::run(&store, &Default::default())), &graph, &expected, 1e-12);
+        assert_close(&rows_in(store.lcc(&Default::default()), Rows::All), &graph, &expected, 1e-12);
+        store.verify().unwrap();
     });
 }
 
@@ -124,10 +125,14 @@ fn cdlp_agrees_with_its_naive_twin() {
             };
             labels.extend(votes.into_iter().map(|(vertex, votes)| (vertex, winner(votes))));
         }
-        assert_eq!(
-            rows(windows::run(&case.store(rng), Cdlp::new(iterations), &RunOptions::default())),
-            spelled(labels)
-        );
+        let store = case.store(rng);
+        let expected = spelled(labels);
+        let outcome = windows::run(&store, Cdlp::new(iterations), &RunOptions::default()).unwrap();
+        let summary = outcome.algorithm().summary();
+        assert_eq!(table_of(outcome, Rows::All), expected);
+        let answer = store.cdlp(&CdlpOptions::new().iterations(iterations));
+        assert_eq!(answer.as_ref().unwrap().summary(), summary);
+        assert_eq!(rows_in(answer, Rows::All), expected);
     });
 }
 
@@ -164,13 +169,12 @@ fn bp_on_a_forest_is_the_enumeration_of_all_states() {
         let sum = |mask: usize| (0..1 << count).filter(|states| states & mask == mask).map(chance).sum::<f64>();
         let expected = (0..count).map(|at| (at as Id, sum(1 << at) / sum(0))).collect();
         let known = priors.iter().enumerate().filter(|&(at, &prior)| at == 0 || prior != 0.5);
-        let values = Some(case.file("priors.txt", known.map(|(id, prior)| format!("{id} {prior}"))));
-        let found = rows(windows::run(
-            &case.store(rng),
-            Bp::new(options).unwrap(),
-            &RunOptions { values, ..Default::default() },
-        ));
+        let priors = case.file("priors.txt", known.map(|(id, prior)| format!("{id} {prior}")));
+        let store = case.store(rng);
+        let found = rows_in(store.bp(&priors, &options), Rows::All);
         assert_close(&found, &case.plain(), &expected, 1e-7);
+        let with_priors = RunOptions { values: Some(priors), ..Default::default() };
+        assert_eq!(rows(windows::run(&store, Bp::new(options).unwrap(), &with_priors)), found);
     });
 }
 
@@ -187,7 +191,14 @@ fn factorise(
     let number = |cell| if let Cell::Single(number) = cell { f64::from(number) } else { panic!("{cell:?}") };
     let factors =
         (0..store.info().vertices).map(|at| outcome.row(crate::Ordinal(at)).unwrap().into_iter().map(number).collect());
-    (factors.collect(), outcome.algorithm().rmse(), outcome.algorithm().holdout_rmse())
+    let factors: Vec<Vec<f64>> = factors.collect();
+    let errors = (outcome.algorithm().rmse(), outcome.algorithm().holdout_rmse());
+    drop(outcome);
+    // The function finds the same. Each row has its side before the numbers.
+    let parse =
+        |(_, row): (Id, String)| row.split('\t').skip(1).map(|cell| cell.parse::<f32>().unwrap().into()).collect();
+    assert_eq!(rows_in(store.als(options), Rows::All).into_iter().map(parse).collect::<Vec<Vec<f64>>>(), factors);
+    (factors, errors.0, errors.1)
 }
 
 #[test]

@@ -127,7 +127,14 @@ fn asynchronous_pagerank_has_the_same_limit() {
         let case = Case::random(rng, false);
         let (store, (options, graph)) = (case.store(rng), turned(rng, &case));
         let outcome = windows::run(&store, PageRankAsync::new(0.3, Stop::Tolerance(1e-9)).unwrap(), &options).unwrap();
-        assert_close(&table_of(outcome, Rows::All), &graph, &naive_pagerank(&graph, 0.3, 25), 1e-6);
+        let limit = naive_pagerank(&graph, 0.3, 25);
+        assert_close(&table_of(outcome, Rows::All), &graph, &limit, 1e-6);
+
+        // Before the limit, the function and the program take the same path.
+        let outcome = windows::run(&store, PageRankAsync::new(0.3, Stop::Iterations(2)).unwrap(), &options).unwrap();
+        let path = table_of(outcome, Rows::All).into_iter().map(|(id, rank)| (id, rank.parse().unwrap())).collect();
+        let method = PageRankOptions::new().damping(0.3).iterations(2).asynchronous(true).direction(options.direction);
+        assert_close(&rows_in(store.pagerank(&method), Rows::All), &graph, &path, 1e-12);
     });
 }
 

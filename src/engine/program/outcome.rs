@@ -3,11 +3,10 @@
 use std::marker::PhantomData;
 
 use super::algorithm::Algorithm;
-use crate::disk::PagedArray;
 use crate::engine::answer::{Cell, FinalValues};
-use crate::engine::array::{Numbering, VertexArray};
+use crate::engine::array::VertexArray;
 use crate::engine::graph::Graph;
-use crate::engine::stats::{Recorder, Round, Stats};
+use crate::engine::stats::{Round, Stats};
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
 use crate::store::Store;
@@ -35,17 +34,6 @@ impl<A: Algorithm> Outcome<'_, A> {
         let values = graph.final_values(array)?;
         algorithm.conclude()?;
         Ok(Self { values, algorithm, store: PhantomData })
-    }
-
-    pub(crate) fn new(
-        store: &Store,
-        algorithm: A,
-        values: PagedArray<A::Value>,
-        numbering: Numbering,
-        recorder: Recorder,
-    ) -> Result<Self> {
-        algorithm.conclude()?;
-        Ok(Self { values: FinalValues::new(store, values, numbering, recorder)?, algorithm, store: PhantomData })
     }
 
     /// The algorithm as the run left it.

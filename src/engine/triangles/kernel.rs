@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use super::lists::{Entry, Held};
-use super::totals::{Column, Shared};
+use super::lists::{Block, Entry};
+use super::totals::{Shared, Total};
 use crate::disk::context::Context;
 use crate::runtime::budget::Buffer;
 use crate::runtime::cpu;
@@ -13,10 +13,14 @@ use crate::runtime::error::Result;
 /// The entries that are sifted at a time.
 const SIFTED: usize = 256;
 
+/// The lists of middle vertices are scattered, so each is asked for this many vertices ahead, and its place earlier.
+const LISTS_AHEAD: usize = 2;
+const PLACES_AHEAD: usize = 6;
+
 pub struct Worker {
     /// For each hub, what its edge to the current vertex counts, or 0 if there is none.
     marks: Buffer<u8>,
-    /// The links that each hub has gained from the current vertex.
+    /// The triangles that each hub has gained from the current vertex.
     hubs_gained: Buffer<u32>,
     /// What each entry of the current list has gained besides.
     gained: Buffer<u32>,
@@ -24,6 +28,9 @@ pub struct Worker {
 }
 
 impl Worker {
+    /// A mark and a gain.
+    pub const HUB_BYTES: usize = size_of::<u8>() + size_of::<u32>();
+
     pub fn new(context: &Context, hubs: usize, longest: usize) -> Result<Self> {
         let (marks, hubs_gained) = (context.budget.buffer(hubs)?, context.budget.buffer(hubs)?);
         Ok(Self { marks, hubs_gained, gained: context.budget.buffer(longest)?, waiting: Vec::new() })
@@ -32,8 +39,8 @@ impl Worker {
     /// Finds the triangles whose last vertex is one of `passing` and whose middle one is in `block`.
     pub fn count<E: Entry>(
         &mut self,
-        block: &Held<E>,
-        passing: &Held<E>,
+        block: &Block<E>,
+        passing: &Block<E>,
         claim: &impl Fn() -> Option<Range<u64>>,
         totals: &Shared,
     ) -> Result<()> {
@@ -50,7 +57,10 @@ impl Worker {
             let (gained, mut own) = (&mut self.gained[..list.len()], 0);
             list[..first_other].iter().for_each(|entry| marks[entry.rank() as usize] = 1 << entry.twice());
             for at in middles.clone() {
-                let (middle, firsts) = (list[at], block.list(list[at].rank()));
+                list.get(at + PLACES_AHEAD).inspect(|later| block.prefetch_place(later.rank()));
+                list.get(at + LISTS_AHEAD).inspect(|later| block.prefetch_list(later.rank()));
+                let middle = list[at];
+                let firsts = block.list(middle.rank());
                 let others =
                     if middle.rank() <= hubs { firsts.len() } else { firsts.partition_point(|e| e.rank() < hubs) };
                 let (for_last, for_middle) = cpu::vectorised(
@@ -69,15 +79,15 @@ impl Worker {
                     (ours, theirs) = (ours + usize::from(order.is_le()), theirs + usize::from(order.is_ge()));
                 }
             }
-            let mut add = |rank, column, amount| totals.add(rank, column, amount, &mut self.waiting);
+            let mut add = |rank, total, amount| totals.add(rank, total, amount, &mut self.waiting);
             for (at, (entry, gained)) in list.iter().zip(gained).enumerate() {
                 marks.get_mut(entry.rank() as usize).map(std::mem::take);
                 let as_hub = hubs_gained.get_mut(entry.rank() as usize).map_or(0, std::mem::take);
-                add(entry.rank(), Column::Links, u64::from(std::mem::take(gained) + as_hub))?;
-                add(entry.rank(), Column::Neighbours, middles.contains(&at).into())?;
+                add(entry.rank(), Total::Triangles, u64::from(std::mem::take(gained) + as_hub))?;
+                add(entry.rank(), Total::Neighbours, middles.contains(&at).into())?;
             }
-            add(last, Column::Links, own)?;
-            add(last, Column::Neighbours, middles.len() as u64)?;
+            add(last, Total::Triangles, own)?;
+            add(last, Total::Neighbours, middles.len() as u64)?;
         }
         totals.flush(&mut self.waiting)
     }

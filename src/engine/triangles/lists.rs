@@ -1,4 +1,4 @@
-//! Each vertex's distinct neighbours of an earlier rank, ascending: all of them on disk, and a stretch in memory.
+//! The oriented lists of consecutive ranks, in memory.
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -6,11 +6,19 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use bytemuck::Pod;
 
 use crate::disk::context::Context;
-use crate::disk::{Spool, SpoolReader, Spooled};
-use crate::engine::halves::{Ends, Halves};
-use crate::ids::EdgeList;
 use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
 use crate::runtime::error::Result;
+use crate::store::{ColumnCursor, NeighbourIndex};
+
+/// Positions within a block fit an entry.
+const MOST_BLOCK_ENTRIES: u64 = 1 << 31;
+
+/// A thread claims this many ranks at a time.
+const CLAIMED_RANKS: usize = 16;
+
+/// The processor follows a longer list by itself.
+const PREFETCHED_BYTES: usize = 8 * cpu::LINE_BYTES;
 
 /// A neighbour's rank, above a bit that says that the edge counts twice.
 pub trait Entry: Pod + Send + Sync + Into<u64> {
@@ -39,115 +47,100 @@ impl Entry for u64 {
     }
 }
 
-pub struct Lists<E> {
-    lengths: Spooled<u32>,
-    entries: Spooled<E>,
-    pub longest: usize,
+/// A place in the lists.
+#[derive(Clone, Copy, Default)]
+pub struct Position {
+    pub rank: u64,
+    pub entry: u64,
 }
 
-pub struct Reader<'a, E> {
-    lengths: SpoolReader<'a, u32>,
-    entries: SpoolReader<'a, E>,
-    next_rank: u64,
+/// Entries lie from the start of the memory, and the ends of their lists back from its end.
+pub struct Block<'a, E> {
+    index: &'a NeighbourIndex,
+    ends: ColumnCursor<'a>,
+    /// What is kept of a link.
+    mask: u64,
+    memory: Buffer<E>,
+    pub start: Position,
+    pub end: Position,
 }
 
-impl<E: Entry> Lists<E> {
-    pub fn new(context: &Context, edges: EdgeList, vertices: u64, by_direction: bool) -> Result<Self> {
-        let count = edges.len();
-        let mut halves = Halves::sort(context, edges, vertices, Ends::Higher)?;
-        context.stage("listing neighbours", count, "edges");
-        let (mut lengths, mut entries) = (Spool::small(&context.disk)?, Spool::small(&context.disk)?);
-        // Its last entry may still change. A list is short, so it needs no grant of its own.
-        let (mut list, mut last, mut longest) = (Vec::new(), u64::MAX, 0);
-        let mut end_lists = |list: &mut Vec<E>, before: u64| {
-            while lengths.len() < before {
-                longest = longest.max(list.len());
-                lengths.push(list.len() as u32).and_then(|()| entries.extend(list))?;
-                list.clear();
-            }
-            Ok(())
-        };
-        while let some @ [_, ..] = halves.take(usize::MAX)? {
-            for half in some {
-                end_lists(&mut list, half.vertex)?;
-                match list.last_mut() {
-                    Some(entry) if entry.rank() == half.link >> 1 => {
-                        *entry = E::of((*entry).into() | u64::from(by_direction && half.link != last));
-                    }
-                    _ => list.push(E::of(half.link & !1)),
-                }
-                last = half.link;
-            }
-            context.observer.advance(some.len() as u64);
-        }
-        end_lists(&mut list, vertices)?;
-        Ok(Self { lengths: lengths.finish()?, entries: entries.finish()?, longest })
+impl<'a, E: Entry> Block<'a, E> {
+    /// The memory in which all lists are one block.
+    pub fn useful_bytes(index: &NeighbourIndex) -> usize {
+        (index.half_edges() + index.vertices + 1).min(MOST_BLOCK_ENTRIES) as usize * size_of::<E>()
     }
 
-    pub fn len(&self) -> u64 {
-        self.entries.len()
-    }
-
-    /// From the list of `rank` on, which has this many entries before it.
-    pub fn reader(&self, rank: u64, entries: u64) -> Result<Reader<'_, E>> {
-        Ok(Reader {
-            lengths: self.lengths.reader_at(rank)?,
-            entries: self.entries.reader_at(entries)?,
-            next_rank: rank,
+    /// With `by_direction`, a pair that has edges in both directions counts twice.
+    pub fn new(context: &Context, index: &'a NeighbourIndex, by_direction: bool, memory_bytes: usize) -> Result<Self> {
+        let len = (memory_bytes.min(Self::useful_bytes(index)) / size_of::<E>()).max(index.longest_list as usize + 2);
+        Ok(Self {
+            index,
+            ends: index.ends.cursor(),
+            mask: u64::MAX << u8::from(!by_direction),
+            memory: context.budget.buffer(len)?,
+            start: Position::default(),
+            end: Position::default(),
         })
     }
-}
 
-/// The lists of consecutive ranks: their entries from the start of the memory, and their ends back from its end.
-pub struct Held<E> {
-    memory: Buffer<E>,
-    ranks: Range<u64>,
-}
-
-impl<E: Entry> Held<E> {
-    pub fn new(context: &Context, lists: &Lists<E>, memory_bytes: usize) -> Result<Self> {
-        let all = (lists.entries.len() + lists.lengths.len()).min(1 << 31) as usize;
-        let len = (memory_bytes / size_of::<E>()).min(all).max(lists.longest + 1) + 1;
-        Ok(Self { memory: context.budget.buffer(len)?, ranks: 0..0 })
-    }
-
-    /// Takes the next lists, as many as fit. False at the end.
-    pub fn advance(&mut self, reader: &mut Reader<E>) -> Result<bool> {
-        let (memory, mut filled, mut count) = (&mut self.memory[..], 0, 0);
-        while let Some(&length) = reader.lengths.peek()?.first()
-            && filled + length as usize + count + 2 <= memory.len()
-        {
-            (filled, count) = (filled + reader.lengths.item()? as usize, count + 1);
-            memory[memory.len() - 1 - count] = E::of(filled as u64);
+    /// Loads the lists from `start` on, as many as fit. False if there are none.
+    pub fn load(&mut self, start: Position) -> Result<bool> {
+        let memory = &mut self.memory[..];
+        let mut end = start;
+        while end.rank < self.index.vertices {
+            let list_end = self.ends.get(end.rank)?;
+            if list_end.wrapping_sub(end.entry) > self.index.longest_list || list_end > self.index.half_edges() {
+                return Err(self.index.ends.table.malformed(0));
+            }
+            let entries = list_end - start.entry;
+            let Some(place) = memory.len().checked_sub((end.rank - start.rank) as usize + 2) else { break };
+            if entries > place as u64 {
+                break;
+            }
+            memory[place] = E::of(entries);
+            end = Position { rank: end.rank + 1, entry: list_end };
         }
-        reader.entries.fill(&mut memory[..filled])?;
-        self.ranks = reader.next_rank..reader.next_rank + count as u64;
-        reader.next_rank = self.ranks.end;
-        Ok(count > 0)
+        let mask = self.mask;
+        self.index.read_links(start.entry, &mut memory[..(end.entry - start.entry) as usize], move |link| {
+            E::of(link & mask)
+        })?;
+        self.start = start;
+        self.end = end;
+        Ok(end.rank > start.rank)
     }
 
     pub fn ranks(&self) -> Range<u64> {
-        self.ranks.clone()
-    }
-
-    pub fn entry_count(&self) -> u64 {
-        self.memory[self.memory.len() - 1 - (self.ranks.end - self.ranks.start) as usize].into()
+        self.start.rank..self.end.rank
     }
 
     #[inline]
     pub fn list(&self, rank: u64) -> &[E] {
-        let (memory, index) = (&self.memory[..], (rank - self.ranks.start) as usize);
-        let [start, end] = [1, 2].map(|back| memory[memory.len() - back - index].into() as usize);
+        let memory = &self.memory[..];
+        let at = (rank - self.start.rank) as usize;
+        let [start, end] = [1, 2].map(|back| memory[memory.len() - back - at].into() as usize);
         &memory[start..end]
     }
 
+    /// Starts to load into the cache where a list is.
+    #[inline]
+    pub fn prefetch_place(&self, rank: u64) {
+        cpu::prefetch(&self.memory, self.memory.len() - 1 - (rank - self.start.rank) as usize);
+    }
+
+    #[inline]
+    pub fn prefetch_list(&self, rank: u64) {
+        let bytes: &[u8] = bytemuck::cast_slice(self.list(rank));
+        cpu::prefetch_all(&bytes[..bytes.len().min(PREFETCHED_BYTES)]);
+    }
+
     /// Hands the ranks out to threads, a few at a time.
-    pub fn claims(&self) -> impl Fn() -> Option<Range<u64>> + Sync {
-        const RANKS: usize = 16;
-        let (ranks, claimed) = (self.ranks(), AtomicUsize::new(0));
+    pub fn claims(&self) -> impl Fn() -> Option<Range<u64>> + Sync + use<E> {
+        let ranks = self.ranks();
+        let claimed = AtomicUsize::new(0);
         move || {
-            let first = ranks.start + claimed.fetch_add(RANKS, Relaxed) as u64;
-            (first < ranks.end).then(|| first..ranks.end.min(first + RANKS as u64))
+            let first = ranks.start + claimed.fetch_add(CLAIMED_RANKS, Relaxed) as u64;
+            (first < ranks.end).then(|| first..ranks.end.min(first + CLAIMED_RANKS as u64))
         }
     }
 }

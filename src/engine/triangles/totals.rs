@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Surroundings;
+use super::TriangleCount;
 use crate::disk::context::Context;
 use crate::disk::{Disk, Lanes, Sorter, Spool};
 use crate::runtime::budget::{Buffer, Shareable};
@@ -12,8 +12,8 @@ use crate::runtime::error::Result;
 const WAITING_AMOUNTS: usize = 2048;
 
 #[derive(Clone, Copy)]
-pub enum Column {
-    Links,
+pub enum Total {
+    Triangles,
     Neighbours,
 }
 
@@ -28,12 +28,10 @@ pub struct Shared<'a> {
 }
 
 impl Totals {
-    pub fn new(context: &Context, hubs: usize, vertices: u64) -> Result<Self> {
-        let (all_are_hubs, hubs) = (hubs as u64 == vertices, context.budget.buffer(2 * hubs)?);
-        let bytes = if all_are_hubs { 0 } else { context.budget.share(1, 8) };
+    pub fn new(context: &Context, hubs: usize, amounts_bytes: usize) -> Result<Self> {
         Ok(Self {
-            hubs,
-            others: Lanes::new(bytes, context.grain.lane_bytes, |bytes| Spool::new(&context.disk, bytes))?,
+            hubs: context.budget.buffer(2 * hubs)?,
+            others: Lanes::new(amounts_bytes, context.grain.lane_bytes, |bytes| Spool::new(&context.disk, bytes))?,
         })
     }
 
@@ -42,8 +40,14 @@ impl Totals {
     }
 
     /// In order of rank.
-    pub fn for_each(self, disk: &Disk, vertices: u64, mut each: impl FnMut(Surroundings) -> Result<()>) -> Result<()> {
-        let mut others = Sorter::of_lanes(disk, self.others)?.finish(1, 2)?;
+    pub fn for_each(
+        self,
+        disk: &Disk,
+        sort_bytes: usize,
+        vertices: u64,
+        mut each: impl FnMut(u64, TriangleCount) -> Result<()>,
+    ) -> Result<()> {
+        let mut others = Sorter::from_lanes(disk, self.others, sort_bytes)?.sorted(sort_bytes)?;
         let mut next = others.next()?;
         let mut sum = |cell: u64| {
             let mut sum = self.hubs.get(cell as usize).copied().unwrap_or(0);
@@ -52,7 +56,9 @@ impl Totals {
             }
             Ok(sum)
         };
-        (0..vertices).try_for_each(|rank| each(Surroundings { links: sum(2 * rank)?, neighbours: sum(2 * rank + 1)? }))
+        (0..vertices).try_for_each(|rank| {
+            each(rank, TriangleCount { triangles: sum(2 * rank)?, neighbours: sum(2 * rank + 1)? })
+        })
     }
 }
 
@@ -62,8 +68,8 @@ impl Shared<'_> {
     }
 
     #[inline]
-    pub fn add(&self, rank: u64, column: Column, amount: u64, waiting: &mut Vec<[u64; 2]>) -> Result<()> {
-        let cell = 2 * rank + column as u64;
+    pub fn add(&self, rank: u64, total: Total, amount: u64, waiting: &mut Vec<[u64; 2]>) -> Result<()> {
+        let cell = 2 * rank + total as u64;
         match self.hubs.get(cell as usize) {
             _ if amount == 0 => (),
             Some(sum) => _ = sum.fetch_add(amount, Relaxed),

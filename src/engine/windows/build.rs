@@ -1,129 +1,212 @@
-//! Lays the sorted halves out interval by interval, and gives each the place of its edge's record.
+//! Copies the index of neighbours interval by interval, and gives each half-edge the place of its edge's record.
 
-use super::interval::{NEW_RUN, Place, Planes, Shards, Window, plane_bytes};
-use super::plan::{Extent, Plan};
+use std::sync::Arc;
+
+use super::csr::{CsrArrays, NEW_RUN, csr_bytes};
+use super::hub::{Hub, HubHalfEdge};
+use super::plan::Plan;
+use super::shards::{Place, RecordFile, Shards, Window};
 use crate::disk::context::Context;
-use crate::disk::{Sorter, Spooled};
-use crate::engine::halves::{Ends, Halves};
-use crate::ids::EdgeList;
-use crate::runtime::error::{Error, Result};
+use crate::disk::{File, Lanes, Sorter};
+use crate::runtime::error::Result;
 use crate::store::codec::bits::width_of;
+use crate::store::{Interval, NeighbourIndex};
 
-type Filling<'a> = Planes<&'a mut [u32], &'a mut [f64]>;
+const WORD_BYTES: usize = size_of::<u32>();
 
-pub fn build(context: &Context, plan: Plan, edges: EdgeList, degrees: Spooled<u32>) -> Result<Shards> {
-    let (disk, page_bytes, count) = (&context.disk, context.disk.page_bytes(), plan.intervals.len());
-    let mut halves = Halves::sort(context, edges, plan.vertices, Ends::Both)?;
-    let most_bytes = plan.intervals.iter().map(|extent| plane_bytes(&plan, extent)).max().unwrap_or(0);
-    let mut structure =
-        context.budget.buffer::<u8>((most_bytes + count * size_of::<Window>()).next_multiple_of(page_bytes))?;
-    let (structure_file, record_file) = (disk.temporary()?, disk.temporary()?);
-    let (mut degrees, mut places, mut next) = (degrees.reader()?, Vec::with_capacity(count), Place::default());
-    let mut shard_words: Vec<_> = plan.intervals.iter().map(|extent| plan.flag_words(extent)).collect();
+/// A hub's list is copied in pieces of this many pages.
+const PIECE_PAGES: usize = 256;
+
+/// The records and what vertices show have no memory yet.
+const SORT_PERCENT: usize = 60;
+
+type Filling<'a> = CsrArrays<&'a mut [u32], &'a mut [f64]>;
+
+struct Builder<'a> {
+    context: &'a Context,
+    index: &'a NeighbourIndex,
+    plan: &'a Plan,
+    /// How much of each shard the intervals so far have taken.
+    shard_words: Vec<usize>,
+}
+
+pub fn build(context: &Context, index: &NeighbourIndex, plan: Plan) -> Result<Shards> {
+    let Context { budget, disk, .. } = context;
+    let page_bytes = disk.page_bytes();
+    let count = plan.intervals.len();
+    let loadable = plan.intervals.iter().filter(|interval| !plan.is_hub(interval));
+    let most_bytes = loadable.clone().map(|interval| csr_bytes(&plan, interval)).max().unwrap_or(0);
+    let has_hub = loadable.count() < count;
+    let stays_loaded = count == 1 && !has_hub;
+    let mut structure = budget.buffer::<u8>((most_bytes + count * size_of::<Window>()).next_multiple_of(page_bytes))?;
+    let structure_file = disk.temporary()?;
+    let shard_words = plan.intervals.iter().map(|interval| plan.flag_words(interval)).collect();
+    let mut builder = Builder { context, index, plan: &plan, shard_words };
+    let mut places = Vec::with_capacity(count);
+    let mut next = Place::default();
     let mut most_record_bytes = 0;
 
-    context.stage("making intervals", plan.intervals.iter().map(|extent| extent.halves as u64).sum(), "edges");
-    for (number, extent) in plan.intervals.iter().enumerate() {
-        let mut planes = Planes::of(&plan, extent, &mut structure);
-        degrees.fill(planes.ends)?;
-        fill(context, extent, &mut halves, &mut planes)?;
-        let windows = match plan.record_words {
-            0 => Vec::new(),
-            _ => place_records(context, &plan, number, &mut planes, &mut shard_words)?,
-        };
-        let (start, listed) = (plane_bytes(&plan, extent), bytemuck::cast_slice(&windows));
-        structure[start..][..listed.len()].copy_from_slice(listed);
-        let pages = &structure[..(start + listed.len()).next_multiple_of(page_bytes)];
-        if count > 1 {
-            structure_file.write_at(pages, next.offset)?;
+    context.stage("making intervals", index.half_edges(), "edges");
+    for (number, interval) in plan.intervals.iter().enumerate() {
+        if plan.is_hub(interval) {
+            places.push(next);
+            next.offset = builder.write_hub(number, &structure_file, next.offset)?;
+        } else {
+            let windows = builder.fill(number, &mut CsrArrays::of(&plan, interval, &mut structure))?;
+            let start = csr_bytes(&plan, interval);
+            let listed = bytemuck::cast_slice(&windows);
+            structure[start..][..listed.len()].copy_from_slice(listed);
+            let pages = &structure[..(start + listed.len()).next_multiple_of(page_bytes)];
+            if !stays_loaded {
+                structure_file.write_at(pages, next.offset)?;
+            }
+            places.push(Place { windows: windows.len(), ..next });
+            next.offset += pages.len() as u64;
+            most_record_bytes =
+                windows.iter().map(|window| window.bytes as usize).sum::<usize>().max(most_record_bytes);
         }
-        let own_bytes = windows.first().map_or(0, |own| own.bytes as usize);
-        places.push(Place { windows: windows.len(), own_bytes, ..next });
-        next.offset += pages.len() as u64;
-        next.shard_offset += own_bytes as u64;
-        most_record_bytes = windows.iter().map(|window| window.bytes as usize).sum::<usize>().max(most_record_bytes);
+        next.shard_offset += (builder.shard_words[number] * WORD_BYTES).next_multiple_of(page_bytes) as u64;
+        context.observer.advance(interval.half_edge_count() as u64);
     }
-    drop(halves);
-    record_file.set_len(next.shard_offset)?;
-    let (records, loaded) = (context.budget.buffer(most_record_bytes)?, (count == 1).then_some(0));
-    Ok(Shards { plan, places, page_bytes, structure_file, record_file, structure, records, loaded })
+
+    let file = disk.temporary()?;
+    file.set_len(next.shard_offset)?;
+    let record_bytes = plan.record_words * WORD_BYTES;
+    let hub =
+        has_hub.then(|| Hub::new(context, (&structure_file, next.offset), (&file, next.shard_offset), record_bytes));
+    let buffer = |bytes: usize| budget.buffer((bytes - bytes % page_bytes).max(page_bytes));
+    let buffers = Lanes::new(plan.transfers_bytes, context.grain.lane_bytes, buffer)?;
+    Ok(Shards {
+        hub: hub.transpose()?,
+        record_file: RecordFile { file, bytes: next.shard_offset, page_bytes, buffers },
+        records: budget.buffer(most_record_bytes)?,
+        loaded: stays_loaded.then_some(0),
+        plan,
+        places,
+        structure_file,
+        structure,
+    })
 }
 
-/// `planes.ends` comes with the degrees.
-fn fill(context: &Context, extent: &Extent, halves: &mut Halves, planes: &mut Filling) -> Result<()> {
-    let mut total = 0;
-    for end in &mut *planes.ends {
-        total += *end;
-        *end = total;
-    }
-    let (mut filled, mut run_start) = (0, extent.vertices.start);
-    while filled < extent.halves {
-        let some = Some(halves.take(extent.halves - filled)?).filter(|some| !some.is_empty());
-        let some = some.ok_or_else(|| Error::system("an edge was lost in the sort"))?;
-        for (at, half) in (filled..).zip(some) {
-            planes.low[at] = half.link as u32;
-            planes.high.get_mut(at).into_iter().for_each(|high| *high = (half.link >> 32) as u32);
-            planes.weights.get_mut(at).into_iter().for_each(|weight| *weight = half.weight);
-            if (half.link >> 1).wrapping_sub(run_start) < half.vertex - run_start {
-                run_start = half.vertex;
-                planes.ends[(half.vertex - extent.vertices.start) as usize] |= NEW_RUN;
-            }
-        }
-        filled += some.len();
-        context.observer.advance(some.len() as u64);
-    }
-    Ok(())
+/// Whether a half-edge is at the lower end of its edge. Of a self-loop's two, the second is.
+fn is_at_lower(vertex: u64, link: u64) -> bool {
+    link > vertex << 1
 }
 
-/// Fills in the slots and returns the windows, the interval's own shard first. `shard_words` says how much of each
-/// shard earlier intervals have taken.
-fn place_records(
-    context: &Context,
-    plan: &Plan,
-    number: usize,
-    planes: &mut Filling,
-    shard_words: &mut [usize],
-) -> Result<Vec<Window>> {
-    let (extent, page_words, words) = (&plan.intervals[number], context.disk.page_bytes() / 4, plan.record_words);
-    let position_bits = width_of(extent.halves as u64);
-    // A half at the lower end of its edge comes in the order of its shard. Those at the higher end are sorted into it.
-    let mut at_higher = Sorter::new(&context.disk, context.budget.share(1, 2), extent.halves as u64)?;
-    let (mut ends, mut own_words) = (shard_words.to_vec(), plan.flag_words(extent));
-    let is_at_lower = |vertex: u64, link: u64| link > 2 * vertex;
-    for (index, vertex) in extent.vertices.clone().enumerate() {
-        for half in planes.halves(index..index + 1) {
-            let link = planes.link(half);
-            if is_at_lower(vertex, link) {
-                let shard = plan.interval_of(link >> 1);
-                (planes.slots[half], ends[shard]) = (shard as u32, ends[shard] + words);
-            } else {
-                at_higher.push([link >> 1 << position_bits | half as u64])?;
-            }
+impl Builder<'_> {
+    /// Returns the interval's windows.
+    fn fill(&mut self, number: usize, csr: &mut Filling) -> Result<Vec<Window>> {
+        let interval = &self.plan.intervals[number];
+        let start = interval.half_edges.start;
+        self.index.read_ends(interval, csr.ends)?;
+        self.index.read_links(start, csr.low, |link| link as u32)?;
+        self.index.read_links(start, csr.high, |link| (link >> u32::BITS) as u32)?;
+        self.index.read_weights(start, csr.weights)?;
+        if self.plan.needs.ordered {
+            mark_runs(interval, csr);
         }
+        if self.plan.record_words == 0 { Ok(Vec::new()) } else { self.place_records(number, csr) }
     }
 
-    let (mut windows, mut next, mut taken) = (Vec::new(), vec![0; ends.len()], 0);
-    for shard in (number..ends.len()).filter(|&shard| shard == number || ends[shard] > shard_words[shard]) {
-        let first = if shard == number { 0 } else { shard_words[shard] / page_words * page_words };
-        let len = (ends[shard] - first).next_multiple_of(page_words);
-        windows.push(Window { shard: shard as u64, offset: 4 * first as u64, bytes: 4 * len as u64 });
-        (next[shard], taken) = (taken + shard_words[shard] - first, taken + len);
-    }
-    shard_words.copy_from_slice(&ends);
-    for (index, vertex) in extent.vertices.clone().enumerate() {
-        for half in planes.halves(index..index + 1) {
-            if is_at_lower(vertex, planes.link(half)) {
-                let next = &mut next[planes.slots[half] as usize];
-                planes.slots[half] = std::mem::replace(next, *next + words) as u32;
+    /// Fills in the slots and returns the windows, the interval's own shard first.
+    fn place_records(&mut self, number: usize, csr: &mut Filling) -> Result<Vec<Window>> {
+        let Self { context, plan, .. } = *self;
+        let interval = &plan.intervals[number];
+        let half_edges = interval.half_edge_count() as u64;
+        let position_bits = width_of(half_edges);
+        // A half-edge at the lower end comes in the order of its shard. Those at the higher end are sorted into it.
+        let sort_bytes = context.budget.plan("placing records").part("higher ends", SORT_PERCENT);
+        let mut at_higher = Sorter::new(&context.disk, sort_bytes, half_edges)?;
+        let before = self.shard_words.clone();
+        for (at, vertex) in interval.vertices.clone().enumerate() {
+            for half_edge in csr.half_edges(at..at + 1) {
+                let link = csr.link(half_edge);
+                if is_at_lower(vertex, link) {
+                    let shard = plan.interval_of(link >> 1);
+                    csr.slots[half_edge] = shard as u32;
+                    self.shard_words[shard] += plan.record_words;
+                } else {
+                    at_higher.push([link >> 1 << position_bits | half_edge as u64])?;
+                }
             }
         }
-    }
-    at_higher.finish(1, 2)?.for_each(|sorted| {
-        for [record] in sorted {
-            planes.slots[(record & !(u64::MAX << position_bits)) as usize] = own_words as u32;
-            own_words += words;
+
+        let mut windows = Vec::new();
+        let mut next_slots = vec![0; before.len()];
+        let mut taken = 0;
+        for shard in (number..before.len()).filter(|&shard| shard == number || self.shard_words[shard] > before[shard])
+        {
+            let first = if shard == number { 0 } else { before[shard] };
+            let len = self.shard_words[shard] - first;
+            let [offset, bytes] = [first, len].map(|words| (words * WORD_BYTES) as u64);
+            windows.push(Window { shard: shard as u64, offset, bytes });
+            next_slots[shard] = taken + before[shard] - first;
+            taken += len;
         }
-        Ok(())
-    })?;
-    Ok(windows)
+        for (at, vertex) in interval.vertices.clone().enumerate() {
+            for half_edge in csr.half_edges(at..at + 1) {
+                if is_at_lower(vertex, csr.link(half_edge)) {
+                    let next = &mut next_slots[csr.slots[half_edge] as usize];
+                    csr.slots[half_edge] = std::mem::replace(next, *next + plan.record_words) as u32;
+                }
+            }
+        }
+        let mut own_words = plan.flag_words(interval);
+        at_higher.sorted(sort_bytes)?.for_each(|sorted| {
+            for [record] in sorted {
+                csr.slots[(record & !(u64::MAX << position_bits)) as usize] = own_words as u32;
+                own_words += plan.record_words;
+            }
+            Ok(())
+        })?;
+        Ok(windows)
+    }
+
+    /// Writes a hub's half-edges from `offset` on, and returns where their pages end.
+    fn write_hub(&mut self, number: usize, file: &Arc<File>, mut offset: u64) -> Result<u64> {
+        let Self { context, index, plan, .. } = *self;
+        let interval = &plan.intervals[number];
+        let page_bytes = context.disk.page_bytes();
+        let piece_len = PIECE_PAGES * page_bytes / size_of::<HubHalfEdge>();
+        let mut piece = context.budget.buffer::<HubHalfEdge>(piece_len)?;
+        let mut weights = context.budget.buffer::<f64>(piece_len)?;
+        let mut own_words = plan.flag_words(interval);
+        for start in interval.half_edges.clone().step_by(piece_len) {
+            let len = piece_len.min((interval.half_edges.end - start) as usize);
+            index.read_links(start, &mut piece[..len], |link| HubHalfEdge { link, weight: 1., shard: 0, word: 0 })?;
+            if plan.needs.weighted {
+                index.read_weights(start, &mut weights[..len])?;
+                piece.iter_mut().zip(&weights[..len]).for_each(|(half_edge, &weight)| half_edge.weight = weight);
+            }
+            for half_edge in &mut piece[..len] {
+                // With one vertex in the interval, those at the higher end are in the order of its shard too.
+                let (shard, next) = match is_at_lower(interval.vertices.start, half_edge.link) {
+                    true => {
+                        let shard = plan.interval_of(half_edge.link >> 1);
+                        (shard, &mut self.shard_words[shard])
+                    }
+                    false => (number, &mut own_words),
+                };
+                half_edge.shard = shard as u64;
+                half_edge.word = std::mem::replace(next, *next + plan.record_words) as u64;
+            }
+            let pages = &piece.pages()[..(len * size_of::<HubHalfEdge>()).next_multiple_of(page_bytes)];
+            file.write_at(pages, offset)?;
+            offset += pages.len() as u64;
+        }
+        Ok(offset)
+    }
+}
+
+/// Starts a new run at each vertex that has a neighbour in the current one.
+fn mark_runs(interval: &Interval, csr: &mut Filling) {
+    let mut run_start = interval.vertices.start;
+    for (at, vertex) in interval.vertices.clone().enumerate() {
+        let lower =
+            csr.half_edges(at..at + 1).map(|half_edge| csr.link(half_edge) >> 1).take_while(|&other| other < vertex);
+        if lower.last().is_some_and(|nearest| nearest >= run_start) {
+            run_start = vertex;
+            csr.ends[at] |= NEW_RUN;
+        }
+    }
 }

@@ -1,61 +1,100 @@
-//! The second model: an update function that sees a vertex with all its edges, and may change values on them.
+//! Updates that see a vertex with all its edges, and may change values on them.
 //!
-//! It runs by GraphChi's Parallel Sliding Windows (Kyrola, Blelloch and Guestrin, OSDI 2012), and is asynchronous yet
-//! deterministic: an iteration has the effect of updating the vertices one at a time in the order of their ids, so
-//! each sees what the earlier ones have just done. `examples/colouring.rs` is a complete program.
+//! They run by GraphChi's Parallel Sliding Windows (Kyrola, Blelloch and Guestrin, OSDI 2012), and are asynchronous
+//! yet deterministic: a sweep has the effect of updating the vertices one at a time in the order of their ids, so each
+//! sees what the earlier ones have just done.
+//!
+//! With [`Graph::sliding_windows`] the algorithm owns its loop. [`run`] drives a [`Program`] through the same
+//! operator; `examples/colouring.rs` is a complete one.
 
 mod build;
-mod interval;
+mod csr;
+mod hub;
+mod loaded;
 mod neighbourhood;
 mod plan;
 mod program;
+mod shards;
 mod sweep;
 
-pub use neighbourhood::{Edge, Neighbourhood};
-pub use program::Program;
+pub use neighbourhood::{Edge, Neighbourhood, Payload};
+pub use program::{Program, run};
+pub use sweep::SlidingWindows;
 
-use super::array::Numbering;
-use super::program::{ProgramState, prepare};
-use super::stats::Phase;
-use super::{Direction, Outcome, RunOptions};
+use super::aggregate::Plain;
+use super::array::VertexArray;
+use super::graph::Graph;
 use crate::runtime::error::Result;
-use crate::store::Store;
-use plan::{Needs, Plan};
-use sweep::Sweeper;
+use loaded::words_of;
+use plan::Needs;
 
-/// Runs `program` to its end. If the memory cannot hold the edges of one vertex, or 100 KiB for each interval of
-/// vertices, the run is refused before its first iteration, with the budget that it needs.
-pub fn run<'a, P: Program>(store: &'a Store, mut program: P, options: &RunOptions) -> Result<Outcome<'a, P>> {
-    let (context, manifest) = (&store.context, &store.manifest);
-    store.compute(&options.job_for(&mut program), |graph| {
-        let facts = prepare(graph, &mut program, options, Numbering::Ordinal)?;
-        let needs = Needs::of::<P>(manifest.weighted, manifest.directed && options.direction != Direction::Both);
-        // The order of the updates is that of the ids, so that results do not depend on how the store was partitioned.
-        let turn =
-            if options.direction == Direction::In { |[source, target]: [u64; 2]| Some([target, source]) } else { Some };
-        let edges = store.edges_between_ordinals(needs.weighted, turn)?;
-        let (plan, degrees) = Plan::new(context, &edges, manifest.vertices, needs)?;
-        graph.declare("windows", &plan.outline())?;
-        let shards = build::build(context, plan, edges, degrees)?;
-        graph.recorder().did_on(context.threads, Phase::Edges);
-
-        let mut sweeper = Sweeper::new(context, shards)?;
-        let tally = sweeper.start(&program, facts)?;
-        let mut proceeds = program.proceed(0, tally);
-        let mut checkpointer = graph.checkpointer()?;
-        context.observer.stage("running", None, "vertices");
-        while proceeds && sweeper.has_work() {
-            checkpointer.step(&mut [&mut ProgramState(&mut program), &mut sweeper])?;
-            let tally = sweeper.iterate(&program, &mut graph.recorder())?;
-            proceeds = program.proceed(graph.recorder().round_count(), tally);
-        }
-        let recorder = std::mem::replace(&mut *graph.recorder(), super::Recorder::new(context)?);
-        Outcome::new(store, program, sweeper.into_values(), Numbering::Ordinal, recorder)
-    })
+/// How [`Graph::sliding_windows`] sweeps. Start from [`WindowOptions::new`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct WindowOptions {
+    weighted: bool,
+    selective: bool,
 }
 
-impl<P: Program> super::Saved for Sweeper<'_, P> {
-    fn copy(&mut self, _: &super::Graph, archive: &mut super::saved::Archive) -> Result<()> {
-        Sweeper::copy(self, &mut archive.snapshot)
+impl WindowOptions {
+    /// Every sweep updates every vertex, and each edge weighs 1.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether [`Edge::weight`] gives the edges' weights.
+    #[must_use]
+    pub fn weighted(mut self, weighted: bool) -> Self {
+        self.weighted = weighted;
+        self
+    }
+
+    /// Whether each sweep after the first updates only the vertices that were [woken](Edge::wake) in the one before.
+    #[must_use]
+    pub fn selective(mut self, selective: bool) -> Self {
+        self.selective = selective;
+        self
+    }
+
+    fn needs<V, P: Payload>(self, graph: &Graph) -> Needs {
+        Needs {
+            edge_words: words_of::<P::Edge>(),
+            shown_words: words_of::<P::Shown>(),
+            value_bytes: size_of::<V>(),
+            scratch_words: 0,
+            weighted: self.weighted && graph.is_weighted(),
+            selective: self.selective,
+            ordered: true,
+            directed: graph.is_directed(),
+            reversed: false,
+        }
+    }
+}
+
+impl Graph {
+    /// Prepares to update the vertices in the order of their ids, starting from `values`. A vertex shows its neighbours
+    /// an `S`, and each edge holds an `E`; either may be `()`.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = vpart::partition_edges([(1, 2), (2, 3), (3, 4)], dir.path(), &Default::default(), &Default::default())?;
+    /// # let longest = store.compute(&Default::default(), |graph| {
+    /// // The longest path into each vertex, in one sweep if all edges lead to higher ids.
+    /// let mut windows = graph.sliding_windows::<u64, u64, ()>(graph.array(0)?, Default::default())?;
+    /// windows.sweep(|length, around, _: &mut ()| {
+    ///     *length = around.edges().filter(|edge| edge.is_in()).map(|edge| edge.shown() + 1).max().unwrap_or(0);
+    ///     *length
+    /// })?;
+    /// # windows.sweep(|length, _, sum: &mut u64| { *sum += *length; *length })
+    /// # })?;
+    /// # assert_eq!(longest, 6);
+    /// # Ok::<(), vpart::Error>(())
+    /// ```
+    pub fn sliding_windows<V: Plain, S: Plain, E: Plain>(
+        &self,
+        values: VertexArray<V>,
+        options: WindowOptions,
+    ) -> Result<SlidingWindows<V, (S, E)>> {
+        self.check_one_host("a sweep of sliding windows")?;
+        SlidingWindows::new(self, values, options.needs::<V, (S, E)>(self))
     }
 }

@@ -1,139 +1,121 @@
 //! What an update sees.
-//!
-//! Records are shared between threads as relaxed atomic words, which cost what plain ones do. The order of updates
-//! comes from the sweep, which joins its threads between any two neighbours.
 
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 
-use super::Program;
-use super::interval::Planes;
-use super::plan::Plan;
+use super::loaded::{LoadedInterval, load, store, words_of};
 use crate::ids::Ordinal;
 use crate::runtime::cpu;
 
-/// The interval in memory, and everything that its updates may touch.
-pub struct Scene<'a> {
-    pub plan: &'a Plan,
-    pub number: usize,
-    pub first: u64,
-    pub planes: Planes<&'a [u32], &'a [f64]>,
-    pub records: &'a [AtomicU32],
-    /// If they are resident: what every vertex shows, and who is awake in even and in odd iterations.
-    pub shown: &'a [AtomicU32],
-    pub awake: [&'a [AtomicU8]; 2],
-    /// The intervals with a vertex that is awake in the next iteration, if edges carry the calls.
-    pub woken: &'a [AtomicBool],
-    pub iteration: u64,
+/// The types that neighbours share: a pair `(Shown, Edge)`, or those of a [`Program`](super::Program).
+pub trait Payload {
+    /// What a vertex's neighbours see of it, or `()`. If these fit in memory they are kept there, and otherwise they
+    /// travel on the edges.
+    type Shown: Pod + Send + Sync;
+    /// The value on an edge, which both ends share, or `()`. It starts as zeros.
+    type Edge: Pod + Send + Sync;
 }
 
-/// Words are paired in a register: a wide load of two narrow stores would wait for every cache miss before it.
-#[inline]
-fn load<T: Pod>(words: &[AtomicU32], at: usize) -> T {
-    let mut value = T::zeroed();
-    for (bytes, pair) in bytemuck::bytes_of_mut(&mut value).chunks_mut(8).zip(words[at..at + words_of::<T>()].chunks(2))
-    {
-        let [low, high] = [0, 1].map(|word| pair.get(word).map_or(0, |word| u64::from(word.load(Relaxed))));
-        bytes.copy_from_slice(&(high << 32 | low).to_le_bytes()[..bytes.len()]);
-    }
-    value
+impl<S: Pod + Send + Sync, E: Pod + Send + Sync> Payload for (S, E) {
+    type Shown = S;
+    type Edge = E;
 }
 
-#[inline]
-fn store<T: Pod>(words: &[AtomicU32], at: usize, value: &T) {
-    for (bytes, word) in bytemuck::bytes_of(value).chunks(4).zip(&words[at..at + words_of::<T>()]) {
-        let mut whole = [0; 4];
-        whole[..bytes.len()].copy_from_slice(bytes);
-        word.store(u32::from_le_bytes(whole), Relaxed);
-    }
-}
-
-const fn words_of<T>() -> usize {
-    size_of::<T>().div_ceil(4)
-}
-
-/// A vertex and its edges.
+/// A vertex and its edges, however many they are.
 pub struct Neighbourhood<'a, P> {
-    scene: &'a Scene<'a>,
+    interval: &'a LoadedInterval<'a>,
     index: usize,
-    program: PhantomData<P>,
+    payload: PhantomData<P>,
 }
 
 /// An edge, seen from the vertex being updated.
 pub struct Edge<'a, P> {
-    scene: &'a Scene<'a>,
+    interval: &'a LoadedInterval<'a>,
     vertex: u64,
-    half: usize,
+    half_edge: usize,
     link: u64,
-    program: PhantomData<P>,
+    payload: PhantomData<P>,
 }
 
-impl<'a, P: Program> Neighbourhood<'a, P> {
-    pub(super) fn new(scene: &'a Scene<'a>, index: usize) -> Self {
-        Self { scene, index, program: PhantomData }
+impl<'a, P: Payload> Neighbourhood<'a, P> {
+    pub(super) fn new(interval: &'a LoadedInterval<'a>, index: usize) -> Self {
+        Self { interval, index, payload: PhantomData }
     }
 
     /// The vertex being updated.
     #[inline]
     pub fn vertex(&self) -> Ordinal {
-        Ordinal(self.scene.first + self.index as u64)
+        Ordinal(self.interval.first + self.index as u64)
     }
 
     /// Its in-edges and out-edges, in order of their other ends. A self-loop comes twice, as in and as out.
     #[inline]
     pub fn edges(&self) -> impl ExactSizeIterator<Item = Edge<'a, P>> + Clone + use<'a, P> {
-        let (scene, Ordinal(vertex)) = (self.scene, self.vertex());
-        self.halves().map(move |half| Edge { scene, vertex, half, link: scene.planes.link(half), program: PhantomData })
+        let interval = self.interval;
+        let Ordinal(vertex) = self.vertex();
+        self.half_edges().map(move |half_edge| Edge {
+            interval,
+            vertex,
+            half_edge,
+            link: interval.link(half_edge),
+            payload: PhantomData,
+        })
     }
 
-    /// In a [`SELECTIVE`](Program::SELECTIVE) program, has this vertex updated in the next iteration too.
+    /// If sweeps are selective, has this vertex updated in the next one too.
     #[inline]
     pub fn stay_awake(&self) {
-        let scene = self.scene;
-        if P::SELECTIVE && scene.plan.resident {
-            scene.awake[(scene.iteration as usize + 1) % 2][self.vertex().0 as usize].store(1, Relaxed);
-        } else if P::SELECTIVE {
-            scene.records[self.index].store(1, Relaxed);
-            scene.woken[scene.number].store(true, Relaxed);
+        let interval = self.interval;
+        if interval.selective && interval.plan.resident {
+            interval.awake[(interval.sweep as usize + 1) % 2][self.vertex().0 as usize].store(1, Relaxed);
+        } else if interval.selective {
+            interval.write(interval.flag_slot(self.index), 1u32);
+            interval.woken[interval.number].store(true, Relaxed);
         }
     }
 
     #[inline]
-    pub(super) fn halves(&self) -> Range<usize> {
-        self.scene.planes.halves(self.index..self.index + 1)
+    pub(super) fn half_edges(&self) -> Range<usize> {
+        self.interval.half_edges(self.index..self.index + 1)
     }
 
-    /// Whether the vertex is to be updated in this iteration; asking uses the calls up.
+    /// Whether the vertex is to be updated in this sweep; asking uses the calls up.
     #[inline]
     pub(super) fn take_calls(&self) -> bool {
-        let scene = self.scene;
-        if !P::SELECTIVE || scene.iteration == 0 {
+        let interval = self.interval;
+        if !interval.selective || interval.sweep == 0 {
             return true;
         }
-        if scene.plan.resident {
-            let call = &scene.awake[scene.iteration as usize % 2][self.vertex().0 as usize];
+        if interval.plan.resident {
+            let call = &interval.awake[interval.sweep as usize % 2][self.vertex().0 as usize];
             return call.load(Relaxed) != 0 && call.swap(0, Relaxed) != 0;
         }
-        self.edges().fold(scene.records[self.index].swap(0, Relaxed) != 0, |called, edge| {
-            let (calls, bit) = edge.call(edge.own_side(), scene.iteration);
-            called | (calls.load(Relaxed) & bit != 0 && calls.fetch_and(!bit, Relaxed) != 0)
+        self.edges().fold(interval.take_bit(interval.flag_slot(self.index), 1), |called, edge| {
+            called | interval.take_bit(edge.calls_slot(), call_bit(edge.own_side(), interval.sweep))
         })
     }
 
     #[inline]
-    pub(super) fn show(&self, shown: &P::Shown) {
-        if self.scene.plan.resident {
-            store(self.scene.shown, self.vertex().0 as usize * words_of::<P::Shown>(), shown);
-        } else {
-            self.edges().for_each(|edge| store(self.scene.records, edge.shown_at(edge.own_side()), shown));
+    pub(super) fn show(&self, shown: P::Shown) {
+        let interval = self.interval;
+        if interval.plan.resident {
+            store(&interval.shown[self.vertex().0 as usize * words_of::<P::Shown>()..], &shown);
+        } else if size_of::<P::Shown>() > 0 {
+            self.edges().for_each(|edge| interval.write(edge.shown_slot(edge.own_side()), shown));
         }
     }
 }
 
-impl<P: Program> Edge<'_, P> {
+/// The bit of an edge's word of calls for one side in one sweep.
+#[inline]
+fn call_bit(side: usize, sweep: u64) -> u32 {
+    1 << (2 * side + sweep as usize % 2)
+}
+
+impl<P: Payload> Edge<'_, P> {
     /// The vertex at the other end.
     #[inline]
     pub fn neighbour(&self) -> Ordinal {
@@ -152,68 +134,73 @@ impl<P: Program> Edge<'_, P> {
         self.goes_both_ways() | !self.leaves()
     }
 
-    /// Its weight.
+    /// Its weight, if weights were asked for and the graph has them; otherwise 1.
     #[inline]
     pub fn weight(&self) -> f64 {
-        self.scene.planes.weights.get(self.half).filter(|_| P::WEIGHTED).map_or(1., |&weight| weight)
+        self.interval.weight(self.half_edge)
     }
 
     /// The value on the edge.
     #[inline]
     pub fn get(&self) -> P::Edge {
+        if size_of::<P::Edge>() == 0 {
+            return P::Edge::zeroed();
+        }
         self.prefetch_record();
-        load(self.scene.records, self.slot())
+        self.interval.read(self.interval.slot(self.half_edge))
     }
 
     /// Changes the value on the edge.
     #[inline]
     pub fn set(&self, value: P::Edge) {
-        store(self.scene.records, self.slot(), &value);
+        if size_of::<P::Edge>() > 0 {
+            self.interval.write(self.interval.slot(self.half_edge), value);
+        }
     }
 
     /// What the neighbour shows.
     #[inline]
     pub fn shown(&self) -> P::Shown {
-        if self.scene.plan.resident {
-            let later = self.scene.planes.low.get(self.half + 2 * cpu::AHEAD).map_or(0, |link| link >> 1);
-            cpu::prefetch(self.scene.shown, later as usize * words_of::<P::Shown>());
-            load(self.scene.shown, self.neighbour().0 as usize * words_of::<P::Shown>())
+        let interval = self.interval;
+        if interval.plan.resident || size_of::<P::Shown>() == 0 {
+            let later = interval.csr.low.get(self.half_edge + 2 * cpu::AHEAD).map_or(0, |link| link >> 1);
+            cpu::prefetch(interval.shown, later as usize * words_of::<P::Shown>());
+            let first = self.neighbour().0 as usize * words_of::<P::Shown>();
+            load(&interval.shown[first..first + words_of::<P::Shown>()])
         } else {
             self.prefetch_record();
-            load(self.scene.records, self.shown_at(self.other_side()))
+            interval.read(self.shown_slot(self.other_side()))
         }
     }
 
-    /// In a [`SELECTIVE`](Program::SELECTIVE) program, has the neighbour updated in the next iteration.
+    /// If sweeps are selective, has the neighbour updated in the next one.
     #[inline]
     pub fn wake(&self) {
-        let (scene, Ordinal(neighbour)) = (self.scene, self.neighbour());
-        if P::SELECTIVE && scene.plan.resident {
-            scene.awake[(scene.iteration as usize + 1) % 2][neighbour as usize].store(1, Relaxed);
-        } else if P::SELECTIVE {
-            let (calls, bit) = self.call(self.other_side(), scene.iteration + 1);
-            calls.fetch_or(bit, Relaxed);
-            scene.woken[scene.plan.interval_of(neighbour)].store(true, Relaxed);
+        let interval = self.interval;
+        let Ordinal(neighbour) = self.neighbour();
+        if interval.selective && interval.plan.resident {
+            interval.awake[(interval.sweep as usize + 1) % 2][neighbour as usize].store(1, Relaxed);
+        } else if interval.selective {
+            interval.set_bit(self.calls_slot(), call_bit(self.other_side(), interval.sweep + 1));
+            interval.woken[interval.plan.interval_of(neighbour)].store(true, Relaxed);
         }
     }
 
     /// An update that reads one edge is likely to read those that follow, and so is the next.
     #[inline]
     fn prefetch_record(&self) {
-        cpu::prefetch(
-            self.scene.records,
-            self.scene.planes.slots.get(self.half + cpu::AHEAD).map_or(0, |&slot| slot as usize),
-        );
+        let later = self.interval.csr.slots.get(self.half_edge + cpu::AHEAD);
+        cpu::prefetch(self.interval.records, later.map_or(0, |&slot| slot as usize));
     }
 
     #[inline]
     fn leaves(&self) -> bool {
-        (self.link & 1 == 1) == (self.vertex <= self.neighbour().0)
+        ((self.link & 1 == 1) == (self.vertex <= self.neighbour().0)) != self.interval.plan.needs.reversed
     }
 
     #[inline]
     fn goes_both_ways(&self) -> bool {
-        !self.scene.plan.needs.directed & (self.vertex != self.neighbour().0)
+        !self.interval.plan.needs.directed & (self.vertex != self.neighbour().0)
     }
 
     /// The lower end is side 0, and so are both ends of a self-loop.
@@ -228,18 +215,13 @@ impl<P: Program> Edge<'_, P> {
     }
 
     #[inline]
-    fn slot(&self) -> usize {
-        self.scene.planes.slots.get(self.half).map_or(0, |&slot| slot as usize)
+    fn shown_slot(&self, side: usize) -> usize {
+        self.interval.slot(self.half_edge) + words_of::<P::Edge>() + side * words_of::<P::Shown>()
     }
 
+    /// The word of calls follows what both sides show.
     #[inline]
-    fn shown_at(&self, side: usize) -> usize {
-        self.slot() + words_of::<P::Edge>() + side * words_of::<P::Shown>()
-    }
-
-    /// The word of calls, and its bit for one side in one iteration.
-    #[inline]
-    fn call(&self, side: usize, iteration: u64) -> (&AtomicU32, u32) {
-        (&self.scene.records[self.shown_at(2)], 1 << (2 * side + iteration as usize % 2))
+    fn calls_slot(&self) -> usize {
+        self.shown_slot(2)
     }
 }

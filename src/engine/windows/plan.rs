@@ -1,56 +1,43 @@
-//! Decides what stays in memory, and cuts the vertices into intervals whose neighbourhoods fit the rest.
+//! Decides what stays in memory, and cuts the vertices into intervals whose half-edges fit the rest.
 
-use std::ops::Range;
-
-use super::Program;
-use crate::disk::Spooled;
 use crate::disk::context::Context;
-use crate::ids::EdgeList;
-use crate::partition::degrees::{self, End};
 use crate::runtime::budget::{Grant, MIB};
 use crate::runtime::error::{Error, Result};
 use crate::store::codec::bits::width_of;
+use crate::store::{Interval, NeighbourIndex};
 
 /// Keeps every offset within an interval in 31 bits.
 const MOST_INTERVAL_BYTES: usize = 8 * 1024 * MIB;
+const MOST_INTERVAL_VERTICES: usize = 1 << 29;
 
-/// What a program takes, in 32-bit words unless named otherwise.
+/// What is listed of each interval: its bounds, its place in the files, and a window on its shard.
+const LISTED_BYTES: usize = 192;
+
+/// With more, a transfer of records is no faster.
+const TRANSFER_BYTES: usize = 2 * MIB;
+
+/// What vertices show saves two copies on every edge if it stays in memory.
+const SHOWN_PERCENT: usize = 30;
+const HALF_EDGES_PERCENT: usize = 40;
+const VERTICES_PERCENT: usize = 8;
+const TRANSFERS_PERCENT: usize = 5;
+/// For the list of intervals, a hub's blocks, and whatever the caller's loop reads.
+const SPARE_PERCENT: usize = 12;
+
+/// What the updates take, in 32-bit words unless named otherwise.
 #[derive(Clone, Copy)]
 pub struct Needs {
     pub edge_words: usize,
     pub shown_words: usize,
-    pub scratch_bytes: usize,
-    value_bytes: usize,
+    pub value_bytes: usize,
+    /// 64-bit words for each half-edge.
+    pub scratch_words: usize,
     pub weighted: bool,
     pub selective: bool,
+    pub ordered: bool,
     pub directed: bool,
-}
-
-impl Needs {
-    pub fn of<P: Program>(weighted: bool, directed: bool) -> Self {
-        Self {
-            edge_words: size_of::<P::Edge>().div_ceil(4),
-            shown_words: size_of::<P::Shown>().div_ceil(4),
-            scratch_bytes: 8 * P::SCRATCH_WORDS,
-            value_bytes: size_of::<P::Value>(),
-            weighted: weighted && P::WEIGHTED,
-            selective: P::SELECTIVE,
-            directed,
-        }
-    }
-}
-
-/// Consecutive vertices, and the halves of edges that they have.
-#[derive(Clone, Default)]
-pub struct Extent {
-    pub vertices: Range<u64>,
-    pub halves: usize,
-}
-
-impl Extent {
-    pub fn len(&self) -> usize {
-        (self.vertices.end - self.vertices.start) as usize
-    }
+    /// Whether in-edges count as out-edges, and the other way round.
+    pub reversed: bool,
 }
 
 pub struct Plan {
@@ -62,62 +49,63 @@ pub struct Plan {
     pub wide: bool,
     /// The record of an edge: its value; and if edges carry them, what each end shows and a word of wake-up calls.
     pub record_words: usize,
-    pub intervals: Vec<Extent>,
+    pub intervals: Vec<Interval>,
+    /// A vertex with more is a hub, whose half-edges are never all in memory.
+    pub most_half_edges: usize,
+    pub transfers_bytes: usize,
+    pub values_bytes: usize,
     _intervals: Grant,
 }
 
 impl Plan {
-    /// Also returns how many halves each vertex has.
-    pub fn new(context: &Context, edges: &EdgeList, vertices: u64, needs: Needs) -> Result<(Self, Spooled<u32>)> {
-        let (budget, degrees) = (&context.budget, degrees::count(context, edges, vertices, End::Target, true)?);
-        let resident = budget.fits(vertices, 4 * needs.shown_words + 2 * usize::from(needs.selective), 1, 4);
-        let carried = if resident { 0 } else { 2 * needs.shown_words + usize::from(needs.selective) };
-        let (wide, record_words) = (vertices > 1 << 31 || context.grain.wide, needs.edge_words + carried);
-        let half_words = 1 + usize::from(wide) + usize::from(record_words > 0) + 2 * usize::from(needs.weighted);
-        let half_bytes = 4 * (half_words + record_words) + needs.scratch_bytes;
-        // The position of a half is sorted beneath its neighbour, in one word.
-        let possible_halves = (MOST_INTERVAL_BYTES / half_bytes).min((1 << (64 - width_of(vertices)).min(31)) - 1);
-        let most_halves = (budget.share(7, 16) / half_bytes).min(possible_halves);
-        let most_vertices = (budget.share(1, 8) / (needs.value_bytes + 8)).min(1 << 29);
+    pub fn new(context: &Context, index: &NeighbourIndex, needs: Needs) -> Result<Self> {
+        let vertices = index.vertices;
+        let scratch_bytes = needs.scratch_words * size_of::<u64>();
+        let _longest_scratch = reserve_scratch(context, index.longest_list, scratch_bytes)?;
+        let mut plan = context.budget.plan("sliding windows");
+        plan.part("spare", SPARE_PERCENT);
+        let shown_bytes = needs.shown_words * size_of::<u32>() + 2 * usize::from(needs.selective);
+        let resident = plan.if_fits("shown values", SHOWN_PERCENT, vertices * shown_bytes as u64);
+        let carried_words = if resident { 0 } else { 2 * needs.shown_words + usize::from(needs.selective) };
+        let record_words = needs.edge_words + carried_words;
+        let wide = vertices > 1 << 31 || context.grain.wide;
 
-        let (mut intervals, mut last, mut hub) = (Vec::new(), Extent::default(), 0);
-        degrees.for_each(|some| {
-            for &degree in some {
-                let (end, degree) = (last.vertices.end, degree as usize);
-                let longer = Extent { vertices: last.vertices.start..end + 1, halves: last.halves + degree };
-                if last.len() > 0 && (longer.len() > most_vertices || longer.halves > most_halves) {
-                    intervals.push(std::mem::replace(&mut last, Extent { vertices: end..end + 1, halves: degree }));
-                } else {
-                    last = longer;
-                }
-                hub = hub.max(degree);
-            }
-            Ok(())
-        })?;
-        intervals.push(last);
+        let link_words = 1 + usize::from(wide);
+        let slot_words = usize::from(record_words > 0);
+        let weight_words = 2 * usize::from(needs.weighted);
+        let half_edge_bytes =
+            size_of::<u32>() * (link_words + slot_words + weight_words + record_words) + scratch_bytes;
+        // The position of a half-edge is sorted beneath its neighbour, in one word.
+        let possible = (MOST_INTERVAL_BYTES / half_edge_bytes).min((1 << (64 - width_of(vertices)).min(31)) - 1);
+        let useful_bytes = possible.min(index.half_edges() as usize) * half_edge_bytes;
+        let most_half_edges = plan.up_to("loaded half-edges", HALF_EDGES_PERCENT, useful_bytes) / half_edge_bytes;
+        // A vertex has a value, the end of its list, and perhaps a flag.
+        let vertex_bytes = needs.value_bytes + 2 * size_of::<u32>();
+        let useful_bytes = MOST_INTERVAL_VERTICES.min(vertices as usize) * vertex_bytes;
+        let most_vertices = plan.up_to("loaded vertices", VERTICES_PERCENT, useful_bytes) / vertex_bytes;
+        let transfers_bytes = plan.up_to("transfers", TRANSFERS_PERCENT, slot_words * context.threads * TRANSFER_BYTES);
+        let values_bytes = plan.up_to("values", 100, 2 * vertices as usize * needs.value_bytes + MIB);
 
-        let refuse = |why: String| move |error: Error| Error::invalid(format!("{why}, and {error}"));
-        if hub > possible_halves {
-            return Err(Error::invalid(format!(
-                "a vertex has {hub} edges, more than any --mem holds at once; drop some"
-            )));
-        }
-        budget
-            .grant(hub * half_bytes / 7 * 16)
-            .map_err(refuse(format!("the {hub} edges of one vertex must fit in memory")))?;
-        // An interval has a window in the shard of each later one, with up to two pages to spare.
-        let each_bytes = 128 + if record_words > 0 { 2 * context.disk.page_bytes() } else { 0 };
-        let windows = format!("the graph takes {} intervals", intervals.len());
-        budget.grant(12 * intervals.len() * each_bytes).map_err(refuse(windows))?;
-        let _intervals = budget.grant(128 * intervals.len())?;
-        Ok((Self { needs, vertices, resident, wide, record_words, intervals, _intervals }, degrees))
+        let intervals = index.intervals(most_vertices, most_half_edges)?;
+        Ok(Self {
+            _intervals: context.budget.grant(LISTED_BYTES * intervals.len())?,
+            needs,
+            vertices,
+            resident,
+            wide,
+            record_words,
+            intervals,
+            most_half_edges,
+            transfers_bytes,
+            values_bytes,
+        })
     }
 
     /// The same for plans that put every record in the same place.
-    pub fn outline(&self) -> String {
+    pub fn outline(&self) -> u64 {
         let mut ends = crc32fast::Hasher::new();
         self.intervals.iter().for_each(|interval| ends.update(&interval.vertices.end.to_le_bytes()));
-        format!("{} {}", self.resident, ends.finalize())
+        u64::from(ends.finalize()) << 1 | u64::from(self.resident)
     }
 
     #[inline]
@@ -125,8 +113,23 @@ impl Plan {
         self.intervals.partition_point(|interval| interval.vertices.end <= vertex)
     }
 
-    /// The words that come before the records in an interval's own shard: one for each vertex that stays awake.
-    pub fn flag_words(&self, extent: &Extent) -> usize {
-        if self.needs.selective && !self.resident { extent.len() } else { 0 }
+    pub fn is_hub(&self, interval: &Interval) -> bool {
+        interval.half_edge_count() > self.most_half_edges
     }
+
+    /// The words that come before the records in an interval's own shard: one for each vertex that stays awake.
+    pub fn flag_words(&self, interval: &Interval) -> usize {
+        if self.needs.selective && !self.resident { interval.vertex_count() } else { 0 }
+    }
+}
+
+/// Scratch is a slice, so that of the longest list must fit, and leave as much again for the rest.
+fn reserve_scratch(context: &Context, longest_list: u64, scratch_bytes: usize) -> Result<Grant> {
+    let bytes = longest_list as usize * scratch_bytes;
+    context.budget.grant(2 * bytes).map_err(|error| {
+        Error::invalid(format!(
+            "the scratch for the {longest_list} edges of one vertex must fit in memory, and {error}"
+        ))
+    })?;
+    context.budget.grant(bytes)
 }

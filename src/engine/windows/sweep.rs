@@ -1,192 +1,291 @@
-//! Takes a program through the intervals. Within one, a *run* of consecutive vertices has no edge inside it, so its
+//! Takes updates through the intervals. Within one, a *run* of consecutive vertices has no edge inside it, so its
 //! updates can go in parallel with the effect of going in order.
 
-use std::ops::Range;
+use std::marker::PhantomData;
+use std::ops::{AddAssign, Range};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::interval::{NEW_RUN, Planes, Shards};
-use super::neighbourhood::Scene;
-use super::{Neighbourhood, Program};
-use crate::disk::context::Context;
-use crate::disk::{PagedArray, Snapshot};
-use crate::engine::Vertex;
-use crate::engine::numbers::VertexInputs;
-use crate::engine::stats::{Mode, Phase, Recorder};
+use super::csr::{CsrArrays, NEW_RUN};
+use super::hub::Hub;
+use super::loaded::LoadedInterval;
+use super::plan::{Needs, Plan};
+use super::shards::Shards;
+use super::{Neighbourhood, Payload, build};
+use crate::disk::Snapshot;
+use crate::engine::aggregate::{Aggregate, Plain};
+use crate::engine::array::{Numbering, Values, VertexArray};
+use crate::engine::graph::Graph;
+use crate::engine::saved::{Archive, Saved};
+use crate::engine::stats::{Mode, Phase};
 use crate::runtime::budget::{Buffer, Shareable};
-use crate::runtime::error::Result;
+use crate::runtime::error::{Error, Result};
 
-pub struct Sweeper<'a, P: Program> {
-    context: &'a Context,
-    values: PagedArray<P::Value>,
+/// An update does several times the work of the items that a thread is usually woken for.
+const ITEMS_PER_UPDATED_EDGE: usize = 4;
+
+/// A value `V` for each vertex, and what `P` says that vertices show and edges hold. See [`Graph::sliding_windows`].
+///
+/// It holds most of the job's memory until it is dropped or [finished](Self::finish).
+pub struct SlidingWindows<V, P> {
+    graph: Graph,
+    values: Values<V>,
     /// The values of the interval in memory.
-    held: Buffer<P::Value>,
+    loaded_values: Buffer<V>,
     scratch: Buffer<u64>,
-    stage: Stage,
+    shared: Shared,
+    sweeps: u64,
+    payload: PhantomData<P>,
 }
 
-/// What scenes are made of.
-struct Stage {
+/// What neighbours share.
+struct Shared {
     shards: Shards,
     shown: Buffer<u32>,
     awake: [Buffer<u8>; 2],
     woken: Vec<AtomicBool>,
 }
 
-impl Stage {
-    fn scene(&mut self, number: usize, iteration: u64) -> Result<Scene<'_>> {
+impl Shared {
+    fn load(&mut self, number: usize, sweep: u64) -> Result<LoadedInterval<'_>> {
         self.shards.load(number)?;
-        let Shards { plan, structure, records, .. } = &mut self.shards;
-        Ok(Scene {
+        let Shards { plan, places, structure, records, hub, .. } = &mut self.shards;
+        let interval = &plan.intervals[number];
+        let is_hub = plan.is_hub(interval);
+        Ok(LoadedInterval {
             plan,
+            places,
             number,
-            first: plan.intervals[number].vertices.start,
-            planes: Planes::of(plan, &plan.intervals[number], structure).shared(),
-            records: u32::share(bytemuck::cast_slice_mut(records)),
+            first: interval.vertices.start,
+            csr: if is_hub { CsrArrays::default() } else { CsrArrays::of(plan, interval, structure).shared() },
+            records: if is_hub { &[] } else { u32::share(bytemuck::cast_slice_mut(records)) },
+            hub: hub.as_ref().filter(|_| is_hub),
             shown: u32::share(&mut self.shown),
             awake: self.awake.each_mut().map(|awake| u8::share(awake)),
             woken: &self.woken,
-            iteration,
+            sweep,
+            selective: plan.needs.selective,
         })
     }
 
-    /// Notes which intervals have a vertex that is awake in `iteration`.
-    fn gather_calls(&mut self, iteration: u64) {
-        let (plan, awake) = (&self.shards.plan, &self.awake[iteration as usize % 2]);
-        for (extent, woken) in plan.intervals.iter().zip(&mut self.woken) {
-            let own = awake.get(extent.vertices.start as usize..extent.vertices.end as usize).unwrap_or_default();
+    /// Notes which intervals have a vertex that is awake in `sweep`.
+    fn gather_calls(&mut self, sweep: u64) {
+        let plan = &self.shards.plan;
+        let awake = &self.awake[sweep as usize % 2];
+        for (interval, woken) in plan.intervals.iter().zip(&mut self.woken) {
+            let own = awake.get(interval.vertices.start as usize..interval.vertices.end as usize).unwrap_or_default();
             *woken.get_mut() |= !plan.needs.selective || own.contains(&1);
         }
     }
 }
 
-impl<'a, P: Program> Sweeper<'a, P> {
-    pub fn new(context: &'a Context, shards: Shards) -> Result<Self> {
-        let (budget, plan) = (&context.budget, &shards.plan);
-        let resident = if plan.resident { plan.vertices as usize } else { 0 };
-        let awake = || budget.buffer(resident * usize::from(P::SELECTIVE));
-        let (shown, awake) = (budget.buffer(resident * plan.needs.shown_words)?, [awake()?, awake()?]);
-        let held = budget.buffer(plan.intervals.iter().map(|extent| extent.len()).max().unwrap_or(0))?;
-        let most_halves = plan.intervals.iter().map(|extent| extent.halves).max().unwrap_or(0);
-        let scratch = budget.buffer(most_halves * P::SCRATCH_WORDS)?;
-        let values = PagedArray::new(&context.disk, plan.vertices, budget.share(1, 2))?;
-        let woken = plan.intervals.iter().map(|_| AtomicBool::new(true)).collect();
-        Ok(Self { context, values, held, scratch, stage: Stage { shards, shown, awake, woken } })
-    }
+/// An aggregate, added up as a program's are.
+struct Merged<A>(A);
 
-    pub fn into_values(self) -> PagedArray<P::Value> {
-        self.values
+impl<A: Aggregate> Default for Merged<A> {
+    fn default() -> Self {
+        Self(A::empty())
     }
+}
 
-    /// Goes through all that a checkpoint has of the vertices and edges.
-    pub fn copy(&mut self, snapshot: &mut Snapshot) -> Result<()> {
-        let Stage { shards, shown, awake, woken } = &mut self.stage;
-        snapshot.array(&mut self.values, shards.plan.vertices)?;
-        snapshot.items(shown)?;
-        awake.iter_mut().try_for_each(|awake| snapshot.items(awake))?;
-        for (number, woken) in woken.iter_mut().enumerate() {
-            let mut flag = u8::from(*woken.get_mut());
-            snapshot.item(&mut flag)?;
-            *woken.get_mut() = flag == 1;
-            snapshot.items(shards.own_records(number)?)?;
+impl<A: Aggregate> AddAssign for Merged<A> {
+    fn add_assign(&mut self, other: Self) {
+        self.0.merge(other.0);
+    }
+}
+
+impl<V: Plain, P: Payload> SlidingWindows<V, P> {
+    pub(super) fn new(graph: &Graph, values: VertexArray<V>, needs: Needs) -> Result<Self> {
+        let context = graph.context();
+        let budget = &context.budget;
+        drop(graph.values(&values, Numbering::Ordinal)?);
+        graph.make_room()?;
+        let mut values = values.into_values()?;
+        // The index is built and laid out in the memory that the values get back at the end.
+        if values.pages.memory_bytes() > graph.job.array_window_bytes {
+            values.shrink(0)?;
         }
+        let index = graph.neighbour_index()?;
+        let shards = build::build(context, &index, Plan::new(context, &index, needs)?)?;
+        let plan = &shards.plan;
+        let resident = if plan.resident { plan.vertices as usize } else { 0 };
+        let awake = || budget.buffer(resident * usize::from(needs.selective));
+        let most_vertices = plan.intervals.iter().map(|interval| interval.vertex_count()).max().unwrap_or(0);
+        let most_half_edges = plan.intervals.iter().map(|interval| interval.half_edge_count()).max().unwrap_or(0);
+        values.pages.resize(plan.values_bytes)?;
+        graph.recorder().did_on(context.threads, Phase::Edges);
+        Ok(Self {
+            graph: graph.clone(),
+            values,
+            loaded_values: budget.buffer(most_vertices)?,
+            scratch: budget.buffer(most_half_edges * needs.scratch_words)?,
+            shared: Shared {
+                shown: budget.buffer(resident * needs.shown_words)?,
+                awake: [awake()?, awake()?],
+                woken: plan.intervals.iter().map(|_| AtomicBool::new(true)).collect(),
+                shards,
+            },
+            sweeps: 0,
+            payload: PhantomData,
+        })
+    }
+
+    /// Lets every vertex in turn look at its edges, change its value and return what it shows. This is not a sweep,
+    /// and wakes nobody. Until a vertex has shown something, it shows zeros.
+    pub fn start(&mut self, mut start: impl FnMut(&mut V, Neighbourhood<P>) -> P::Shown) -> Result<()> {
+        self.try_start(|value, around| Ok(start(value, around)))
+    }
+
+    pub(super) fn try_start(
+        &mut self,
+        mut start: impl FnMut(&mut V, Neighbourhood<P>) -> Result<P::Shown>,
+    ) -> Result<()> {
+        self.graph.job.stage("starting", self.graph.vertex_count(), "vertices");
+        for number in 0..self.shared.woken.len() {
+            let vertices = self.shared.shards.plan.intervals[number].vertices.clone();
+            let values = &mut self.loaded_values[..(vertices.end - vertices.start) as usize];
+            let interval = LoadedInterval { selective: false, ..self.shared.load(number, self.sweeps)? };
+            self.values.pages.copy_out(vertices, values)?;
+            for (index, value) in values.iter_mut().enumerate() {
+                let shown = start(value, Neighbourhood::new(&interval, index))?;
+                Neighbourhood::<P>::new(&interval, index).show(shown);
+            }
+            interval.hub.map_or(Ok(()), Hub::flush)?;
+            self.values.pages.copy_back(interval.first, values)?;
+            self.graph.context().observer.advance(values.len() as u64);
+        }
+        self.graph.job.did(Phase::Vertices);
         Ok(())
     }
 
-    pub fn has_work(&self) -> bool {
-        self.stage.woken.iter().any(|woken| woken.load(Relaxed))
+    /// Updates the vertices, with the effect of taking them one at a time in the order of their ids. `update` returns
+    /// what the vertex shows from now on, and may add to an aggregate. A sweep is a round.
+    pub fn sweep<A: Aggregate>(
+        &mut self,
+        update: impl Fn(&mut V, Neighbourhood<P>, &mut A) -> P::Shown + Sync,
+    ) -> Result<A> {
+        let merged = self.sweep_with_scratch(|value, around, _, Merged(aggregate)| update(value, around, aggregate))?;
+        Ok(merged.0)
     }
 
-    /// Gives every vertex its first value, and shows it.
-    pub fn start(&mut self, program: &P, facts: VertexInputs) -> Result<P::Tally> {
-        let [inputs, earlier] =
-            [&facts.values, &facts.earlier].map(|own| own.as_ref().map(crate::disk::Spooled::reader).transpose());
-        let (mut tally, mut readers) = (P::Tally::default(), [inputs?, earlier?]);
-        self.context.stage("starting", self.stage.shards.plan.vertices, "vertices");
-        for number in 0..self.stage.woken.len() {
-            let scene = self.stage.scene(number, 0)?;
-            let held = &mut self.held[..scene.planes.ends.len()];
-            for (index, value) in held.iter_mut().enumerate() {
-                let around = Neighbourhood::<P>::new(&scene, index);
-                let [input, earlier] =
-                    readers.each_mut().map(|own| own.as_mut().map(|numbers| numbers.item()).transpose());
-                let [input, earlier] = [input?, earlier?].map(|number| number.filter(|number| !number.is_nan()));
-                let out_degree = around.edges().filter(|edge| edge.is_out()).count() as u64;
-                let weights = around.edges().filter(|edge| edge.is_out()).map(|edge| edge.weight());
-                let out_weight = if P::WEIGHTED { weights.sum() } else { out_degree as f64 };
-                let vertex = Vertex { ordinal: around.vertex(), out_degree, out_weight, input, earlier };
-                *value = program.start(vertex, &mut tally);
-                around.show(&program.show(value));
-            }
-            self.values.copy_in(scene.first, held)?;
-            self.context.observer.advance(held.len() as u64);
-        }
-        Ok(tally)
-    }
-
-    pub fn iterate(&mut self, program: &P, recorder: &mut Recorder) -> Result<P::Tally> {
-        let (iteration, mut tally, mut updated) = (recorder.round_count(), P::Tally::default(), 0);
-        let woken: Vec<_> = self.stage.woken.iter_mut().map(|woken| std::mem::take(woken.get_mut())).collect();
-        recorder.begin_round();
-        for (number, &woken) in woken.iter().enumerate() {
-            let extent = self.stage.shards.plan.intervals[number].clone();
-            if woken {
-                self.context.disk.check_cancel()?;
-                let (scene, held) = (self.stage.scene(number, iteration)?, &mut self.held[..extent.len()]);
-                self.values.copy_out(extent.vertices.clone(), held)?;
-                let updater = Updater { program, scene: &scene, parallel_items: self.context.grain.parallel_items };
+    pub(super) fn sweep_with_scratch<A: Default + AddAssign + Send>(
+        &mut self,
+        update: impl Fn(&mut V, Neighbourhood<P>, &mut [u64], &mut A) -> P::Shown + Sync,
+    ) -> Result<A> {
+        let context = self.graph.context();
+        let woken: Vec<_> = self.shared.woken.iter_mut().map(|woken| std::mem::take(woken.get_mut())).collect();
+        let task_items = context.grain.parallel_items / ITEMS_PER_UPDATED_EDGE;
+        let mut aggregate = A::default();
+        let mut updated = 0;
+        self.graph.begin_vertex_round();
+        for (number, &is_woken) in woken.iter().enumerate() {
+            let vertices = self.shared.shards.plan.intervals[number].vertices.clone();
+            let values = &mut self.loaded_values[..(vertices.end - vertices.start) as usize];
+            if is_woken {
+                context.disk.check_cancel()?;
+                let interval = self.shared.load(number, self.sweeps)?;
+                self.values.pages.copy_out(vertices, values)?;
+                let updater = Updater { interval: &interval, update: &update, task_items };
+                // A hub has no array of ends, and is a run alone.
+                let ends = if interval.hub.is_some() { &[0] } else { interval.csr.ends };
                 let mut first = 0;
-                for run in scene.planes.ends.chunk_by(|_, end| !P::ORDERED || end & NEW_RUN == 0) {
-                    let vertices = first..first + run.len();
-                    first = vertices.end;
-                    updated += updater.update(vertices.clone(), &mut held[vertices], &mut self.scratch, &mut tally);
+                for run in ends.chunk_by(|_, end| end & NEW_RUN == 0) {
+                    let run = first..first + run.len();
+                    first = run.end;
+                    updated += updater.update(run.clone(), &mut values[run], &mut self.scratch, &mut aggregate);
                 }
-                self.values.copy_back(extent.vertices.start, held)?;
-                recorder.did_on(self.context.threads, Phase::Edges);
+                interval.hub.map_or(Ok(()), Hub::flush)?;
+                self.values.pages.copy_back(interval.first, values)?;
+                self.graph.recorder().did_on(context.threads, Phase::Edges);
             }
-            self.context.observer.advance(extent.len() as u64);
+            context.observer.advance(values.len() as u64);
         }
-        self.stage.gather_calls(iteration + 1);
-        recorder.end_round(if woken.contains(&false) { Mode::Sparse } else { Mode::Dense }, updated)?;
-        Ok(tally)
+        self.sweeps += 1;
+        self.shared.gather_calls(self.sweeps);
+        self.graph.recorder().end_round(if woken.contains(&false) { Mode::Sparse } else { Mode::Dense }, updated)?;
+        Ok(aggregate)
+    }
+
+    /// The sweeps so far.
+    pub fn sweeps(&self) -> u64 {
+        self.sweeps
+    }
+
+    /// Whether the next sweep would update any vertex. Unless sweeps are selective, it would update all.
+    pub fn is_anyone_awake(&self) -> bool {
+        self.shared.woken.iter().any(|woken| woken.load(Relaxed))
+    }
+
+    /// The vertices' values.
+    pub fn finish(mut self) -> VertexArray<V> {
+        self.values.touch();
+        self.graph.adopt(self.values)
     }
 }
 
-struct Updater<'a, P> {
-    program: &'a P,
-    scene: &'a Scene<'a>,
-    parallel_items: usize,
+/// A job resumes only with the same intervals, and so with the same memory and threads.
+impl<V: Plain, P: Payload> Saved for SlidingWindows<V, P> {
+    fn copy(&mut self, _: &Graph, archive: &mut Archive) -> Result<()> {
+        let snapshot: &mut Snapshot = &mut archive.snapshot;
+        let Shared { shards, shown, awake, woken } = &mut self.shared;
+        let mut outline = shards.plan.outline();
+        snapshot.item(&mut outline)?;
+        if outline != shards.plan.outline() {
+            return Err(Error::invalid(
+                "this checkpoint is from a run with other memory or threads; repeat that run's, or start again",
+            ));
+        }
+        snapshot.item(&mut self.sweeps)?;
+        snapshot.array(&mut self.values.pages, shards.plan.vertices)?;
+        snapshot.items(shown)?;
+        awake.iter_mut().try_for_each(|awake| snapshot.items(awake))?;
+        for woken in woken {
+            let mut flag = u8::from(*woken.get_mut());
+            snapshot.item(&mut flag)?;
+            *woken.get_mut() = flag == 1;
+        }
+        shards.copy(snapshot)
+    }
 }
 
-impl<P: Program> Updater<'_, P> {
-    /// Counts the updates. The work is halved by its size alone, so tallies add up alike on any number of threads.
-    fn update(
+struct Updater<'a, F> {
+    interval: &'a LoadedInterval<'a>,
+    update: &'a F,
+    task_items: usize,
+}
+
+impl<F> Updater<'_, F> {
+    /// Counts the updates. The work is halved by its size alone, so aggregates add up alike on any number of threads.
+    fn update<V: Send, P: Payload, A: Default + AddAssign + Send>(
         &self,
         vertices: Range<usize>,
-        values: &mut [P::Value],
+        values: &mut [V],
         scratch: &mut [u64],
-        tally: &mut P::Tally,
-    ) -> u64 {
-        let planes = &self.scene.planes;
-        if vertices.len() > 1 && vertices.len() + planes.halves(vertices.clone()).len() > self.parallel_items / 4 {
+        aggregate: &mut A,
+    ) -> u64
+    where
+        F: Fn(&mut V, Neighbourhood<P>, &mut [u64], &mut A) -> P::Shown + Sync,
+    {
+        let interval = self.interval;
+        let scratch_words = interval.plan.needs.scratch_words;
+        if vertices.len() > 1 && vertices.len() + interval.half_edges(vertices.clone()).len() > self.task_items {
             let middle = vertices.start.midpoint(vertices.end);
             let (values, later_values) = values.split_at_mut(middle - vertices.start);
             let (scratch, later_scratch) =
-                scratch.split_at_mut(planes.halves(vertices.start..middle).len() * P::SCRATCH_WORDS);
-            let mut later_tally = P::Tally::default();
+                scratch.split_at_mut(interval.half_edges(vertices.start..middle).len() * scratch_words);
+            let mut later_aggregate = A::default();
             let counts = rayon::join(
-                || self.update(vertices.start..middle, values, scratch, tally),
-                || self.update(middle..vertices.end, later_values, later_scratch, &mut later_tally),
+                || self.update(vertices.start..middle, values, scratch, aggregate),
+                || self.update(middle..vertices.end, later_values, later_scratch, &mut later_aggregate),
             );
-            *tally += later_tally;
+            *aggregate += later_aggregate;
             return counts.0 + counts.1;
         }
         let mut updated = 0;
         for (index, value) in vertices.zip(values) {
-            let around = Neighbourhood::<P>::new(self.scene, index);
+            let around = Neighbourhood::<P>::new(interval, index);
             if around.take_calls() {
-                let scratch = &mut scratch[..around.halves().len() * P::SCRATCH_WORDS];
-                self.program.update(value, Neighbourhood::new(self.scene, index), scratch, tally);
-                around.show(&self.program.show(value));
+                let scratch = &mut scratch[..around.half_edges().len() * scratch_words];
+                around.show((self.update)(value, Neighbourhood::new(interval, index), scratch, aggregate));
                 updated += 1;
             }
         }

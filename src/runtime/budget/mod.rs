@@ -78,16 +78,6 @@ impl Budget {
         self.0.free_bytes.load(Relaxed)
     }
 
-    /// That fraction of the bytes not yet granted. It reserves nothing.
-    pub fn share(&self, numerator: usize, denominator: usize) -> usize {
-        (self.0.free_bytes.load(Relaxed) / denominator * numerator).min(self.0.part_cap_bytes)
-    }
-
-    /// Whether `count` items of `item_bytes` fit in that share.
-    pub fn fits(&self, count: u64, item_bytes: usize, numerator: usize, denominator: usize) -> bool {
-        count.saturating_mul(item_bytes as u64) <= self.share(numerator, denominator) as u64
-    }
-
     /// Reserves bytes that the caller allocates itself.
     pub fn grant(&self, bytes: usize) -> Result<Grant> {
         match self.0.free_bytes.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(bytes)) {

@@ -1,0 +1,161 @@
+//! Loads the lists of an interval with the neighbours' values, or a hub's list a piece at a time.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::mailboxes;
+use super::plan::Sizes;
+use crate::disk::Bucket;
+use crate::disk::context::Context;
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::{Error, Result};
+use crate::runtime::{cpu, parallel};
+use crate::store::{Interval, NeighbourIndex};
+
+/// Consecutive half-edges. There may be no weights.
+#[derive(Clone, Copy)]
+pub struct Piece<'a, T> {
+    pub links: &'a [u64],
+    pub values: &'a [T],
+    pub weights: &'a [f64],
+}
+
+impl<T> Piece<'_, T> {
+    #[inline]
+    pub fn part(&self, range: Range<usize>) -> Self {
+        let weights = self.weights.get(range.clone()).unwrap_or_default();
+        Self { links: &self.links[range.clone()], values: &self.values[range], weights }
+    }
+}
+
+/// Where the values of an interval's neighbours are.
+pub enum Values<'a, T> {
+    Resident(&'a [T]),
+    Mailbox(Bucket),
+}
+
+/// What pieces are read from.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub context: &'a Context,
+    pub index: &'a NeighbourIndex,
+    pub sizes: &'a Sizes,
+}
+
+/// Room for the half-edges of one interval.
+pub struct HalfEdges<T> {
+    links: Buffer<u64>,
+    values: Buffer<T>,
+    weights: Buffer<f64>,
+    /// While a mailbox is read, where each vertex's next value goes.
+    places: Buffer<u32>,
+}
+
+impl<T: Pod + Send + Sync> HalfEdges<T> {
+    pub fn new(Source { context, sizes, .. }: Source, vertices: usize, half_edges: usize) -> Result<Self> {
+        let budget = &context.budget;
+        Ok(Self {
+            links: budget.buffer(half_edges)?,
+            values: budget.buffer(half_edges)?,
+            weights: budget.buffer(if sizes.weighted { half_edges } else { 0 })?,
+            places: budget.buffer(if sizes.resident { 0 } else { vertices })?,
+        })
+    }
+
+    /// `ends` are those of the interval's lists.
+    pub fn load(
+        &mut self,
+        source: Source,
+        interval: &Interval,
+        ends: &[u32],
+        values: Values<T>,
+    ) -> Result<Piece<'_, T>> {
+        let len = interval.half_edge_count();
+        self.read(source, interval.half_edges.start, len)?;
+        match values {
+            Values::Resident(all) => self.gather(source, all, len),
+            Values::Mailbox(mailbox) => self.deliver(source, ends, mailbox)?,
+        }
+        Ok(self.piece(len))
+    }
+
+    fn piece(&self, len: usize) -> Piece<'_, T> {
+        Piece { links: &self.links, values: &self.values, weights: &self.weights }.part(0..len)
+    }
+
+    fn read(&mut self, Source { index, sizes, .. }: Source, start: u64, len: usize) -> Result<()> {
+        index.read_links(start, &mut self.links[..len], |link| link)?;
+        if sizes.weighted { index.read_weights(start, &mut self.weights[..len]) } else { Ok(()) }
+    }
+
+    fn gather(&mut self, source: Source, all: &[T], len: usize) {
+        let task_len = source.context.grain.parallel_items;
+        let tasks = self.links[..len].chunks(task_len).zip(self.values[..len].chunks_mut(task_len));
+        parallel::for_each(tasks, |(links, values)| {
+            for (at, (value, link)) in values.iter_mut().zip(links).enumerate() {
+                cpu::prefetch(all, links.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later >> 1) as usize));
+                *value = all[(link >> 1) as usize];
+            }
+        });
+    }
+
+    fn deliver(&mut self, source: Source, ends: &[u32], mailbox: Bucket) -> Result<()> {
+        let places = &mut self.places[..ends.len()];
+        places[0] = 0;
+        places[1..].copy_from_slice(&ends[..ends.len() - 1]);
+        let values = &mut self.values[..];
+        mailboxes::read(source.context, source.sizes, mailbox, |messages| {
+            for (receiver, value) in messages.iter() {
+                *values.get_mut(places[receiver] as usize).ok_or_else(|| one_sided(source))? = value;
+                places[receiver] += 1;
+            }
+            Ok(())
+        })?;
+        if places == ends { Ok(()) } else { Err(one_sided(source)) }
+    }
+}
+
+fn one_sided(source: Source) -> Error {
+    Error::damaged(source.index.links.table.path(), "an edge has only one end")
+}
+
+/// A vertex with more half-edges than an interval holds.
+pub struct Hub<'a, T> {
+    pub source: Source<'a>,
+    pub half_edges: Range<u64>,
+    pub values: Values<'a, T>,
+    pub room: &'a mut HalfEdges<T>,
+}
+
+impl<T: Pod + Send + Sync> Hub<'_, T> {
+    pub fn degree(&self) -> u64 {
+        self.half_edges.end - self.half_edges.start
+    }
+
+    pub fn for_each_piece(&mut self, each: &mut dyn FnMut(Piece<T>) -> Result<()>) -> Result<()> {
+        let Self { source, half_edges, values, room } = self;
+        let most = source.sizes.most_half_edges;
+        match values {
+            Values::Resident(all) => half_edges.clone().step_by(most).try_for_each(|start| {
+                let len = most.min((half_edges.end - start) as usize);
+                room.read(*source, start, len)?;
+                room.gather(*source, all, len);
+                each(room.piece(len))
+            }),
+            Values::Mailbox(mailbox) => {
+                let mut start = half_edges.start;
+                mailboxes::read(source.context, source.sizes, mailbox.clone(), |messages| {
+                    let len = messages.iter().len();
+                    if start + len as u64 > half_edges.end {
+                        return Err(one_sided(*source));
+                    }
+                    room.read(*source, start, len)?;
+                    room.values.iter_mut().zip(messages.iter()).for_each(|(place, (_, value))| *place = value);
+                    start += len as u64;
+                    each(room.piece(len))
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! What a visit sees: one vertex's neighbours, whether its list is in memory or comes in pieces.
+
+use bytemuck::Pod;
+
+use super::interval::{Hub, Piece};
+use crate::disk::Sorter;
+use crate::ids::Ordinal;
+use crate::runtime::error::Result;
+
+/// Words of scratch for each half-edge: a key and a weight.
+pub const SCRATCH_WORDS: usize = 2;
+
+/// The other end of one of a vertex's edges.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Neighbour<T> {
+    /// Which vertex it is.
+    pub vertex: Ordinal,
+    /// Its value.
+    pub value: T,
+    /// The edge's weight, if weights were asked for and the graph has them; otherwise 1.
+    pub weight: f64,
+    /// Whether the edge leaves the visited vertex. An undirected edge between two vertices is both out and in.
+    pub is_out: bool,
+    /// Whether the edge enters the visited vertex.
+    pub is_in: bool,
+}
+
+/// A vertex and its neighbours. Every method works at any degree, and may be called again.
+pub struct Neighbours<'a, T> {
+    pub(super) vertex: u64,
+    pub(super) value: T,
+    pub(super) directed: bool,
+    pub(super) list: List<'a, T>,
+}
+
+pub(super) enum List<'a, T> {
+    Loaded { piece: Piece<'a, T>, scratch: &'a mut [u64] },
+    Hub(Hub<'a, T>),
+}
+
+impl<T: Pod + Send + Sync> Neighbours<'_, T> {
+    /// The vertex being visited.
+    #[inline]
+    pub fn vertex(&self) -> Ordinal {
+        Ordinal(self.vertex)
+    }
+
+    /// Its own value.
+    #[inline]
+    pub fn value(&self) -> T {
+        self.value
+    }
+
+    /// Calls `each` for every in-edge and out-edge, in order of their other ends. A self-loop comes twice, as in and
+    /// as out.
+    #[inline]
+    pub fn for_each(&mut self, mut each: impl FnMut(Neighbour<T>)) -> Result<()> {
+        let Self { vertex, directed, .. } = *self;
+        match &mut self.list {
+            List::Loaded { piece, .. } => {
+                neighbours(*piece, vertex, directed).for_each(each);
+                Ok(())
+            }
+            List::Hub(hub) => hub.for_each_piece(&mut |piece| {
+                neighbours(piece, vertex, directed).for_each(&mut each);
+                Ok(())
+            }),
+        }
+    }
+
+    /// Calls `each` with every `key` that a neighbour has, ascending, and the count of edges to neighbours that have it.
+    #[inline]
+    pub fn count_by(
+        &mut self,
+        key: impl Fn(Neighbour<T>) -> Option<u64>,
+        mut each: impl FnMut(u64, u64),
+    ) -> Result<()> {
+        let Self { vertex, directed, .. } = *self;
+        match &mut self.list {
+            List::Loaded { piece, scratch } => {
+                let keys = collect(neighbours(*piece, vertex, directed).filter_map(key), scratch);
+                count_keys(keys, each);
+                Ok(())
+            }
+            List::Hub(_) => {
+                let mut open = None;
+                self.for_each_sorted(
+                    |neighbour| Some([key(neighbour)?]),
+                    |[key]| add_to_open(&mut open, key, 1, &mut each),
+                )?;
+                open.into_iter().for_each(|(key, count)| each(key, count));
+                Ok(())
+            }
+        }
+    }
+
+    /// The same with the weight of those edges together. The sums do not depend on memory or threads.
+    pub fn weigh_by(
+        &mut self,
+        key: impl Fn(Neighbour<T>) -> Option<u64>,
+        mut each: impl FnMut(u64, f64),
+    ) -> Result<()> {
+        let mut open = None;
+        self.for_each_sorted(
+            |neighbour| Some([key(neighbour)?, neighbour.weight.to_bits()]),
+            |[key, weight]| add_to_open(&mut open, key, f64::from_bits(weight), &mut each),
+        )?;
+        open.into_iter().for_each(|(key, weight)| each(key, weight));
+        Ok(())
+    }
+
+    /// Sorts a record of each neighbour, through disk if need be.
+    fn for_each_sorted<const N: usize>(
+        &mut self,
+        record: impl Fn(Neighbour<T>) -> Option<[u64; N]>,
+        mut each: impl FnMut([u64; N]),
+    ) -> Result<()> {
+        let Self { vertex, directed, .. } = *self;
+        match &mut self.list {
+            List::Loaded { piece, scratch } => {
+                let records =
+                    collect(neighbours(*piece, vertex, directed).filter_map(record), scratch.as_chunks_mut().0);
+                records.sort_unstable();
+                records.iter().copied().for_each(each);
+                Ok(())
+            }
+            List::Hub(hub) => {
+                let mut sorter = Sorter::new(&hub.source.context.disk, hub.source.sizes.hub_sort_bytes, hub.degree())?;
+                hub.for_each_piece(&mut |piece| {
+                    neighbours(piece, vertex, directed).filter_map(&record).try_for_each(|record| sorter.push(record))
+                })?;
+                sorter.sorted(hub.source.sizes.hub_sort_bytes)?.for_each(|records| {
+                    records.iter().copied().for_each(&mut each);
+                    Ok(())
+                })
+            }
+        }
+    }
+}
+
+#[inline]
+fn neighbours<T: Pod>(piece: Piece<T>, vertex: u64, directed: bool) -> impl Iterator<Item = Neighbour<T>> {
+    piece.links.iter().zip(piece.values).enumerate().map(move |(at, (&link, &value))| {
+        let other = link >> 1;
+        let leaves = (link & 1 == 1) == (vertex <= other);
+        let goes_both_ways = !directed & (vertex != other);
+        Neighbour {
+            vertex: Ordinal(other),
+            value,
+            weight: piece.weights.get(at).copied().unwrap_or(1.),
+            is_out: goes_both_ways | leaves,
+            is_in: goes_both_ways | !leaves,
+        }
+    })
+}
+
+/// `room` is long enough for the items.
+#[inline]
+fn collect<T>(items: impl Iterator<Item = T>, room: &mut [T]) -> &mut [T] {
+    let len = items.fold(0, |len, item| {
+        room[len] = item;
+        len + 1
+    });
+    &mut room[..len]
+}
+
+/// Adds to the total of the current key, or hands that on and starts the next.
+#[inline]
+fn add_to_open<A: std::ops::AddAssign>(
+    open: &mut Option<(u64, A)>,
+    key: u64,
+    amount: A,
+    each: &mut impl FnMut(u64, A),
+) {
+    match open {
+        Some((current, total)) if *current == key => *total += amount,
+        _ => open.replace((key, amount)).into_iter().for_each(|(key, total)| each(key, total)),
+    }
+}
+
+/// Most neighbours often share one key. The key in the middle is likely to be it, and is counted without sorting.
+#[inline]
+pub fn count_keys(keys: &mut [u64], mut each: impl FnMut(u64, u64)) {
+    let Some(&common) = keys.get(keys.len() / 2) else { return };
+    let mut other_count = 0;
+    for at in 0..keys.len() {
+        let key = keys[at];
+        keys[other_count] = key;
+        other_count += usize::from(key != common);
+    }
+    let common_count = keys.len() - other_count;
+    let others = &mut keys[..other_count];
+    others.sort_unstable();
+    let (below, above) = others.split_at(others.partition_point(|&key| key < common));
+    below.chunk_by(|a, b| a == b).for_each(|equal| each(equal[0], equal.len() as u64));
+    each(common, common_count as u64);
+    above.chunk_by(|a, b| a == b).for_each(|equal| each(equal[0], equal.len() as u64));
+}

@@ -1,0 +1,126 @@
+//! Visits each vertex with its sorted list of neighbours and their values. The lists come from an index that the store
+//! keeps, and that sliding windows and triangles read too.
+
+pub(super) mod half_edges;
+mod index;
+mod interval;
+mod list;
+mod mailboxes;
+mod pass;
+mod plan;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use list::count_keys;
+pub use list::{Neighbour, Neighbours};
+
+use super::aggregate::{Aggregate, Plain};
+use super::array::{Numbering, VertexArray};
+use super::graph::Graph;
+use super::stats::{Mode, Phase};
+use crate::runtime::error::Result;
+use crate::store::NeighbourIndex;
+use interval::Source;
+use plan::{Needs, Sizes};
+
+/// As the job's workspace, says that its last operator was this one.
+struct LastOperator;
+
+impl Graph {
+    /// Calls `visit` for every vertex, on all threads, with its [`Neighbours`] and their `values`, its own item of
+    /// `results`, and an aggregate to add to. No visit sees what another does. This is a round.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir().unwrap();
+    /// # let store = vpart::partition_edges([(1, 2), (2, 3), (3, 4)], dir.path(), &Default::default(), &Default::default())?;
+    /// # store.compute(&Default::default(), |graph| {
+    /// let ages = graph.array(30u32)?;
+    /// let mut oldest = graph.array(0u32)?;
+    /// let edge_ends: u64 = graph.neighbours(&ages, &mut oldest, |neighbours, oldest, count| {
+    ///     neighbours.for_each(|neighbour| {
+    ///         *oldest = neighbour.value.max(*oldest);
+    ///         *count += 1;
+    ///     })
+    /// })?;
+    /// # assert_eq!(edge_ends, 6);
+    /// # Ok(())
+    /// # })?;
+    /// # Ok::<(), vpart::Error>(())
+    /// ```
+    pub fn neighbours<T: Plain, U: Plain, A: Aggregate>(
+        &self,
+        values: &VertexArray<T>,
+        results: &mut VertexArray<U>,
+        visit: impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync,
+    ) -> Result<A> {
+        self.visit_neighbours(false, values, results, &visit)
+    }
+
+    /// The same, and each [`Neighbour`] has the weight of its edge.
+    pub fn weighted_neighbours<T: Plain, U: Plain, A: Aggregate>(
+        &self,
+        values: &VertexArray<T>,
+        results: &mut VertexArray<U>,
+        visit: impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync,
+    ) -> Result<A> {
+        self.visit_neighbours(self.is_weighted(), values, results, &visit)
+    }
+
+    fn visit_neighbours<T: Plain, U: Plain, A: Aggregate>(
+        &self,
+        weighted: bool,
+        values: &VertexArray<T>,
+        results: &VertexArray<U>,
+        visit: &(impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync),
+    ) -> Result<A> {
+        self.check_one_host("visiting neighbours")?;
+        let context = self.context();
+        let goes_on = self.job.take_workspace::<LastOperator>().is_some() && self.job.shows_rounds.get();
+        let index = self.neighbour_index()?;
+        // While one array is renumbered, the other can give way.
+        drop(self.values(results, Numbering::Ordinal)?);
+        let mut values = self.values(values, Numbering::Ordinal)?;
+        let mut results = self.values(results, Numbering::Ordinal)?;
+        self.make_room()?;
+
+        let needs = Needs { value_bytes: size_of::<T>(), result_bytes: size_of::<U>(), weighted };
+        let sizes = Sizes::plan(context, &index, needs, values.pages.memory_bytes() + results.pages.memory_bytes());
+        results.shrink(sizes.results_bytes)?;
+        values.pages.resize(sizes.values_bytes)?;
+        results.pages.resize(sizes.results_bytes)?;
+        results.touch();
+        self.job.did(Phase::Vertices);
+
+        self.job.shows_rounds.set(goes_on);
+        self.begin_vertex_round();
+        let source = Source { context, index: &index, sizes: &sizes };
+        let aggregate = pass::run(source, self.is_directed(), &mut values.pages, &mut results.pages, visit)?;
+        self.job.keep_workspace(Box::new(LastOperator));
+        let mut recorder = self.recorder();
+        recorder.did_on(context.threads, Phase::Edges);
+        recorder.end_round(Mode::Dense, index.vertices)?;
+        Ok(aggregate)
+    }
+
+    /// Even if the store cannot keep the index, a graph builds it only once.
+    pub(super) fn neighbour_index(&self) -> Result<NeighbourIndex> {
+        if let Some(index) = self.neighbour_index.get() {
+            return Ok(index.clone());
+        }
+        self.make_room()?;
+        let index = index::open(self.store())?;
+        self.recorder().did_on(self.context().threads, Phase::Edges);
+        Ok(self.neighbour_index.get_or_init(|| index).clone())
+    }
+
+    /// Starts a round whose progress is counted in vertices.
+    pub(super) fn begin_vertex_round(&self) {
+        let mut recorder = self.recorder();
+        if !self.job.shows_rounds.replace(true) {
+            let rounds = self.job.expected_rounds.get().map(|all| all.saturating_sub(recorder.round_count()));
+            let vertices = rounds.map(|rounds| rounds.saturating_mul(self.vertex_count()));
+            self.context().observer.stage("running", vertices, "vertices");
+        }
+        recorder.begin_round();
+    }
+}

@@ -1,0 +1,148 @@
+//! Visits every vertex, an interval at a time and on all threads.
+
+use std::ops::Range;
+
+use bytemuck::Pod;
+
+use super::interval::{HalfEdges, Hub, Piece, Source, Values};
+use super::list::{List, Neighbours, SCRATCH_WORDS};
+use super::mailboxes;
+use crate::disk::PagedArray;
+use crate::engine::aggregate::Aggregate;
+use crate::runtime::error::Result;
+use crate::runtime::parallel;
+use crate::store::Interval;
+
+/// A thread's share of a loaded interval.
+struct Task<'a, U, A> {
+    vertices: Range<usize>,
+    results: &'a mut [U],
+    scratch: &'a mut [u64],
+    aggregate: A,
+}
+
+/// The arrays have the sizes that the plan gives them.
+pub fn run<T, U, A>(
+    source: Source,
+    directed: bool,
+    values: &mut PagedArray<T>,
+    results: &mut PagedArray<U>,
+    visit: &(impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync),
+) -> Result<A>
+where
+    T: Pod + Send + Sync,
+    U: Pod + Send + Sync,
+    A: Aggregate,
+{
+    let Source { context, index, sizes } = source;
+    let budget = &context.budget;
+    let intervals = index.intervals(sizes.most_vertices, sizes.most_half_edges)?;
+    let _intervals = budget.grant(size_of_val(&intervals[..]))?;
+    let most_vertices = sizes.most_vertices.min(index.vertices as usize);
+    let most_half_edges = sizes.most_half_edges.min(index.half_edges() as usize);
+    let mut room = HalfEdges::new(source, most_vertices, most_half_edges)?;
+    let mut scratch = budget.buffer::<u64>(SCRATCH_WORDS * most_half_edges)?;
+    let mut ends = budget.buffer::<u32>(most_vertices)?;
+    let mut own_values = budget.buffer::<T>(most_vertices)?;
+    let mut own_results = budget.buffer::<U>(most_vertices)?;
+    let mut aggregate = A::empty();
+
+    for group in intervals.chunks(mailboxes::most_at_once(context, sizes)) {
+        let mut mailboxes = match sizes.resident {
+            true => Vec::new().into_iter(),
+            false => mailboxes::fill(context, index, sizes, group, values, &mut own_values)?.into_iter(),
+        };
+        for interval in group {
+            context.disk.check_cancel()?;
+            let count = interval.vertex_count();
+            let own_values = &mut own_values[..count];
+            let own_results = &mut own_results[..count];
+            values.copy_out(interval.vertices.clone(), own_values)?;
+            results.copy_out(interval.vertices.clone(), own_results)?;
+            let values = match mailboxes.next() {
+                Some(mailbox) => Values::Mailbox(mailbox),
+                None => Values::Resident(values.read(0..index.vertices)?),
+            };
+            if interval.half_edge_count() > sizes.most_half_edges {
+                let list = List::Hub(Hub { source, half_edges: interval.half_edges.clone(), values, room: &mut room });
+                let mut neighbours =
+                    Neighbours { vertex: interval.vertices.start, value: own_values[0], directed, list };
+                visit(&mut neighbours, &mut own_results[0], &mut aggregate)?;
+            } else {
+                let ends = &mut ends[..count];
+                index.read_ends(interval, ends)?;
+                let half_edges = room.load(source, interval, ends, values)?;
+                let loaded = Loaded { interval, directed, ends, values: own_values, half_edges };
+                let mut tasks = loaded.tasks(context.grain.parallel_items, own_results, &mut scratch);
+                parallel::try_for_each(&mut tasks, |task| loaded.visit(task, visit))?;
+                tasks.into_iter().for_each(|task| aggregate.merge(task.aggregate));
+            }
+            results.copy_back(interval.vertices.start, own_results)?;
+            context.observer.advance(count as u64);
+        }
+    }
+    Ok(aggregate)
+}
+
+/// An interval in memory.
+struct Loaded<'a, T> {
+    interval: &'a Interval,
+    directed: bool,
+    ends: &'a [u32],
+    values: &'a [T],
+    half_edges: Piece<'a, T>,
+}
+
+impl<T: Pod + Send + Sync> Loaded<'_, T> {
+    #[inline]
+    fn half_edges_of(&self, vertices: Range<usize>) -> Range<usize> {
+        let start_of = |vertex: usize| vertex.checked_sub(1).map_or(0, |before| self.ends[before] as usize);
+        start_of(vertices.start)..start_of(vertices.end)
+    }
+
+    /// Each has up to `task_items` vertices, and about as many half-edges.
+    fn tasks<'a, U, A: Aggregate>(
+        &self,
+        task_items: usize,
+        mut results: &'a mut [U],
+        mut scratch: &'a mut [u64],
+    ) -> Vec<Task<'a, U, A>> {
+        let mut tasks = Vec::new();
+        let mut first = 0;
+        while first < self.ends.len() {
+            let bound = self.half_edges_of(first..first).start + task_items;
+            let fitting = self.ends[first..].partition_point(|&end| end as usize <= bound);
+            let vertices = first..first + fitting.clamp(1, task_items);
+            let scratch_words = SCRATCH_WORDS * self.half_edges_of(vertices.clone()).len();
+            first = vertices.end;
+            tasks.push(Task {
+                results: results.split_off_mut(..vertices.len()).unwrap_or_default(),
+                scratch: scratch.split_off_mut(..scratch_words).unwrap_or_default(),
+                vertices,
+                aggregate: A::empty(),
+            });
+        }
+        tasks
+    }
+
+    fn visit<U, A: Aggregate>(
+        &self,
+        task: &mut Task<U, A>,
+        visit: &impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()>,
+    ) -> Result<()> {
+        // Tasks lie side by side, so threads that added to them in place would share cache lines.
+        let mut aggregate = A::empty();
+        for (at, result) in task.vertices.clone().zip(task.results.iter_mut()) {
+            let piece = self.half_edges.part(self.half_edges_of(at..at + 1));
+            let mut neighbours = Neighbours {
+                vertex: self.interval.vertices.start + at as u64,
+                value: self.values[at],
+                directed: self.directed,
+                list: List::Loaded { piece, scratch: task.scratch },
+            };
+            visit(&mut neighbours, result, &mut aggregate)?;
+        }
+        task.aggregate = aggregate;
+        Ok(())
+    }
+}
