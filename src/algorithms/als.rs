@@ -7,7 +7,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::operators::{Aggregate, Graph, Neighbourhood, Payload, VertexArray, WindowOptions};
+use crate::operators::{Aggregate, Graph, Neighbourhood, Payload, VertexArray, VisitOptions};
 use crate::runtime::setting::{BIPARTITE, WEIGHT, setting};
 use crate::{Error, Ordinal, Result};
 
@@ -105,7 +105,7 @@ pub fn als<const ROOM: usize>(graph: &Graph, options: &AlsOptions) -> Result<Fac
     graph.declare("als", &(ROOM, options))?;
     graph.expect_rounds(Some(options.sweeps()));
     let zeros = graph.array([0.; ROOM])?;
-    let mut windows = graph.sliding_windows::<_, [f32; ROOM], ()>(zeros, WindowOptions::new().weighted(true))?;
+    let mut windows = graph.sliding_windows::<_, [f32; ROOM], ()>(zeros, VisitOptions::new().weighted(true))?;
     let mut model = Model { options: options.clone(), mean: 0. };
     windows.start(|own, around| {
         *own = model.first_factors(around.vertex());

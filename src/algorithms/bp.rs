@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::operators::{Graph, Neighbourhood, Payload, VertexArray, WindowOptions};
+use crate::operators::{Graph, Neighbourhood, Payload, VertexArray, VisitOptions};
 use crate::runtime::setting::{WEIGHT, setting};
 use crate::{Error, Result};
 
@@ -104,7 +104,7 @@ pub fn bp(graph: &Graph, priors: &VertexArray<f64>, options: &BpOptions) -> Resu
     }
     graph.declare("bp", options)?;
     let odds = graph.map(priors, |&prior| [if prior.is_nan() { 0. } else { log_odds(prior) }; 2])?;
-    let sweeps = WindowOptions::new().weighted(options.weighted).selective(true);
+    let sweeps = VisitOptions::new().weighted(options.weighted).selective(true);
     let mut windows = graph.sliding_windows::<Odds, (), Messages>(odds, sweeps)?;
     let coupling = log_odds(options.agreement);
     let mut changed = 0;

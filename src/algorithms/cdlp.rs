@@ -4,7 +4,7 @@
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::operators::{Aggregate, Graph, Neighbour, VertexArray};
+use crate::operators::{Aggregate, Graph, Neighbour, VertexArray, VisitOptions};
 use crate::runtime::setting::setting;
 use crate::{Ordinal, Result};
 
@@ -45,7 +45,7 @@ impl Labels {
     }
 }
 
-/// Synchronous label propagation. Every vertex starts with a label of its own.
+/// Synchronous label propagation. Every vertex starts with a label of its own. Only those beside a change vote again.
 pub fn cdlp(graph: &Graph, options: &CdlpOptions) -> Result<Labels> {
     graph.declare("cdlp", options)?;
     graph.expect_rounds(Some(options.iterations));
@@ -58,15 +58,16 @@ pub fn cdlp(graph: &Graph, options: &CdlpOptions) -> Result<Labels> {
     // Both half-edges of an undirected self-loop are one neighbour.
     let directed = graph.is_directed();
     let vote = |neighbour: Neighbour<Ordinal>| (directed || neighbour.is_out).then_some(neighbour.value.0);
+    let mut rounds = graph.neighbour_rounds(VisitOptions::new().selective(true))?;
     let mut checkpointer = graph.checkpointer()?;
     while iterations < options.iterations && (iterations == 0 || changes.all > 0) {
         checkpointer.step(&mut [&mut iterations, &mut labels, &mut next])?;
-        changes = graph.neighbours(&labels, &mut next, |neighbours, next, changes: &mut Changes| {
+        changes = rounds.visit(&labels, &mut next, |neighbours, next, changes: &mut Changes| {
             let mut election = Election::new(neighbours.value());
             neighbours.count_by(vote, |label, votes| election.consider(label, votes))?;
             changes.count(*next, neighbours.value(), election.winner);
             *next = election.winner;
-            Ok(())
+            if election.winner == neighbours.value() { Ok(()) } else { neighbours.wake() }
         })?;
         std::mem::swap(&mut labels, &mut next);
         iterations += 1;

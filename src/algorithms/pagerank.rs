@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::convergence::{Convergence, Stop};
 use crate::operators::{
-    Aggregate, EdgeFunction, Graph, Neighbourhood, Numbers, NumbersFile, Payload, Plain, VertexArray, WindowOptions,
+    Aggregate, EdgeFunction, Graph, Neighbourhood, Numbers, NumbersFile, Payload, Plain, VertexArray, VisitOptions,
 };
 use crate::runtime::setting::{Setting, WEIGHT, setting};
 use crate::{Cell, Direction, Error, Result, Spread};
@@ -159,7 +159,7 @@ fn sweep(graph: &Graph, options: &PageRankOptions, convergence: &mut Convergence
     let pages = start::<Power<f64>>(graph, options)?;
     let at_start = |page: &[f64; 2]| SweepSums { sums: Sums::at_start(page[0], Power::dangles(page)), total: page[0] };
     let mut last = graph.reduce(&graph.all(), &pages, at_start)?;
-    let mut windows = graph.sliding_windows::<_, f64, ()>(pages, WindowOptions::new())?;
+    let mut windows = graph.sliding_windows::<_, f64, ()>(pages, VisitOptions::new())?;
     windows.start(|page, _| Power::send(page))?;
     let mut checkpointer = graph.checkpointer()?;
     loop {

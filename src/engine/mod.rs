@@ -46,7 +46,7 @@ pub use graph::Graph;
 pub(crate) use graph::compute;
 pub use job::JobOptions;
 pub(crate) use neighbours::count_keys;
-pub use neighbours::{Neighbour, Neighbours};
+pub use neighbours::{Neighbour, NeighbourRounds, Neighbours, VisitOptions};
 pub use numbers::{Numbers, NumbersFile, Spread};
 pub(crate) use program::decoder;
 #[cfg(feature = "cluster")]

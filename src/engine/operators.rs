@@ -8,7 +8,7 @@
 //! | Make arrays and sets | [`Graph::array`], [`Graph::array_from`], [`Graph::read_numbers`], [`Graph::all`], [`Graph::set_of`] |
 //! | Send along edges | [`Graph::edge_map`], with an [`EdgeFunction`] |
 //! | Visit vertices | [`Graph::vertex_map`], [`Graph::select`], [`Graph::reduce`], [`Graph::map`], [`Graph::zip`] |
-//! | Visit neighbours | [`Graph::neighbours`], [`Graph::sliding_windows`], [`Graph::count_triangles`] |
+//! | Visit neighbours | [`Graph::neighbours`], [`Graph::neighbour_rounds`], [`Graph::sliding_windows`], [`Graph::count_triangles`] |
 //! | Total by group | [`Graph::reduce_by_key`], [`Graph::name_groups`], [`Graph::union_find`] |
 //! | Go nearest first | [`Graph::bucket_queue`] |
 //! | Derive a graph | [`Graph::transpose`], [`Graph::symmetrize`], [`Graph::simplify`], [`Graph::filter`], [`Graph::induce`], [`Graph::contract`] |
@@ -18,8 +18,9 @@
 //!
 //! `examples/ferries.rs` is a whole algorithm.
 
-pub use super::windows::{Edge, Neighbourhood, Payload, SlidingWindows, WindowOptions};
+pub use super::windows::{Edge, Neighbourhood, Payload, SlidingWindows};
 pub use super::{
     Aggregate, BucketQueue, Checkpointer, Components, Contraction, EdgeFunction, Graph, JobOptions, Least, LocalArray,
-    Neighbour, Neighbours, Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, TriangleCount, VertexArray, VertexSet,
+    Neighbour, NeighbourRounds, Neighbours, Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, TriangleCount,
+    VertexArray, VertexSet, VisitOptions,
 };

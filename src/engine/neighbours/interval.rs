@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
+use super::awake::Awake;
 use super::mailboxes;
 use super::plan::Sizes;
 use crate::disk::Bucket;
@@ -12,6 +13,9 @@ use crate::runtime::budget::Buffer;
 use crate::runtime::error::{Error, Result};
 use crate::runtime::{cpu, parallel};
 use crate::store::{Interval, NeighbourIndex};
+
+/// Reading one list alone costs about as much as this many half-edges in sequence.
+const HALF_EDGES_PER_SEEK: usize = 8192;
 
 /// Consecutive half-edges. There may be no weights.
 #[derive(Clone, Copy)]
@@ -41,6 +45,7 @@ pub struct Source<'a> {
     pub context: &'a Context,
     pub index: &'a NeighbourIndex,
     pub sizes: &'a Sizes,
+    pub awake: Awake<'a>,
 }
 
 /// Room for the half-edges of one interval.
@@ -63,7 +68,7 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
         })
     }
 
-    /// `ends` are those of the interval's lists.
+    /// `ends` are those of the interval's lists. Only the lists of vertices that are awake are sure to be loaded.
     pub fn load(
         &mut self,
         source: Source,
@@ -72,10 +77,27 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
         values: Values<T>,
     ) -> Result<Piece<'_, T>> {
         let len = interval.half_edge_count();
-        self.read(source, interval.half_edges.start, len)?;
-        match values {
-            Values::Resident(all) => self.gather(source, all, len),
-            Values::Mailbox(mailbox) => self.deliver(source, ends, mailbox)?,
+        let first = interval.vertices.start;
+        let awake_lists = || {
+            let places = source.awake.among(interval.vertices.clone()).map(|vertex| (vertex - first) as usize);
+            places.map(|at| at.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[at] as usize)
+        };
+        let cost =
+            |sum: usize, list: Range<usize>| Some(sum + HALF_EDGES_PER_SEEK + list.len()).filter(|&sum| sum < len);
+        let seeks = source
+            .context
+            .grain
+            .dense_rounds
+            .map_or_else(|| awake_lists().try_fold(0, cost).is_some(), |dense| dense & 1 == 0);
+        let ranges: Vec<_> = if seeks { awake_lists().collect() } else { std::iter::once(0..len).collect() };
+        for range in ranges {
+            self.read(source, interval.half_edges.start + range.start as u64, range.clone())?;
+            if let Values::Resident(all) = values {
+                self.gather(source, all, range);
+            }
+        }
+        if let Values::Mailbox(mailbox) = values {
+            self.deliver(source, first, ends, mailbox)?;
         }
         Ok(self.piece(len))
     }
@@ -84,14 +106,14 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
         Piece { links: &self.links, values: &self.values, weights: &self.weights }.part(0..len)
     }
 
-    fn read(&mut self, Source { index, sizes, .. }: Source, start: u64, len: usize) -> Result<()> {
-        index.read_links(start, &mut self.links[..len], |link| link)?;
-        if sizes.weighted { index.read_weights(start, &mut self.weights[..len]) } else { Ok(()) }
+    fn read(&mut self, Source { index, sizes, .. }: Source, start: u64, into: Range<usize>) -> Result<()> {
+        index.read_links(start, &mut self.links[into.clone()], |link| link)?;
+        if sizes.weighted { index.read_weights(start, &mut self.weights[into]) } else { Ok(()) }
     }
 
-    fn gather(&mut self, source: Source, all: &[T], len: usize) {
+    fn gather(&mut self, source: Source, all: &[T], range: Range<usize>) {
         let task_len = source.context.grain.parallel_items;
-        let tasks = self.links[..len].chunks(task_len).zip(self.values[..len].chunks_mut(task_len));
+        let tasks = self.links[range.clone()].chunks(task_len).zip(self.values[range].chunks_mut(task_len));
         parallel::for_each(tasks, |(links, values)| {
             for (at, (value, link)) in values.iter_mut().zip(links).enumerate() {
                 cpu::prefetch(all, links.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later >> 1) as usize));
@@ -100,7 +122,7 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
         });
     }
 
-    fn deliver(&mut self, source: Source, ends: &[u32], mailbox: Bucket) -> Result<()> {
+    fn deliver(&mut self, source: Source, first: u64, ends: &[u32], mailbox: Bucket) -> Result<()> {
         let places = &mut self.places[..ends.len()];
         places[0] = 0;
         places[1..].copy_from_slice(&ends[..ends.len() - 1]);
@@ -112,7 +134,8 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
             }
             Ok(())
         })?;
-        if places == ends { Ok(()) } else { Err(one_sided(source)) }
+        let is_full = |vertex: u64| places[(vertex - first) as usize] == ends[(vertex - first) as usize];
+        if source.awake.among(first..first + ends.len() as u64).all(is_full) { Ok(()) } else { Err(one_sided(source)) }
     }
 }
 
@@ -139,8 +162,8 @@ impl<T: Pod + Send + Sync> Hub<'_, T> {
         match values {
             Values::Resident(all) => half_edges.clone().step_by(most).try_for_each(|start| {
                 let len = most.min((half_edges.end - start) as usize);
-                room.read(*source, start, len)?;
-                room.gather(*source, all, len);
+                room.read(*source, start, 0..len)?;
+                room.gather(*source, all, 0..len);
                 each(room.piece(len))
             }),
             Values::Mailbox(mailbox) => {
@@ -150,7 +173,7 @@ impl<T: Pod + Send + Sync> Hub<'_, T> {
                     if start + len as u64 > half_edges.end {
                         return Err(one_sided(*source));
                     }
-                    room.read(*source, start, len)?;
+                    room.read(*source, start, 0..len)?;
                     room.values.iter_mut().zip(messages.iter()).for_each(|(place, (_, value))| *place = value);
                     start += len as u64;
                     each(room.piece(len))

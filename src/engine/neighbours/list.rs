@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 
+use super::awake::Awake;
 use super::interval::{Hub, Piece};
 use crate::disk::Sorter;
 use crate::ids::Ordinal;
@@ -31,6 +32,7 @@ pub struct Neighbours<'a, T> {
     pub(super) vertex: u64,
     pub(super) value: T,
     pub(super) directed: bool,
+    pub(super) awake: Awake<'a>,
     pub(super) list: List<'a, T>,
 }
 
@@ -67,6 +69,17 @@ impl<T: Pod + Send + Sync> Neighbours<'_, T> {
                 Ok(())
             }),
         }
+    }
+
+    /// If rounds are selective, has the next one visit this vertex and all its neighbours.
+    #[inline]
+    pub fn wake(&mut self) -> Result<()> {
+        let awake = self.awake;
+        if !awake.notes_calls() {
+            return Ok(());
+        }
+        awake.wake(self.vertex);
+        self.for_each(|neighbour| awake.wake(neighbour.vertex.0))
     }
 
     /// Calls `each` with every `key` that a neighbour has, ascending, and the count of edges to neighbours that have it.
@@ -183,6 +196,9 @@ fn add_to_open<A: std::ops::AddAssign>(
 #[inline]
 pub fn count_keys(keys: &mut [u64], mut each: impl FnMut(u64, u64)) {
     let Some(&common) = keys.get(keys.len() / 2) else { return };
+    if keys.iter().fold(0, |differing, key| differing | (key ^ common)) == 0 {
+        return each(common, keys.len() as u64);
+    }
     let mut other_count = 0;
     for at in 0..keys.len() {
         let key = keys[at];

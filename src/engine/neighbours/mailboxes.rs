@@ -5,11 +5,12 @@
 
 use bytemuck::Pod;
 
+use super::interval::Source;
 use super::plan::Sizes;
 use crate::disk::context::Context;
 use crate::disk::{Bucket, Buckets, PagedArray};
 use crate::runtime::error::Result;
-use crate::store::{Interval, NeighbourIndex};
+use crate::store::Interval;
 
 /// A message is its receiver's place in the interval, and then the value.
 const RECEIVER_BYTES: usize = size_of::<u32>();
@@ -25,11 +26,10 @@ pub fn most_at_once(context: &Context, sizes: &Sizes) -> usize {
     (sizes.mailboxes_bytes / (PAGES_PER_MAILBOX * context.disk.page_bytes())).max(LEAST_MAILBOXES)
 }
 
-/// A mailbox for each of some consecutive intervals. `block` is room for the values of some senders.
+/// A mailbox for each of some consecutive intervals, for their vertices that are awake. `block` is room for the values
+/// of some senders.
 pub fn fill<T: Pod>(
-    context: &Context,
-    index: &NeighbourIndex,
-    sizes: &Sizes,
+    Source { context, index, sizes, awake }: Source,
     intervals: &[Interval],
     values: &mut PagedArray<T>,
     block: &mut [T],
@@ -47,7 +47,9 @@ pub fn fill<T: Pod>(
             values.copy_out(senders.clone(), block)?;
         }
         message[RECEIVER_BYTES..].copy_from_slice(bytemuck::bytes_of(&block[(sender - senders.start) as usize]));
-        for receiver in links.iter().map(|link| link >> 1).filter(|receiver| receivers.contains(receiver)) {
+        for receiver in
+            links.iter().map(|link| link >> 1).filter(|&other| receivers.contains(&other) && awake.has(other))
+        {
             if !intervals[mailbox].vertices.contains(&receiver) {
                 mailbox = starts.partition_point(|&start| start <= receiver) - 1;
             }

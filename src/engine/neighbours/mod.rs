@@ -1,6 +1,7 @@
 //! Visits each vertex with its sorted list of neighbours and their values. The lists come from an index that the store
 //! keeps, and that sliding windows and triangles read too.
 
+mod awake;
 pub(super) mod half_edges;
 mod index;
 mod interval;
@@ -20,11 +21,59 @@ use super::graph::Graph;
 use super::stats::{Mode, Phase};
 use crate::runtime::error::Result;
 use crate::store::NeighbourIndex;
+use awake::{Awake, AwakeBits};
 use interval::Source;
 use plan::{Needs, Sizes};
 
 /// As the job's workspace, says that its last operator was this one.
 struct LastOperator;
+
+/// How [`Graph::neighbour_rounds`] and [`Graph::sliding_windows`] visit vertices. Start from [`VisitOptions::new`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct VisitOptions {
+    pub(super) weighted: bool,
+    pub(super) selective: bool,
+}
+
+impl VisitOptions {
+    /// Every round visits every vertex, and each edge weighs 1.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether a visit sees the edges' weights.
+    #[must_use]
+    pub fn weighted(self, weighted: bool) -> Self {
+        Self { weighted, ..self }
+    }
+
+    /// Whether each round after the first is only for the vertices that were woken in the one before.
+    #[must_use]
+    pub fn selective(self, selective: bool) -> Self {
+        Self { selective, ..self }
+    }
+}
+
+/// Rounds of [`Graph::neighbours`] with options.
+pub struct NeighbourRounds {
+    graph: Graph,
+    weighted: bool,
+    awake: Option<AwakeBits>,
+}
+
+impl NeighbourRounds {
+    /// As [`Graph::neighbours`]. A selective round visits the vertices that were [woken](Neighbours::wake), or all if
+    /// it is the first since the job started or resumed, or if memory is short. Visiting another must change nothing.
+    pub fn visit<T: Plain, U: Plain, A: Aggregate>(
+        &mut self,
+        values: &VertexArray<T>,
+        results: &mut VertexArray<U>,
+        visit: impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync,
+    ) -> Result<A> {
+        let awake = self.awake.as_mut().map(AwakeBits::begin_round).unwrap_or_default();
+        self.graph.visit_neighbours(self.weighted, awake, values, results, &visit)
+    }
+}
 
 impl Graph {
     /// Calls `visit` for every vertex, on all threads, with its [`Neighbours`] and their `values`, its own item of
@@ -53,22 +102,19 @@ impl Graph {
         results: &mut VertexArray<U>,
         visit: impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync,
     ) -> Result<A> {
-        self.visit_neighbours(false, values, results, &visit)
+        self.visit_neighbours(false, Awake::default(), values, results, &visit)
     }
 
-    /// The same, and each [`Neighbour`] has the weight of its edge.
-    pub fn weighted_neighbours<T: Plain, U: Plain, A: Aggregate>(
-        &self,
-        values: &VertexArray<T>,
-        results: &mut VertexArray<U>,
-        visit: impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync,
-    ) -> Result<A> {
-        self.visit_neighbours(self.is_weighted(), values, results, &visit)
+    /// Prepares for rounds that see weights, or that skip the vertices around which nothing has changed.
+    pub fn neighbour_rounds(&self, options: VisitOptions) -> Result<NeighbourRounds> {
+        let awake = if options.selective { AwakeBits::new(self.context(), self.vertex_count())? } else { None };
+        Ok(NeighbourRounds { graph: self.clone(), weighted: options.weighted && self.is_weighted(), awake })
     }
 
     fn visit_neighbours<T: Plain, U: Plain, A: Aggregate>(
         &self,
         weighted: bool,
+        awake: Awake,
         values: &VertexArray<T>,
         results: &VertexArray<U>,
         visit: &(impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync),
@@ -93,12 +139,13 @@ impl Graph {
 
         self.job.shows_rounds.set(goes_on);
         self.begin_vertex_round();
-        let source = Source { context, index: &index, sizes: &sizes };
+        let source = Source { context, index: &index, sizes: &sizes, awake };
         let aggregate = pass::run(source, self.is_directed(), &mut values.pages, &mut results.pages, visit)?;
         self.job.keep_workspace(Box::new(LastOperator));
         let mut recorder = self.recorder();
         recorder.did_on(context.threads, Phase::Edges);
-        recorder.end_round(Mode::Dense, index.vertices)?;
+        let visited = awake.count(index.vertices);
+        recorder.end_round(if visited < index.vertices { Mode::Sparse } else { Mode::Dense }, visited)?;
         Ok(aggregate)
     }
 

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use bytemuck::Pod;
 
+use super::awake::Awake;
 use super::interval::{HalfEdges, Hub, Piece, Source, Values};
 use super::list::{List, Neighbours, SCRATCH_WORDS};
 use super::mailboxes;
@@ -34,7 +35,7 @@ where
     U: Pod + Send + Sync,
     A: Aggregate,
 {
-    let Source { context, index, sizes } = source;
+    let Source { context, index, sizes, awake } = source;
     let budget = &context.budget;
     let intervals = index.intervals(sizes.most_vertices, sizes.most_half_edges)?;
     let _intervals = budget.grant(size_of_val(&intervals[..]))?;
@@ -50,35 +51,39 @@ where
     for group in intervals.chunks(mailboxes::most_at_once(context, sizes)) {
         let mut mailboxes = match sizes.resident {
             true => Vec::new().into_iter(),
-            false => mailboxes::fill(context, index, sizes, group, values, &mut own_values)?.into_iter(),
+            false => mailboxes::fill(source, group, values, &mut own_values)?.into_iter(),
         };
         for interval in group {
             context.disk.check_cancel()?;
             let count = interval.vertex_count();
+            let mailbox = mailboxes.next();
+            context.observer.advance(count as u64);
+            if awake.among(interval.vertices.clone()).next().is_none() {
+                continue;
+            }
             let own_values = &mut own_values[..count];
             let own_results = &mut own_results[..count];
             values.copy_out(interval.vertices.clone(), own_values)?;
             results.copy_out(interval.vertices.clone(), own_results)?;
-            let values = match mailboxes.next() {
+            let values = match mailbox {
                 Some(mailbox) => Values::Mailbox(mailbox),
                 None => Values::Resident(values.read(0..index.vertices)?),
             };
             if interval.half_edge_count() > sizes.most_half_edges {
                 let list = List::Hub(Hub { source, half_edges: interval.half_edges.clone(), values, room: &mut room });
                 let mut neighbours =
-                    Neighbours { vertex: interval.vertices.start, value: own_values[0], directed, list };
+                    Neighbours { vertex: interval.vertices.start, value: own_values[0], directed, awake, list };
                 visit(&mut neighbours, &mut own_results[0], &mut aggregate)?;
             } else {
                 let ends = &mut ends[..count];
                 index.read_ends(interval, ends)?;
                 let half_edges = room.load(source, interval, ends, values)?;
-                let loaded = Loaded { interval, directed, ends, values: own_values, half_edges };
+                let loaded = Loaded { interval, directed, awake, ends, values: own_values, half_edges };
                 let mut tasks = loaded.tasks(context.grain.parallel_items, own_results, &mut scratch);
                 parallel::try_for_each(&mut tasks, |task| loaded.visit(task, visit))?;
                 tasks.into_iter().for_each(|task| aggregate.merge(task.aggregate));
             }
             results.copy_back(interval.vertices.start, own_results)?;
-            context.observer.advance(count as u64);
         }
     }
     Ok(aggregate)
@@ -88,6 +93,7 @@ where
 struct Loaded<'a, T> {
     interval: &'a Interval,
     directed: bool,
+    awake: Awake<'a>,
     ends: &'a [u32],
     values: &'a [T],
     half_edges: Piece<'a, T>,
@@ -133,11 +139,16 @@ impl<T: Pod + Send + Sync> Loaded<'_, T> {
         // Tasks lie side by side, so threads that added to them in place would share cache lines.
         let mut aggregate = A::empty();
         for (at, result) in task.vertices.clone().zip(task.results.iter_mut()) {
+            let vertex = self.interval.vertices.start + at as u64;
+            if !self.awake.has(vertex) {
+                continue;
+            }
             let piece = self.half_edges.part(self.half_edges_of(at..at + 1));
             let mut neighbours = Neighbours {
-                vertex: self.interval.vertices.start + at as u64,
+                vertex,
                 value: self.values[at],
                 directed: self.directed,
+                awake: self.awake,
                 list: List::Loaded { piece, scratch: task.scratch },
             };
             visit(&mut neighbours, result, &mut aggregate)?;

@@ -43,7 +43,7 @@ fn visit_all(store: &Store, weighted: bool) -> BTreeMap<u64, Visit> {
         let values = graph.array_from(|vertex| value_of(vertex.ordinal.0))?;
         let mut results = graph.array_from(|vertex| vertex.ordinal.0)?;
         let visited = match weighted {
-            true => graph.weighted_neighbours(&values, &mut results, visit)?,
+            true => graph.neighbour_rounds(VisitOptions::new().weighted(true))?.visit(&values, &mut results, visit)?,
             false => graph.neighbours(&values, &mut results, visit)?,
         };
         assert_eq!(visited, graph.vertex_count());
@@ -107,6 +107,32 @@ fn hubs_come_in_pieces_whether_or_not_the_values_fit() {
         let parts = store.context.budget.parts();
         assert_eq!(parts.iter().any(|part| part.name == "mailboxes"), cap_bytes == 700);
     }
+}
+
+#[test]
+fn a_selective_round_visits_the_woken_vertices_and_reads_little_else() {
+    let case = ring(200_000, 77_777);
+    let store = case.partition(&Resources::default());
+    let job = |graph: &Graph| {
+        let ordinals = graph.array_from(|vertex| vertex.ordinal.0)?;
+        let mut results = graph.array(0u8)?;
+        let mut rounds = graph.neighbour_rounds(VisitOptions::new().selective(true))?;
+        let mut round = || {
+            let before = store.context.disk.traffic().bytes_read;
+            let [visited, sum] =
+                rounds.visit(&ordinals, &mut results, |neighbours, _, [visited, sum]: &mut [u64; 2]| {
+                    *visited += 1;
+                    neighbours.for_each(|neighbour| *sum += neighbour.value)?;
+                    if neighbours.vertex().0 == 0 { neighbours.wake() } else { Ok(()) }
+                })?;
+            Ok((visited, sum, store.context.disk.traffic().bytes_read - before))
+        };
+        Ok([round()?, round()?])
+    };
+    let [first, second] = store.compute(&Default::default(), job).unwrap();
+    // Vertex 0 and its two neighbours, whose own neighbours are pairs that sum to the count of vertices.
+    assert_eq!((first.0, second.0, second.1), (200_000, 3, 400_000));
+    assert!(second.2 < first.2 / 4, "{second:?} against {first:?}");
 }
 
 /// The directories with this name anywhere below `dir`.

@@ -24,37 +24,12 @@ pub use sweep::SlidingWindows;
 use super::aggregate::Plain;
 use super::array::VertexArray;
 use super::graph::Graph;
+use super::neighbours::VisitOptions;
 use crate::runtime::error::Result;
 use loaded::words_of;
 use plan::Needs;
 
-/// How [`Graph::sliding_windows`] sweeps. Start from [`WindowOptions::new`].
-#[derive(Clone, Copy, Debug, Default)]
-pub struct WindowOptions {
-    weighted: bool,
-    selective: bool,
-}
-
-impl WindowOptions {
-    /// Every sweep updates every vertex, and each edge weighs 1.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Whether [`Edge::weight`] gives the edges' weights.
-    #[must_use]
-    pub fn weighted(mut self, weighted: bool) -> Self {
-        self.weighted = weighted;
-        self
-    }
-
-    /// Whether each sweep after the first updates only the vertices that were [woken](Edge::wake) in the one before.
-    #[must_use]
-    pub fn selective(mut self, selective: bool) -> Self {
-        self.selective = selective;
-        self
-    }
-
+impl VisitOptions {
     fn needs<V, P: Payload>(self, graph: &Graph) -> Needs {
         Needs {
             edge_words: words_of::<P::Edge>(),
@@ -92,7 +67,7 @@ impl Graph {
     pub fn sliding_windows<V: Plain, S: Plain, E: Plain>(
         &self,
         values: VertexArray<V>,
-        options: WindowOptions,
+        options: VisitOptions,
     ) -> Result<SlidingWindows<V, (S, E)>> {
         self.check_one_host("a sweep of sliding windows")?;
         SlidingWindows::new(self, values, options.needs::<V, (S, E)>(self))

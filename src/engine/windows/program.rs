@@ -5,11 +5,11 @@ use std::ops::AddAssign;
 use bytemuck::Pod;
 
 use super::plan::Needs;
-use super::{Neighbourhood, Payload, SlidingWindows, WindowOptions};
+use super::{Neighbourhood, Payload, SlidingWindows};
 use crate::disk::{SpoolReader, Spooled};
 use crate::engine::numbers::VertexInputs;
 use crate::engine::program::{ProgramState, prepare};
-use crate::engine::{Algorithm, Direction, Graph, Numbering, Outcome, RunOptions, Vertex};
+use crate::engine::{Algorithm, Direction, Graph, Numbering, Outcome, RunOptions, Vertex, VisitOptions};
 use crate::runtime::error::Result;
 use crate::store::Store;
 
@@ -88,7 +88,7 @@ fn needs<P: Program>(graph: &Graph, direction: Direction) -> Needs {
         ordered: P::ORDERED,
         directed: graph.is_directed() && direction != Direction::Both,
         reversed: graph.is_directed() && direction == Direction::In,
-        ..WindowOptions::new().weighted(P::WEIGHTED).selective(P::SELECTIVE).needs::<P::Value, P>(graph)
+        ..VisitOptions::new().weighted(P::WEIGHTED).selective(P::SELECTIVE).needs::<P::Value, P>(graph)
     }
 }
 
