@@ -59,6 +59,7 @@ impl Appender {
     }
 
     /// Shows `each` everything written so far.
+    #[cfg(feature = "parquet")]
     pub fn read_back(&mut self, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.wait()?;
         let mut idle = self.take_idle()?;

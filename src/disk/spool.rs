@@ -78,6 +78,7 @@ impl<T: Pod> Spool<T> {
     }
 
     /// Shows `each` the bytes of the items so far.
+    #[cfg(feature = "parquet")]
     pub fn read_back(&mut self, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         match &mut self.sink {
             Sink::Memory(memory) => each(bytemuck::cast_slice(&memory[..self.len as usize])),

@@ -56,6 +56,7 @@ pub use queue::BucketQueue;
 pub use saved::Saved;
 pub use set::VertexSet;
 pub use stats::{Cost, Mode, Round, Stats};
+#[cfg(feature = "cli")]
 pub(crate) use stats::{Phase, Recorder};
 pub use subgraph::{LocalArray, Stack, Subgraph};
 pub use triangles::TriangleCount;
