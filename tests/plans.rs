@@ -38,3 +38,11 @@ fn the_stats_of_an_import_replace_neither_an_input_nor_the_store() {
     assert_eq!(fs::read_to_string(place.0.path().join("g.txt")).unwrap(), "1 2\n");
     assert_eq!(place.names("."), ["g.txt", "ids.txt"]);
 }
+
+#[test]
+fn the_least_budget_sorts_buckets_from_the_drive_on_its_most_threads() {
+    let place = Place::with(&[]);
+    place.run("generate uniform --scale 16 -o g.bin32");
+    place.run("partition g.bin32 --undirected --mem 64M --threads 32 --io direct");
+    place.run("verify");
+}

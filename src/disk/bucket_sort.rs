@@ -9,6 +9,9 @@ use crate::runtime::parallel;
 /// With this many buckets for each thread in a group, the threads finish it at about the same time.
 const BUCKETS_PER_THREAD: usize = 4;
 
+/// A loader adds two pages for each bucket of a group, so this keeps it within a sixteenth of the group's bytes.
+const GROUP_PAGES_PER_BUCKET: usize = 32;
+
 pub struct BucketSorter<const N: usize> {
     disk: Disk,
     directory: Directory,
@@ -112,7 +115,8 @@ fn sort_in_groups<const N: usize>(
     if buckets.is_empty() {
         return Ok(());
     }
-    let most_buckets = 2 * BUCKETS_PER_THREAD * rayon::current_num_threads();
+    let fitting = (group_bytes / (GROUP_PAGES_PER_BUCKET * disk.page_bytes())).max(2 * BUCKETS_PER_THREAD);
+    let most_buckets = fitting.min(2 * BUCKETS_PER_THREAD * rayon::current_num_threads());
     let mut loader = Loader::new(disk, group_bytes, most_buckets, &buckets)?;
     let mut sorted = disk.budget().buffer::<u64>(group_bytes / size_of::<u64>())?;
     loader.for_each(groups(buckets, group_bytes, most_buckets), |loaded| {
