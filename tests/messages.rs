@@ -64,7 +64,7 @@ fn sources(dir: &Path, found: &mut Vec<PathBuf>) {
 #[test]
 fn no_code_outside_the_command_spells_a_flag() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let exempt = ["cli", "runtime/setting.rs", "engine", "algorithms"].map(|part| root.join(part));
+    let exempt = ["cli", "runtime/setting.rs"].map(|part| root.join(part));
     let mut files = Vec::new();
     sources(&root, &mut files);
     files.retain(|file| !exempt.iter().any(|part| file.starts_with(part)));

@@ -3,8 +3,8 @@
 //!
 //! Peeling (Matula and Beck, 1983). A level removes the vertices of degree k, and those that this brings down to it. A
 //! removed vertex keeps k as its degree, which is then its core number. A level looks only at the vertices that are
-//! left, and a vertex outlasts fewer levels than it has edges, so the work is linear. Once the rest fits in memory, one
-//! thread peels it.
+//! left, and a vertex outlasts fewer levels than it has edges, so the work is linear. Once the rest fits in memory, and
+//! is small or thin, one thread peels it.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -13,6 +13,9 @@ use crate::operators::{Aggregate, EdgeFunction, Graph, Least, VertexArray, Verte
 
 /// The degree and the place in a list that the serial peeling keeps for each vertex.
 const SERIAL_VERTEX_BYTES: usize = 2 * size_of::<u32>();
+
+/// Up to this mean degree a graph is mostly chains and meshes, whose rounds are too small for many threads.
+const THIN_DEGREE: u64 = 4;
 
 /// What [`kcore`] finds.
 #[non_exhaustive]
@@ -34,7 +37,8 @@ pub fn kcore(graph: &Graph) -> Result<Cores> {
     while !left.is_empty() {
         checkpointer.step(&mut [&mut k, &mut degrees, &mut left])?;
         let remaining = graph.reduce(&left, &degrees, |&degree| Degrees { sum: degree, least: Least(degree) })?;
-        if graph.subgraph_fits(left.len(), remaining.sum, SERIAL_VERTEX_BYTES) {
+        let suits_one_thread = remaining.sum <= super::SERIAL_EDGES.max(THIN_DEGREE * left.len());
+        if suits_one_thread && graph.subgraph_fits(left.len(), remaining.sum, SERIAL_VERTEX_BYTES) {
             k = peel_serially(graph, &left, &mut degrees)?;
             break;
         }

@@ -41,6 +41,9 @@ pub use sssp::{Distances, sssp};
 pub use triangles::{TriangleCounts, triangles};
 pub use wcc::{Groups, wcc};
 
+/// On a graph of up to this many edges, one thread is done before rounds on all threads would pay.
+const SERIAL_EDGES: u64 = 1 << 22;
+
 /// Gives a struct of options `new`, and a method for each line of the form `method(argument: Type) => field = value;`.
 macro_rules! builders {
     ($options:ty { $($(#[$doc:meta])* $method:ident($argument:ident: $type:ty) => $field:ident = $value:expr;)* }) => {

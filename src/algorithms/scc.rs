@@ -18,6 +18,9 @@ const MOST_SENDS_PER_VERTEX: u64 = 6;
 /// A round counts as at least this many sends, since a search on one thread does as well as such thin rounds.
 const LEAST_SENDS_PER_ROUND: u64 = 64;
 
+/// When all vertices spread their colours, the senders are scattered, and each has its own page of values to load.
+const SCATTERED_SEND_COST: u64 = 32;
+
 /// A pass pays if it takes off one in this many of the vertices.
 const PAYING_ONE_IN: u64 = 4;
 
@@ -57,24 +60,25 @@ pub fn scc(graph: &Graph) -> Result<Groups> {
     let transpose = &graph.transpose()?;
     let mut marks = graph.array_from(|vertex| Mark { colour: colour_of(vertex.ordinal), word: 0 })?;
     let mut left = graph.all();
-    // At least as many as there are among the vertices that are left.
-    let mut edges = graph.edge_count();
     let mut passes = 0u64;
-    let fits =
-        |left: &VertexSet, edges| left.is_empty() || graph.subgraph_fits(left.len(), edges, tarjan::VERTEX_BYTES);
+    // Until the giant component is gone, all threads are faster than one on all but small graphs.
+    let suits_one_thread = |left: &VertexSet, edges: u64, passes: u64| {
+        let fits = graph.subgraph_fits(left.len(), edges, tarjan::VERTEX_BYTES);
+        left.is_empty() || (fits && (passes > 0 || edges <= super::SERIAL_EDGES))
+    };
+    let mut is_finished = suits_one_thread(&left, graph.edge_count(), passes);
     let mut checkpointer = graph.checkpointer()?;
-    while !fits(&left, edges) {
-        checkpointer.step(&mut [&mut passes, &mut edges, &mut marks, &mut left])?;
+    while !is_finished {
+        checkpointer.step(&mut [&mut passes, &mut marks, &mut left])?;
         let before = left.len();
-        left = trim(graph, &left, &mut marks)?;
-        edges = graph.reduce(&left, &marks, |mark| mark.word)?;
-        if !fits(&left, edges) {
-            left = colour([graph, transpose], &left, &mut marks, passes == 0)?;
-        }
-        passes += 1;
-        if passes > 1 && before - left.len() < before / PAYING_ONE_IN && graph.has_subgraph(left.len()) {
+        let mut has_converged = trim(graph, &mut left, &mut marks)?;
+        if suits_one_thread(&left, graph.reduce(&left, &marks, |mark| mark.word)?, passes) {
             break;
         }
+        has_converged = has_converged && colour([graph, transpose], &mut left, &mut marks, passes == 0)?;
+        let pays = passes == 0 || before - left.len() >= before / PAYING_ONE_IN;
+        is_finished = left.is_empty() || (!(has_converged && pays) && graph.has_subgraph(left.len()));
+        passes += 1;
     }
     if !left.is_empty() {
         let mut components = tarjan::components(&mut graph.subgraph(&left, tarjan::VERTEX_BYTES)?)?;
@@ -96,25 +100,27 @@ fn colour_of(vertex: Ordinal) -> u64 {
     1 + mix(mix(mix(vertex.0, 0x9e37_79b9_7f4a_7c15), 0xbf58_476d_1ce4_e5b9), 0x94d0_49bb_1331_11eb)
 }
 
-/// Returns the vertices that are still left. The word of each is at least its in-degree among them.
-fn trim(graph: &Graph, left: &VertexSet, marks: &mut VertexArray<Mark>) -> Result<VertexSet> {
+/// Takes vertices off those that are `left`, and says whether it took all that it could. Afterwards the word of each
+/// is at least its in-degree among them.
+fn trim(graph: &Graph, left: &mut VertexSet, marks: &mut VertexArray<Mark>) -> Result<bool> {
     graph.vertex_map(left, marks, |mark, ()| {
         mark.word = 0;
         false
     })?;
     graph.edge_map(left, marks, &Count { adds: true })?;
     let (sources, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == 0, mark.colour))?;
-    spread(graph, sources, marks, &Count { adds: false }, patience(graph, left))?;
-    graph.select(left, marks, |mark| !mark.is_done())
+    let has_converged = spread(graph, sources, marks, &Count { adds: false }, Patience::new(graph, left, 1))?;
+    *left = graph.select(left, marks, |mark| !mark.is_done())?;
+    Ok(has_converged)
 }
 
-/// Follows [`trim`], and returns the vertices that are still left.
+/// Follows [`trim`], and says whether the colours settled in time.
 fn colour(
     [graph, transpose]: [&Graph; 2],
-    left: &VertexSet,
+    left: &mut VertexSet,
     marks: &mut VertexArray<Mark>,
     from_hub: bool,
-) -> Result<VertexSet> {
+) -> Result<bool> {
     // Lower for a higher in-degree, and among equals by chance.
     let hub_rank = |mark: &Mark| !(mark.word.min(u32::MAX.into()) << u32::BITS | mark.colour & u64::from(u32::MAX));
     let Least(hub) = graph.reduce(left, marks, |mark| Least(hub_rank(mark)))?;
@@ -123,34 +129,49 @@ fn colour(
         mark.word = if is_seed { mark.colour } else { 0 };
         is_seed
     })?;
-    if spread(graph, seeds, marks, &Colour::<true>, patience(graph, left))? {
-        let (roots, ()) =
-            graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == mark.colour, mark.word))?;
-        spread(transpose, roots, marks, &Colour::<false>, u64::MAX)?;
+    let patience = Patience::new(graph, left, if from_hub { 1 } else { SCATTERED_SEND_COST });
+    if !spread(graph, seeds, marks, &Colour::<true>, patience)? {
+        return Ok(false);
     }
-    graph.select(left, marks, |mark| !mark.is_done())
+    let (roots, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == mark.colour, mark.word))?;
+    spread(transpose, roots, marks, &Colour::<false>, Patience::ENDLESS)?;
+    *left = graph.select(left, marks, |mark| !mark.is_done())?;
+    Ok(true)
 }
 
-/// The sends that a step may take.
-fn patience(graph: &Graph, left: &VertexSet) -> u64 {
-    if graph.has_subgraph(left.len()) {
-        MOST_SENDS_PER_VERTEX * left.len().max(LEAST_SENDS_PER_ROUND)
-    } else {
-        u64::MAX
+/// What a step may cost before Tarjan's search is the better way, counted in sends.
+struct Patience {
+    sends: u64,
+    /// What one send counts as, and the most that this makes of a round.
+    send_cost: u64,
+    most_round_cost: u64,
+}
+
+impl Patience {
+    const ENDLESS: Self = Self { sends: u64::MAX, send_cost: 1, most_round_cost: 0 };
+
+    fn new(graph: &Graph, left: &VertexSet, send_cost: u64) -> Self {
+        let sends = MOST_SENDS_PER_VERTEX * left.len().max(LEAST_SENDS_PER_ROUND);
+        let limited = Self { sends, send_cost, most_round_cost: left.len() / 2 };
+        if graph.has_subgraph(left.len()) { limited } else { Self::ENDLESS }
+    }
+
+    fn spend(&mut self, senders: u64) {
+        let cost = (senders * self.send_cost).min(self.most_round_cost).max(senders).max(LEAST_SENDS_PER_ROUND);
+        self.sends = self.sends.saturating_sub(cost);
     }
 }
 
-/// Repeats a round until its frontier is empty. `false` if that takes more than `patience`.
+/// Repeats a round until its frontier is empty. `false` if the patience runs out first.
 fn spread(
     graph: &Graph,
     mut frontier: VertexSet,
     marks: &mut VertexArray<Mark>,
     function: &impl EdgeFunction<Value = Mark, Aggregate = ()>,
-    patience: u64,
+    mut patience: Patience,
 ) -> Result<bool> {
-    let mut sends = 0;
-    while !frontier.is_empty() && sends < patience {
-        sends += frontier.len().max(LEAST_SENDS_PER_ROUND);
+    while !frontier.is_empty() && patience.sends > 0 {
+        patience.spend(frontier.len());
         (frontier, ()) = graph.edge_map(&frontier, marks, function)?;
     }
     Ok(frontier.is_empty())

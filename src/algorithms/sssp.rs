@@ -33,8 +33,7 @@ pub fn sssp(graph: &Graph, root: Ordinal) -> Result<Distances> {
         checkpointer.step(&mut [&mut reached, &mut distances, &mut frontier, &mut queue])?;
         let (improved, newly_reached) = graph.edge_map(&frontier, &mut distances, &Relax)?;
         reached += newly_reached;
-        queue.insert(&improved, &distances, |&distance| distance)?;
-        frontier = queue.pop(&distances, |&distance| distance)?;
+        frontier = queue.next(improved, &distances, |&distance| distance)?;
     }
     Ok(Distances { distances, reached })
 }

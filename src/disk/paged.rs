@@ -173,6 +173,14 @@ impl<T: Pod> PagedArray<T> {
         self.item(index, Access::Change)
     }
 
+    /// The page that starts with this item. Like a single item, it may take any slot.
+    pub fn page(&mut self, start: u64) -> Result<&[T]> {
+        self.item(start, Access::Read)?;
+        let page = start >> self.page_shift;
+        let slot = if self.resident { page as usize } else { self.find(page).unwrap_or_default() };
+        Ok(&self.memory[slot << self.page_shift..][..1 << self.page_shift])
+    }
+
     /// Shows `each` the items at some ascending places, counted from `first`, and the position of each among those.
     /// It loads only their pages, unless so many are missing that one transfer is cheaper.
     #[inline]
@@ -317,7 +325,7 @@ impl<T: Pod> PagedArray<T> {
         Ok(at as usize)
     }
 
-    #[inline]
+    #[inline(always)]
     fn item(&mut self, index: u64, access: Access) -> Result<&mut T> {
         if self.resident {
             self.changed |= access != Access::Read;
@@ -333,7 +341,8 @@ impl<T: Pod> PagedArray<T> {
 
     #[inline]
     fn home(&self, page: u64) -> usize {
-        (page % self.slots.len() as u64) as usize
+        let slots = self.slots.len() as u64;
+        (if page < slots { page } else { page % slots }) as usize
     }
 
     /// The slot that holds a page.

@@ -7,14 +7,19 @@ use crate::runtime::error::Result;
 /// A vertex, and its priority as a word that sorts. The first entry of a page is the link to the page below.
 pub type Entry = [u64; 2];
 
-/// Halving a 64-bit range makes at most 64. There are more only if keys keep falling.
+/// Halving a 64-bit range makes at most 64. There are more only if keys keep falling, and then the highest are merged.
 const MOST_BUCKETS: usize = 128;
+
+/// A bucket this small is cheap to split again and again.
+const SMALL_BUCKET_LEN: u64 = 8;
 
 pub struct Buckets {
     pages: Pages,
     /// The highest keys first. There is always one, whose limit is the largest key.
     buckets: Vec<Bucket>,
     len: u64,
+    /// The entries of a page or two.
+    scratch: Vec<Entry>,
 }
 
 struct Pages {
@@ -43,7 +48,7 @@ impl Bucket {
 }
 
 impl Pages {
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, bucket: &mut Bucket, entry: Entry) -> Result<()> {
         let page_len = self.entries.page_items();
         if bucket.top & (page_len - 1) == 0 {
@@ -66,28 +71,40 @@ impl Pages {
         Ok(())
     }
 
-    #[inline]
-    fn pop(&mut self, bucket: &mut Bucket) -> Result<Option<Entry>> {
-        if bucket.len == 0 {
-            return Ok(None);
+    /// Replaces `entries` with those of the bucket's top page, which becomes free. `false` if there is none.
+    fn pop_page(&mut self, bucket: &mut Bucket, entries: &mut Vec<Entry>) -> Result<bool> {
+        if bucket.top == 0 {
+            return Ok(false);
         }
         let page_len = self.entries.page_items();
-        bucket.top -= 1;
-        bucket.len -= 1;
-        let entry = self.entries.get(bucket.top)?;
-        if bucket.top & (page_len - 1) == 1 {
-            let start = bucket.top - 1;
-            bucket.top = std::mem::replace(self.entries.get_mut(start)?, [self.free, 0])[0];
-            self.free = start + page_len;
+        let start = (bucket.top - 1) / page_len * page_len;
+        entries.clear();
+        entries.extend_from_slice(&self.entries.page(start)?[1..(bucket.top - start) as usize]);
+        bucket.top = std::mem::replace(self.entries.get_mut(start)?, [self.free, 0])[0];
+        self.free = start + page_len;
+        Ok(true)
+    }
+
+    /// The key below which about `count` of a bucket's entries lie, if its top page is typical of them.
+    fn estimate_key(&mut self, bucket: Bucket, count: u64, sample: &mut Vec<Entry>) -> Result<u64> {
+        let page_len = self.entries.page_items();
+        let mut start = (bucket.top - 1) / page_len * page_len;
+        sample.clear();
+        sample.extend_from_slice(&self.entries.page(start)?[1..(bucket.top - start) as usize]);
+        // The top page may be nearly empty.
+        if let below @ 1.. = self.entries.get(start)?[0] {
+            start = below - page_len;
+            sample.extend_from_slice(&self.entries.page(start)?[1..]);
         }
-        Ok(Some(entry))
+        let place = (u128::from(count) * (sample.len() as u128 - 1) / u128::from(bucket.len)) as usize;
+        Ok(sample.select_nth_unstable_by_key(place, |entry| entry[1]).1[1])
     }
 }
 
 impl Buckets {
     pub fn new(disk: &Disk, memory_bytes: usize) -> Result<Self> {
         let pages = Pages { entries: PagedArray::new(disk, u64::MAX, memory_bytes)?, end: 0, free: 0 };
-        Ok(Self { pages, buckets: vec![Bucket::up_to(u64::MAX)], len: 0 })
+        Ok(Self { pages, buckets: vec![Bucket::up_to(u64::MAX)], len: 0, scratch: Vec::new() })
     }
 
     pub fn len(&self) -> u64 {
@@ -96,7 +113,13 @@ impl Buckets {
 
     #[inline]
     pub fn push(&mut self, entry: Entry) -> Result<()> {
-        let number = self.buckets.partition_point(|bucket| bucket.limit >= entry[1]) - 1;
+        let mut number = self.buckets.partition_point(|bucket| bucket.limit >= entry[1]) - 1;
+        let Bucket { len, least, .. } = self.buckets[number];
+        // A key below all of a large bucket's starts a new one. Otherwise taking it would move them all again.
+        if entry[1] < least && len > SMALL_BUCKET_LEN && self.buckets.len() < 2 * MOST_BUCKETS {
+            number += 1;
+            self.buckets.insert(number, Bucket::up_to(least - 1));
+        }
         self.len += 1;
         self.pages.push(&mut self.buckets[number], entry)
     }
@@ -107,11 +130,20 @@ impl Buckets {
         let wanted = wanted.max(1);
         let mut limit = u64::MAX;
         let mut count = 0;
+        let mut trusts_sample = true;
         let mut next = self.buckets.len();
         while next > 0 && 2 * count < wanted {
             let Bucket { len, least, most, .. } = self.buckets[next - 1];
             if count + len > wanted && least < most {
-                self.split(next - 1, least.midpoint(most))?;
+                // A sample usually halves the entries. Where it has not, halving the range of keys bounds the splits.
+                let lower = ((wanted - count) / 4 * 3).max(len / 2).min(len - 1);
+                let guess = match len > SMALL_BUCKET_LEN && trusts_sample {
+                    true => self.pages.estimate_key(self.buckets[next - 1], lower, &mut self.scratch)?,
+                    false => least.midpoint(most),
+                };
+                self.split(next - 1, guess.min(most - 1))?;
+                let smaller = self.buckets[next - 1].len.min(self.buckets[next].len);
+                trusts_sample = !trusts_sample || smaller >= len / 8;
                 next += 1;
                 continue;
             }
@@ -134,8 +166,10 @@ impl Buckets {
     fn split(&mut self, number: usize, limit: u64) -> Result<()> {
         let mut old = self.buckets[number];
         let mut halves = [Bucket::up_to(old.limit), Bucket::up_to(limit)];
-        while let Some(entry) = self.pages.pop(&mut old)? {
-            self.pages.push(&mut halves[usize::from(entry[1] <= limit)], entry)?;
+        while self.pages.pop_page(&mut old, &mut self.scratch)? {
+            for &entry in &self.scratch {
+                self.pages.push(&mut halves[usize::from(entry[1] <= limit)], entry)?;
+            }
         }
         self.buckets.splice(number..=number, halves);
         Ok(())
@@ -145,8 +179,8 @@ impl Buckets {
     pub fn take_up_to(&mut self, limit: u64, mut each: impl FnMut(Entry) -> Result<()>) -> Result<()> {
         while let Some(mut bucket) = self.buckets.pop_if(|bucket| bucket.most <= limit) {
             self.len -= bucket.len;
-            while let Some(entry) = self.pages.pop(&mut bucket)? {
-                each(entry)?;
+            while self.pages.pop_page(&mut bucket, &mut self.scratch)? {
+                self.scratch.iter().copied().try_for_each(&mut each)?;
             }
         }
         if self.buckets.is_empty() {
@@ -154,8 +188,8 @@ impl Buckets {
         }
         while self.buckets.len() > MOST_BUCKETS {
             let mut second = self.buckets.remove(1);
-            while let Some(entry) = self.pages.pop(&mut second)? {
-                self.pages.push(&mut self.buckets[0], entry)?;
+            while self.pages.pop_page(&mut second, &mut self.scratch)? {
+                self.scratch.iter().try_for_each(|&entry| self.pages.push(&mut self.buckets[0], entry))?;
             }
         }
         Ok(())
@@ -187,6 +221,21 @@ mod tests {
     use super::*;
     use crate::disk::context::Context;
     use crate::tests::cases::{for_seeds, pick, resources};
+
+    #[test]
+    fn low_keys_come_and_go_without_moving_the_many_that_wait() {
+        let dir = tempfile::tempdir().unwrap();
+        let context = Context::new(&Default::default(), dir.path()).unwrap();
+        let mut buckets = Buckets::new(&context.disk, 64 << 10).unwrap();
+        (0..100_000).for_each(|vertex| buckets.push([vertex, 1000 + vertex % 7]).unwrap());
+        for key in 0..200 {
+            buckets.push([0, key]).unwrap();
+            assert_eq!(buckets.limit_for(1).unwrap(), key);
+            assert_eq!(buckets.split_at(key).unwrap(), 1);
+            buckets.take_up_to(key, |_| Ok(())).unwrap();
+        }
+        assert!(context.disk.traffic().bytes_read < 100_000, "the waiting entries were read again");
+    }
 
     #[test]
     fn a_step_takes_the_lowest_keys_and_about_as_many_as_it_wants() {

@@ -1,7 +1,7 @@
 //! Vertices that wait for their turn to send, lowest priority first.
 //!
-//! Buckets hold ranges of priorities. A bucket is halved only when a step wants less than all of it, as in a radix
-//! heap, so their widths follow the weights at hand.
+//! Buckets hold ranges of priorities. A bucket is halved only when a step wants less than all of it, so their widths
+//! follow the weights at hand.
 //!
 //! A step takes many vertices, in the hope that none of them will improve again. The queue counts the edges of those
 //! that do. While these *repeats* cost more than first sends, steps shrink; and once they have cost more than all
@@ -88,14 +88,29 @@ impl Graph {
 }
 
 impl BucketQueue {
-    /// Adds the vertices of `set`, at the priority that their values have now.
-    pub fn insert<T: Plain>(
+    /// Adds the vertices of `set`, at the priorities that their values have now. Then removes and returns some of those
+    /// with the lowest; none only if the queue is empty. A vertex whose priority changes must be added again.
+    pub fn next<T: Plain>(
+        &mut self,
+        set: VertexSet,
+        array: &VertexArray<T>,
+        priority: impl Fn(&T) -> f64,
+    ) -> Result<VertexSet> {
+        self.graph.check_vertex_space(set.vertex_space)?;
+        if set.len() <= 1 && self.buckets.len() == 0 && !self.graph.is_on_cluster() {
+            return Ok(set);
+        }
+        self.insert(&set, array, &priority)?;
+        drop(set);
+        self.pop(array, &priority)
+    }
+
+    fn insert<T: Plain>(
         &mut self,
         set: &VertexSet,
         array: &VertexArray<T>,
         priority: impl Fn(&T) -> f64,
     ) -> Result<()> {
-        self.graph.check_vertex_space(set.vertex_space)?;
         let mut values = self.graph.values(array, Numbering::Global)?;
         set.for_each(&mut |vertices| {
             let key = |value: &T| OrderedWeight::encode(priority(value));
@@ -105,9 +120,7 @@ impl BucketQueue {
         })
     }
 
-    /// Removes and returns some of the vertices with the lowest priorities. The set is empty only if the queue is.
-    /// A vertex whose priority has changed since it was inserted must have been inserted again.
-    pub fn pop<T: Plain>(&mut self, array: &VertexArray<T>, priority: impl Fn(&T) -> f64) -> Result<VertexSet> {
+    fn pop<T: Plain>(&mut self, array: &VertexArray<T>, priority: impl Fn(&T) -> f64) -> Result<VertexSet> {
         let graph = self.graph.clone();
         let mut values = graph.values(array, Numbering::Global)?;
         loop {

@@ -182,8 +182,7 @@ fn run_rounds<P: Program>(
         }
         let priority = |held: &HeldBy<P>| program.priority(held.signal);
         if let Some(queue) = &mut queue {
-            queue.insert(&active, &held, priority)?;
-            active = queue.pop(&held, priority)?;
+            active = queue.next(active, &held, priority)?;
         } else if !P::SCHEDULE.selects_senders() {
             active = forward.all();
         }

@@ -72,7 +72,6 @@ impl Plan {
     }
 
     /// Sets aside all that is left.
-    #[allow(dead_code)]
     pub fn rest(&mut self, name: &'static str) -> usize {
         self.part(name, 100)
     }
