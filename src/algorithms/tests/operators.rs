@@ -175,6 +175,62 @@ fn a_round_sends_what_another_operator_has_changed_since_the_last() {
     });
 }
 
+/// Marks the vertices that a marked one points to.
+struct Reach;
+
+impl EdgeFunction for Reach {
+    type Value = u64;
+    type Message = u64;
+    type Sum = u64;
+    type Aggregate = ();
+    const NO_MESSAGE: u64 = 0;
+    const ZERO: u64 = 0;
+
+    fn send(&value: &u64) -> u64 {
+        value
+    }
+
+    fn along(&self, value: u64, _: f64) -> u64 {
+        value
+    }
+
+    fn combine(&self, a: u64, b: u64) -> u64 {
+        a | b
+    }
+
+    fn apply(&self, value: &mut u64, _: u64, (): &mut ()) -> bool {
+        std::mem::replace(value, 1) == 0
+    }
+
+    fn is_settled(&self, &value: &u64) -> bool {
+        value == 1
+    }
+}
+
+#[test]
+fn a_search_reaches_vertices_that_were_settled_before_their_values_were_reset() {
+    const LEAVES: u64 = 50_000;
+    let dir = tempfile::tempdir().unwrap();
+    let edges = (0..2 * LEAVES).map(|n| (2 + n / 2, 2 + (n * n + 1) % LEAVES, 1.));
+    let edges = edges.chain((0..LEAVES).map(|n| (1, 2 + n, 1.))).chain([(0, 1, 1.)]);
+    let resources = Resources::default();
+    crate::partition_edges(edges, dir.path().join("g"), &PartitionOptions::default(), &resources).unwrap();
+    let job = |graph: &Graph| {
+        let mut marks = graph.array(0u64)?;
+        let root = graph.set_of([Ordinal(0)])?;
+        for _ in 0..2 {
+            graph.vertex_map(&graph.all(), &mut marks, |mark, ()| std::mem::take(mark) == 1)?;
+            let (mut frontier, ()) = graph.vertex_map(&root, &mut marks, |mark, ()| std::mem::replace(mark, 1) == 0)?;
+            while !frontier.is_empty() {
+                (frontier, ()) = graph.edge_map(&frontier, &mut marks, &Reach)?;
+            }
+            assert_eq!(graph.reduce(&graph.all(), &marks, |&mark| mark)?, LEAVES + 2);
+        }
+        Ok(())
+    };
+    crate::Store::open(dir.path().join("g"), &resources).unwrap().compute(&JobOptions::new(), job).unwrap();
+}
+
 #[test]
 fn a_job_resumes_in_its_second_loop_with_an_infinity_in_its_state() {
     let case = Case::of((0..30).map(|n| (n, n + 1)), PartitionOptions::default());

@@ -81,7 +81,6 @@ impl<M: Plain, S: Plain> Executor<M, S> {
         }
     }
 
-    /// Another operator has changed the values.
     pub fn forget_settled(&mut self, edges: &Edges) {
         match self {
             Self::Push(push) => push.forget_settled(edges),

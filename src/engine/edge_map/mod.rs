@@ -94,6 +94,9 @@ impl Graph {
         let mut members = self.set_builder();
         let mut aggregate = F::Aggregate::empty();
 
+        if let Some(bulk) = workspace.bulk.as_mut().filter(|_| workspace.version != values.version) {
+            bulk.forget_settled(&workspace.edges);
+        }
         self.recorder().begin_round();
         let is_small = match workspace.small.as_mut().filter(|_| !self.is_forced_dense()) {
             Some(small) => small.push(&mut workspace.edges, frontier, values, function)?,

@@ -59,6 +59,11 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         Ok(bulk)
     }
 
+    /// Another operator has changed the values.
+    pub fn forget_settled(&mut self, edges: &Edges) {
+        self.executor.forget_settled(edges);
+    }
+
     /// `is_current` says that no other operator has changed the values since the last round.
     pub fn run<F: EdgeFunction<Message = M, Sum = S>>(
         &mut self,
@@ -68,9 +73,6 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         members: &mut SetBuilder,
         aggregate: &mut F::Aggregate,
     ) -> Result<Mode> {
-        if !is_current {
-            self.executor.forget_settled(round.edges);
-        }
         if F::ONE_IS_ENOUGH
             && let (Some(pull), Executor::Push(push)) = (&mut self.pull, &mut self.executor)
             && pull.find(&mut round, frontier, push)?
