@@ -24,6 +24,9 @@ const VISITED_PAGES: u64 = 256;
 /// Fewer missing pages than this are always read singly, which evicts no others than it must.
 const FEW_PAGES: u64 = 32;
 
+/// A page is at most this many of the disk's, unless one item is larger.
+const MOST_DISK_PAGES: usize = 16;
+
 pub struct PagedArray<T> {
     disk: Disk,
     len: u64,
@@ -63,7 +66,7 @@ pub enum Access {
 impl<T: Pod> PagedArray<T> {
     /// Items start as zeros.
     pub fn new(disk: &Disk, len: u64, memory_bytes: usize) -> Result<Self> {
-        let page_items = disk.items_per_page::<T>();
+        let page_items = Self::items_per_page(disk);
         let slots = Self::slots_in(disk, len, memory_bytes);
         Ok(Self {
             disk: disk.clone(),
@@ -79,19 +82,31 @@ impl<T: Pod> PagedArray<T> {
         })
     }
 
+    /// Few enough items fill whole pages of the disk, as direct I/O needs. Wide items of an odd size do not.
+    fn is_aligned(disk: &Disk) -> bool {
+        disk.items_per_page::<T>() * size_of::<T>() <= (MOST_DISK_PAGES * disk.page_bytes()).max(size_of::<T>())
+    }
+
+    fn items_per_page(disk: &Disk) -> usize {
+        match Self::is_aligned(disk) {
+            true => disk.items_per_page::<T>(),
+            false => disk.page_bytes().div_ceil(size_of::<T>()).next_power_of_two(),
+        }
+    }
+
     fn slot_bytes(disk: &Disk) -> usize {
-        disk.items_per_page::<T>() * size_of::<T>() + size_of::<Slot>()
+        Self::items_per_page(disk) * size_of::<T>() + size_of::<Slot>()
     }
 
     fn slots_in(disk: &Disk, len: u64, memory_bytes: usize) -> usize {
-        let pages = len.div_ceil(disk.items_per_page::<T>() as u64);
+        let pages = len.div_ceil(Self::items_per_page(disk) as u64);
         let fitting = (memory_bytes / Self::slot_bytes(disk)).min(u32::MAX as usize - 1);
         pages.min(fitting as u64).max(1) as usize
     }
 
     /// The memory in which `len` items need no file.
     pub fn resident_bytes(disk: &Disk, len: u64) -> usize {
-        (len.div_ceil(disk.items_per_page::<T>() as u64) as usize).saturating_mul(Self::slot_bytes(disk))
+        (len.div_ceil(Self::items_per_page(disk) as u64) as usize).saturating_mul(Self::slot_bytes(disk))
     }
 
     pub fn memory_bytes(&self) -> usize {
@@ -424,7 +439,8 @@ impl<T: Pod> PagedArray<T> {
         let page_bytes = self.page_bytes();
         let file = match &self.file {
             Some(file) => file,
-            None => self.file.insert(self.disk.temporary()?),
+            None if Self::is_aligned(&self.disk) => self.file.insert(self.disk.temporary()?),
+            None => self.file.insert(self.disk.striped_temporary(1, false)?),
         };
         let pages = &self.memory.pages()[slots.start * page_bytes..slots.end * page_bytes];
         file.write_at(pages, first_page * page_bytes as u64)?;
@@ -484,6 +500,17 @@ mod tests {
             array.copy_out(0..len, &mut found).unwrap();
             assert_eq!(found, expected);
         });
+    }
+
+    #[test]
+    fn wide_items_of_an_odd_size_need_little_memory() {
+        let dir = tempfile::tempdir().unwrap();
+        let resources = crate::Resources { io: crate::IoMode::Direct, ..Default::default() };
+        let context = Context::new(&resources, dir.path()).unwrap();
+        let mut array = PagedArray::<[[u8; 31]; 31]>::new(&context.disk, 200, 0).unwrap();
+        assert!(array.memory_bytes() < 8 * KIB);
+        (0..200).for_each(|n| *array.get_mut(n).unwrap() = [[n as u8; 31]; 31]);
+        assert!((0..200).all(|n| array.get(n).unwrap() == [[n as u8; 31]; 31]));
     }
 
     #[test]
