@@ -2,21 +2,25 @@
 //!
 //! The steps are those of Slota, Rajamanickam and Madduri's Multistep (2014). *Trimming* takes off vertices without an
 //! in-edge. In *colouring* (Orzan, 2004) the highest colour that reaches each vertex spreads forward, and a vertex that
-//! kept its own colour gathers its component by going backward within that colour. The first pass colours from one hub
-//! only, which finds the giant component. Tarjan's search takes what is left, as soon as that fits in memory or the
+//! kept its own colour gathers its component by going backward within that colour. The first passes colour from one hub
+//! only, which finds the giant components. Tarjan's search takes what is left, as soon as that fits in memory or the
 //! passes stop paying; so on one machine the work is linear. A cluster goes on with passes to the end.
 
 use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
 
 use super::{Groups, tarjan};
 use crate::operators::{EdgeFunction, Graph, Least, VertexArray, VertexSet};
-use crate::{Ordinal, Result};
+use crate::{Layout, Ordinal, Result};
 
-/// A step is given up once its frontiers add up to this many times the vertices that are left.
+/// A step is given up once its frontiers add up to this many times the size of the graph.
 const MOST_SENDS_PER_VERTEX: u64 = 6;
 
 /// A round counts as at least this many sends, since a search on one thread does as well as such thin rounds.
 const LEAST_SENDS_PER_ROUND: u64 = 64;
+
+/// A round on a grid passes over all vertices, and counts as a send by one in this many of them.
+const GRID_ROUND_ONE_IN: u64 = 16;
 
 /// When all vertices spread their colours, the senders are scattered, and each has its own page of values to load.
 const SCATTERED_SEND_COST: u64 = 32;
@@ -57,29 +61,18 @@ pub fn scc(graph: &Graph) -> Result<Groups> {
     if !graph.is_directed() {
         return super::wcc(graph);
     }
-    let transpose = &graph.transpose()?;
-    let mut marks = graph.array_from(|vertex| Mark { colour: colour_of(vertex.ordinal), word: 0 })?;
-    let mut left = graph.all();
-    let mut passes = 0u64;
-    // Until the giant component is gone, all threads are faster than one on all but small graphs.
-    let suits_one_thread = |left: &VertexSet, edges: u64, passes: u64| {
-        let fits = graph.subgraph_fits(left.len(), edges, tarjan::VERTEX_BYTES);
-        left.is_empty() || (fits && (passes > 0 || edges <= super::SERIAL_EDGES))
-    };
-    let mut is_finished = suits_one_thread(&left, graph.edge_count(), passes);
+    let transpose = graph.transpose()?;
+    let mut search = Search::new(graph)?;
     let mut checkpointer = graph.checkpointer()?;
-    while !is_finished {
-        checkpointer.step(&mut [&mut passes, &mut marks, &mut left])?;
-        let before = left.len();
-        let mut has_converged = trim(graph, &mut left, &mut marks)?;
-        if suits_one_thread(&left, graph.reduce(&left, &marks, |mark| mark.word)?, passes) {
-            break;
+    while search.progress.step != Step::Done {
+        let Search { progress, marks, left, frontier } = &mut search;
+        checkpointer.step(&mut [progress, marks, left, frontier])?;
+        match search.frontier.is_empty() || search.progress.patience.sends == 0 {
+            true => search.progress.step = search.begin_next_step(graph)?,
+            false => search.round(graph, &transpose)?,
         }
-        has_converged = has_converged && colour([graph, transpose], &mut left, &mut marks, passes == 0)?;
-        let pays = passes == 0 || before - left.len() >= before / PAYING_ONE_IN;
-        is_finished = left.is_empty() || (!(has_converged && pays) && graph.has_subgraph(left.len()));
-        passes += 1;
     }
+    let Search { mut marks, left, .. } = search;
     if !left.is_empty() {
         let mut components = tarjan::components(&mut graph.subgraph(&left, tarjan::VERTEX_BYTES)?)?;
         let mut vertices = 0..;
@@ -100,81 +93,163 @@ fn colour_of(vertex: Ordinal) -> u64 {
     1 + mix(mix(mix(vertex.0, 0x9e37_79b9_7f4a_7c15), 0xbf58_476d_1ce4_e5b9), 0x94d0_49bb_1331_11eb)
 }
 
-/// Takes vertices off those that are `left`, and says whether it took all that it could. Afterwards the word of each
-/// is at least its in-degree among them.
-fn trim(graph: &Graph, left: &mut VertexSet, marks: &mut VertexArray<Mark>) -> Result<bool> {
-    graph.vertex_map(left, marks, |mark, ()| {
-        mark.word = 0;
-        false
-    })?;
-    graph.edge_map(left, marks, &Count { adds: true })?;
-    let (sources, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == 0, mark.colour))?;
-    let has_converged = spread(graph, sources, marks, &Count { adds: false }, Patience::new(graph, left, 1))?;
-    *left = graph.select(left, marks, |mark| !mark.is_done())?;
-    Ok(has_converged)
+/// The steps of a pass. Each repeats a round until its frontier is empty or its patience runs out.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Step {
+    Start,
+    Trim,
+    Forward,
+    Backward,
+    Done,
 }
 
-/// Follows [`trim`], and says whether the colours settled in time.
-fn colour(
-    [graph, transpose]: [&Graph; 2],
-    left: &mut VertexSet,
-    marks: &mut VertexArray<Mark>,
+#[derive(Serialize, Deserialize)]
+struct Progress {
+    step: Step,
+    patience: Patience,
+    is_first_pass: bool,
     from_hub: bool,
-) -> Result<bool> {
-    // Lower for a higher in-degree, and among equals by chance.
-    let hub_rank = |mark: &Mark| !(mark.word.min(u32::MAX.into()) << u32::BITS | mark.colour & u64::from(u32::MAX));
-    let Least(hub) = graph.reduce(left, marks, |mark| Least(hub_rank(mark)))?;
-    let (seeds, ()) = graph.vertex_map(left, marks, |mark, ()| {
-        let is_seed = !from_hub || hub_rank(mark) == hub;
-        mark.word = if is_seed { mark.colour } else { 0 };
-        is_seed
-    })?;
-    let patience = Patience::new(graph, left, if from_hub { 1 } else { SCATTERED_SEND_COST });
-    if !spread(graph, seeds, marks, &Colour::<true>, patience)? {
-        return Ok(false);
+    /// The vertices that were left when the pass began.
+    left_before: u64,
+}
+
+struct Search {
+    progress: Progress,
+    marks: VertexArray<Mark>,
+    /// The vertices that were in no component when the step began.
+    left: VertexSet,
+    frontier: VertexSet,
+}
+
+impl Search {
+    fn new(graph: &Graph) -> Result<Self> {
+        let (step, patience) = (Step::Start, Patience::ENDLESS);
+        Ok(Self {
+            progress: Progress { step, patience, is_first_pass: true, from_hub: true, left_before: 0 },
+            marks: graph.array_from(|vertex| Mark { colour: colour_of(vertex.ordinal), word: 0 })?,
+            left: graph.all(),
+            frontier: graph.set_of([])?,
+        })
     }
-    let (roots, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == mark.colour, mark.word))?;
-    spread(transpose, roots, marks, &Colour::<false>, Patience::ENDLESS)?;
-    *left = graph.select(left, marks, |mark| !mark.is_done())?;
-    Ok(true)
+
+    fn round(&mut self, graph: &Graph, transpose: &Graph) -> Result<()> {
+        self.progress.patience.spend(self.frontier.len());
+        (self.frontier, ()) = match self.progress.step {
+            Step::Trim => graph.edge_map(&self.frontier, &mut self.marks, &Count { adds: false })?,
+            Step::Forward => graph.edge_map(&self.frontier, &mut self.marks, &Colour::<true>)?,
+            _ => transpose.edge_map(&self.frontier, &mut self.marks, &Colour::<false>)?,
+        };
+        Ok(())
+    }
+
+    fn begin_next_step(&mut self, graph: &Graph) -> Result<Step> {
+        if matches!(self.progress.step, Step::Trim | Step::Backward) {
+            self.left = graph.select(&self.left, &self.marks, |mark| !mark.is_done())?;
+        }
+        if self.left.is_empty() || !self.frontier.is_empty() {
+            return Ok(Step::Done);
+        }
+        match self.progress.step {
+            Step::Start if self.suits_one_thread(graph, graph.edge_count()) => Ok(Step::Done),
+            Step::Start => self.begin_trimming(graph),
+            Step::Trim => {
+                match self.suits_one_thread(graph, graph.reduce(&self.left, &self.marks, |mark| mark.word)?) {
+                    true => Ok(Step::Done),
+                    false => self.begin_colouring(graph),
+                }
+            }
+            Step::Forward => self.begin_gathering(graph),
+            Step::Backward => self.end_pass(graph),
+            Step::Done => Ok(Step::Done),
+        }
+    }
+
+    /// Until the giant component is gone, all threads are faster than one on all but small graphs.
+    fn suits_one_thread(&self, graph: &Graph, edges: u64) -> bool {
+        graph.subgraph_fits(self.left.len(), edges, tarjan::VERTEX_BYTES)
+            && (!self.progress.is_first_pass || edges <= super::SERIAL_EDGES)
+    }
+
+    /// While it trims, the word of each vertex is at least its in-degree among those that are left.
+    fn begin_trimming(&mut self, graph: &Graph) -> Result<Step> {
+        let Self { progress, marks, left, frontier } = self;
+        graph.vertex_map(left, marks, |mark, ()| {
+            mark.word = 0;
+            false
+        })?;
+        graph.edge_map(left, marks, &Count { adds: true })?;
+        (*frontier, ()) = graph.vertex_map(left, marks, |mark, ()| mark.finish_if(mark.word == 0, mark.colour))?;
+        progress.left_before = left.len();
+        progress.patience = Patience::new(graph, left, true);
+        Ok(Step::Trim)
+    }
+
+    fn begin_colouring(&mut self, graph: &Graph) -> Result<Step> {
+        let Self { progress, marks, left, frontier } = self;
+        // Lower for a higher in-degree, and among equals by chance.
+        let rank = |mark: &Mark| !(mark.word.min(u32::MAX.into()) << u32::BITS | mark.colour & u64::from(u32::MAX));
+        let Least(hub) = graph.reduce(left, marks, |mark| Least(rank(mark)))?;
+        (*frontier, ()) = graph.vertex_map(left, marks, |mark, ()| {
+            let is_seed = !progress.from_hub || rank(mark) == hub;
+            mark.word = if is_seed { mark.colour } else { 0 };
+            is_seed
+        })?;
+        progress.patience = Patience::new(graph, left, progress.from_hub);
+        Ok(Step::Forward)
+    }
+
+    fn begin_gathering(&mut self, graph: &Graph) -> Result<Step> {
+        let is_root = |mark: &mut Mark, (): &mut ()| mark.finish_if(mark.word == mark.colour, mark.word);
+        (self.frontier, ()) = graph.vertex_map(&self.left, &mut self.marks, is_root)?;
+        self.progress.patience = Patience::ENDLESS;
+        Ok(Step::Backward)
+    }
+
+    fn end_pass(&mut self, graph: &Graph) -> Result<Step> {
+        let Progress { is_first_pass, from_hub, left_before, .. } = &mut self.progress;
+        let pays = *left_before - self.left.len() >= left_before.div_ceil(PAYING_ONE_IN);
+        if !pays && !*from_hub && graph.has_subgraph(self.left.len()) {
+            return Ok(Step::Done);
+        }
+        (*is_first_pass, *from_hub) = (false, *from_hub && pays);
+        self.begin_trimming(graph)
+    }
 }
 
 /// What a step may cost before Tarjan's search is the better way, counted in sends.
+#[derive(Serialize, Deserialize)]
 struct Patience {
     sends: u64,
     /// What one send counts as, and the most that this makes of a round.
     send_cost: u64,
     most_round_cost: u64,
+    least_round_cost: u64,
 }
 
 impl Patience {
-    const ENDLESS: Self = Self { sends: u64::MAX, send_cost: 1, most_round_cost: 0 };
+    const ENDLESS: Self = Self { sends: u64::MAX, send_cost: 0, most_round_cost: 0, least_round_cost: 0 };
 
-    fn new(graph: &Graph, left: &VertexSet, send_cost: u64) -> Self {
-        let sends = MOST_SENDS_PER_VERTEX * left.len().max(LEAST_SENDS_PER_ROUND);
-        let limited = Self { sends, send_cost, most_round_cost: left.len() / 2 };
-        if graph.has_subgraph(left.len()) { limited } else { Self::ENDLESS }
+    /// A step in which each vertex `sends_once` is given longer the more edges there are, since Tarjan's search may
+    /// load a page for each. So a long tail does not leave a dense core to that search.
+    fn new(graph: &Graph, left: &VertexSet, sends_once: bool) -> Self {
+        if !graph.has_subgraph(left.len()) {
+            return Self::ENDLESS;
+        }
+        let size = if sends_once { left.len().max(graph.edge_count()) } else { left.len() };
+        let is_grid = graph.store().info().layout == Layout::Grid;
+        let grid_round_cost = if is_grid { graph.vertex_count() / GRID_ROUND_ONE_IN } else { 0 };
+        Self {
+            sends: MOST_SENDS_PER_VERTEX * size.max(LEAST_SENDS_PER_ROUND),
+            send_cost: if sends_once { 1 } else { SCATTERED_SEND_COST },
+            most_round_cost: left.len() / 2,
+            least_round_cost: grid_round_cost.max(LEAST_SENDS_PER_ROUND),
+        }
     }
 
     fn spend(&mut self, senders: u64) {
-        let cost = (senders * self.send_cost).min(self.most_round_cost).max(senders).max(LEAST_SENDS_PER_ROUND);
+        let cost = (senders * self.send_cost).min(self.most_round_cost).max(senders).max(self.least_round_cost);
         self.sends = self.sends.saturating_sub(cost);
     }
-}
-
-/// Repeats a round until its frontier is empty. `false` if the patience runs out first.
-fn spread(
-    graph: &Graph,
-    mut frontier: VertexSet,
-    marks: &mut VertexArray<Mark>,
-    function: &impl EdgeFunction<Value = Mark, Aggregate = ()>,
-    mut patience: Patience,
-) -> Result<bool> {
-    while !frontier.is_empty() && patience.sends > 0 {
-        patience.spend(frontier.len());
-        (frontier, ()) = graph.edge_map(&frontier, marks, function)?;
-    }
-    Ok(frontier.is_empty())
 }
 
 /// Adds the senders' edges to the in-degrees; or takes them off, and trims the vertices that have none left.

@@ -51,6 +51,21 @@ fn scc_is_linear_on_chains_and_looped_dags_in_memory_and_beyond() {
 }
 
 #[test]
+fn scc_takes_dense_cores_behind_a_long_tail_in_rounds() {
+    const CORE: u64 = 2000;
+    const TAIL: u64 = 1000;
+    let core = |first: u64| {
+        (0..CORE).flat_map(move |n| (1..12).map(move |step| (first + n, first + (n + step * step * step) % CORE, 1.)))
+    };
+    let tail = (0..TAIL).map(|n| (n, n + 1, 1.));
+    let (_dir, store) = store_of(tail.chain(core(TAIL)).chain(core(TAIL + CORE)), 30_000);
+    let answer = store.scc(&Default::default()).unwrap();
+    assert_eq!(answer.summary(), format!("components: {}", TAIL + 2));
+    // The tail is trimmed to its end, and each core is crossed in both directions.
+    assert!(answer.stats().round_count > TAIL && sends(&answer) > 6 * CORE, "{:?}", answer.stats());
+}
+
+#[test]
 fn a_level_of_kcore_reads_only_the_vertices_that_are_left() {
     const SIDE: u64 = 120;
     let dense = (0..SIDE).flat_map(|a| (a..SIDE).map(move |b| (a, SIDE + b, 1.)));
