@@ -199,7 +199,9 @@ fn after_a_failure_anywhere_all_name_the_process_and_resume_to_the_same_answer()
         assert!((0..3).all(has_saved));
         assert_same(on_all(&stores, &work), &expected[which], 1e-12);
 
-        std::fs::remove_file(dir.path().join("c.1-of-3")).unwrap();
+        // The last checkpoint is still the next one if no round came after it.
+        let removed = ["", ".next"].map(|end| std::fs::remove_file(dir.path().join(format!("c.1-of-3{end}"))));
+        assert!(removed[0].is_ok());
         for answer in on_all(&stores, &work) {
             let message = answer.unwrap_err().to_string();
             assert!(message.starts_with("process 1 (") && message.contains("lacks the checkpoint"), "{message}");
