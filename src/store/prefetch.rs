@@ -7,7 +7,7 @@ use crate::disk::context::Context;
 use crate::disk::{Disk, Queue, ReadPlan};
 use crate::runtime::budget::{Buffer, Grant, MIB};
 use crate::runtime::cpu;
-use crate::runtime::error::Result;
+use crate::runtime::error::{Error, Result};
 
 /// One batch in use and the rest on their way keep a drive busy.
 const DEPTH: usize = 5;
@@ -83,6 +83,11 @@ impl Prefetcher {
         (0..count).map(one).collect()
     }
 
+    /// Whether the buffers hold any frame of `table`. They do for the table that they were made for.
+    pub fn can_stream(&self, table: &Table) -> bool {
+        self.idle.iter().all(|buffer| buffer.len() >= Self::least_batch_bytes(&self.disk, table))
+    }
+
     /// Draws frames from `next` until it has none, and hands them to `each` in the same order.
     pub fn stream<T>(
         &mut self,
@@ -139,6 +144,9 @@ impl<T, N: FnMut() -> Result<Option<(Frame, T)>>> Stream<'_, T, N> {
             };
             frames.push(Wanted { frame, tag, place });
             self.upcoming = (self.next)()?;
+        }
+        if frames.is_empty() {
+            return Err(Error::system("a frame is larger than the buffer that was to read it"));
         }
         queue.submit(&table.file, plan, buffer)?;
         self.coming.push_back(frames);

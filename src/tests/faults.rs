@@ -388,6 +388,20 @@ fn any_store_that_is_built_verifies_and_no_changed_manifest_both_verifies_and_an
 }
 
 #[test]
+fn a_frame_that_is_too_large_for_its_reader_is_an_error() {
+    let place = tempfile::tempdir().unwrap();
+    let resources = Resources::default();
+    let small = build(&place.path().join("small"), 3, Layout::Vertex, &resources).unwrap();
+    let large = build(&place.path().join("large"), 30_000, Layout::Vertex, &resources).unwrap();
+    let [small_tiles, tiles] = [&small, &large].map(|store| store.table(store::TableName::Tiles).unwrap());
+    let mut prefetcher = store::Prefetcher::new(&large.context.disk, &small_tiles, 0, 1).unwrap();
+    assert!(prefetcher.can_stream(&small_tiles) && !prefetcher.can_stream(&tiles));
+    let mut frames = (0..tiles.shape.frames).map(|number| (tiles.index().frame(number).unwrap(), ()));
+    let streamed = prefetcher.stream(&tiles, store::Reuse::Unlikely, || Ok(frames.next()), |_| Ok(()));
+    assert!(streamed.is_err_and(|error| error.to_string().contains("larger than the buffer")));
+}
+
+#[test]
 fn a_short_read_is_an_error_that_names_the_file() {
     for (use_uring, io) in [(false, IoMode::Buffered), (true, IoMode::Buffered), (true, IoMode::Direct)] {
         let (place, mut resources) = (tempfile::tempdir().unwrap(), Resources { io, ..Resources::default() });

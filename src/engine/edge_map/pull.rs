@@ -87,7 +87,8 @@ impl Pull {
         }
         self.mark_open(round)?;
         graph.job.did(Phase::Vertices);
-        if forced.is_none() && push_cost < self.cost() + vertex_cost {
+        let is_dearer = forced.is_none() && push_cost < self.cost() + vertex_cost;
+        if is_dearer || !self.can_be_read_by(push.readers())? {
             return Ok(false);
         }
         self.senders.fill(0);
@@ -100,6 +101,17 @@ impl Pull {
             self.search(layer, push.readers())?;
         }
         graph.recorder().did_on(graph.context().threads, Phase::Edges);
+        Ok(true)
+    }
+
+    /// The readers were made for the forward tiles. In very little memory a frame of lists may be too large for them.
+    fn can_be_read_by(&self, readers: &[Prefetcher]) -> Result<bool> {
+        for layer in self.reverse.layers() {
+            let lists = layer.table(TableName::Lists)?;
+            if !readers.iter().all(|reader| reader.can_stream(&lists)) {
+                return Ok(false);
+            }
+        }
         Ok(true)
     }
 

@@ -123,7 +123,7 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     assert_refused("g", "source\ttarget\tweight\n1\t2\t1,234\n", "", "`decimal_comma = true`");
     assert_refused("g", b"Zo\xc3\xab,a\nb,Jos\xe9\n", "", "`encoding`");
     assert_refused("g", "a,b\n#c,d\n", "", "g:2: this may be a comment");
-    assert_refused("g", "a,b\n# 1 fan,d\n", "", "`comments`");
+    assert_refused("g", "a,b\n# 1 fan,d\n", "", "`comments = false`");
     assert_edges("g", "a,b\n#c,d\n", "comments=no", "a>b #c>d");
     assert_edges("g", "a,b\n#c,d\n", "comments=yes", "a>b");
     assert!(read("g", "1,2\n#N/A,3\n", "").notices[0].starts_with("g:2: skipped as a comment"));
