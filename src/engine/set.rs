@@ -113,15 +113,16 @@ impl VertexSet {
             }
             Members::Some(segments) => segments,
         };
+        let mut offsets = vec![0; some.capacity()];
         let mut spilled = segments.spilled.as_ref().map(|spilled| spilled.reader()).transpose()?;
         let spilled = std::iter::from_fn(|| read_segment(spilled.as_mut()?).transpose());
         let held = segments.held.iter().map(|segment| Ok(Cow::Borrowed(segment)));
         for segment in held.chain(spilled.map(|segment| segment.map(Cow::Owned))) {
             let segment = segment?;
-            let mut members = segment.offsets.iter().map(|offset| segment.first + u64::from(offset));
-            while members.len() > 0 {
+            let mut members = segment.offsets.iter();
+            while let offsets @ [_, ..] = members.next_many(&mut offsets) {
                 some.clear();
-                some.extend(members.by_ref().take(READ_MEMBERS));
+                some.extend(offsets.iter().map(|&offset| segment.first + u64::from(offset)));
                 each(&some)?;
             }
         }
@@ -139,6 +140,20 @@ fn read_segment(reader: &mut SpoolReader<u8>) -> Result<Option<Segment>> {
     reader.fill(&mut bytes)?;
     let offsets = RoaringBitmap::deserialize_from(&bytes[..]);
     Ok(Some(Segment { first: head[0], offsets: offsets.map_err(|_| Error::system("a temporary file has changed"))? }))
+}
+
+/// `None` unless the offsets ascend.
+fn bitmap_of(offsets: &[u32]) -> Option<RoaringBitmap> {
+    let byte_count = *offsets.last()? as usize / 8 + 1;
+    if byte_count > size_of_val(offsets) || offsets.len() < READ_MEMBERS {
+        return RoaringBitmap::from_sorted_iter(offsets.iter().copied()).ok();
+    }
+    // Roaring takes many close members several times faster as bits than one by one.
+    offsets.is_sorted_by(|a, b| a < b).then(|| {
+        let mut bits = vec![0u8; byte_count];
+        offsets.iter().for_each(|&offset| bits[offset as usize / 8] |= 1 << (offset % 8));
+        RoaringBitmap::from_lsb0_bytes(0, &bits)
+    })
 }
 
 /// Takes this host's members in ascending order.
@@ -185,8 +200,9 @@ impl SetBuilder<'_> {
         let Some(&last) = self.offsets.last() else { return Ok(()) };
         let containers = (last as usize / CONTAINER_SPAN + 1).min(self.offsets.len());
         self.segments.len += self.offsets.len() as u64;
-        let offsets = RoaringBitmap::from_sorted_iter(self.offsets.drain(..));
-        let offsets = offsets.map_err(|_| Error::system("the members of a set came out of order"))?;
+        let offsets =
+            bitmap_of(&self.offsets).ok_or_else(|| Error::system("the members of a set came out of order"))?;
+        self.offsets.clear();
         // A container's vector may be twice as long as its members.
         let bytes = 2 * offsets.serialized_size() + containers * CONTAINER_BYTES;
         let take = || self.segments.memory.free_bytes.fetch_update(Relaxed, Relaxed, |free| free.checked_sub(bytes));
@@ -280,5 +296,22 @@ impl Graph {
 impl VertexSet {
     pub(super) fn count_everywhere(&mut self, len: u64) {
         self.len = len;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Roaring keeps up to 4,096 members of a container as an array, and more as bits.
+    #[test]
+    fn a_bitmap_of_any_density_reads_back_from_its_bytes() {
+        for (count, step) in [(4095, 16), (4096, 16), (4097, 15), (8192, 16), (65_536, 1), (65_536, 31), (5000, 99)] {
+            let offsets: Vec<u32> = (0..count).map(|number| number * step).collect();
+            let mut bytes = Vec::new();
+            bitmap_of(&offsets).unwrap().serialize_into(&mut bytes).unwrap();
+            assert!(RoaringBitmap::deserialize_from(&bytes[..]).unwrap().iter().eq(offsets), "{count} {step}");
+        }
+        assert_eq!(bitmap_of(&Vec::from_iter((0..5000).chain([4999]))), None);
     }
 }

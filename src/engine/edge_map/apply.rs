@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::frontier::Frontier;
+use super::frontier::{Active, Senders};
 use super::function::EdgeFunction;
 use super::inbox::{BLOCK, Inbox};
 use super::plan::MemoryPlan;
@@ -173,27 +173,37 @@ impl<M: Plain> Staging<M> {
         Ok(total)
     }
 
-    /// Turns a frontier into a message for each of all `vertices`, window by window.
+    /// Turns a frontier into a message for each of all `vertices`, window by window. `list` shows the frontier to its
+    /// argument, in ascending order.
     pub fn spell_out(
         &mut self,
-        frontier: &Frontier<M>,
+        list: impl FnOnce(Senders<M>) -> Result<()>,
         vertices: u64,
         no_message: M,
         send: &mut dyn FnMut(Global, &[M]) -> Result<()>,
     ) -> Result<()> {
-        let mut frontier = frontier.reader()?;
-        let mut window = 0..0;
-        while window.end < vertices {
-            window = self.clip(window.end..vertices);
-            let messages = &mut self.messages[..(window.end - window.start) as usize];
-            messages.fill(no_message);
-            while let count @ 1.. = frontier.peek()?.partition_point(|active| active.vertex.0 < window.end) {
-                for active in frontier.take(count)? {
-                    messages[(active.vertex.0 - window.start) as usize] = active.message;
-                }
+        let mut window = self.clip(0..vertices);
+        self.messages[..window.end as usize].fill(no_message);
+        // Sends the windows before that of `vertex`, and places the senders that are in its window.
+        let mut place = |vertex: u64, senders: &[Active<M>]| {
+            while window.end <= vertex && !window.is_empty() {
+                send(Global(window.start), &self.messages[..(window.end - window.start) as usize])?;
+                window = self.clip(window.end..vertices);
+                self.messages[..(window.end - window.start) as usize].fill(no_message);
             }
-            send(Global(window.start), messages)?;
-        }
-        Ok(())
+            let count = senders.partition_point(|active| active.vertex.0 < window.end);
+            let messages = &mut self.messages[..];
+            for active in &senders[..count] {
+                messages[(active.vertex.0 - window.start) as usize] = active.message;
+            }
+            Ok(count)
+        };
+        list(&mut |mut senders| {
+            while let Some(first) = senders.first() {
+                senders = &senders[place(first.vertex.0, senders)?..];
+            }
+            Ok(())
+        })?;
+        place(vertices, &[]).map(drop)
     }
 }

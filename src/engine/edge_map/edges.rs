@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::layer::Layer;
 use super::plan::MemoryPlan;
+use crate::engine::set::VertexSet;
 use crate::runtime::budget::{MIB, system};
 use crate::runtime::error::Result;
 use crate::store::{Cache, Frame, Geometry, Layout, Store, Table, TableName};
@@ -117,6 +118,16 @@ impl Edges {
             items = &items[count..];
         }
         edges
+    }
+
+    /// The same for this host's members of a set.
+    pub fn estimate_out_edges_of(&self, set: &VertexSet) -> Result<f64> {
+        let mut edges = 0.;
+        set.for_each(&mut |vertices| {
+            edges += self.estimate_out_edges(vertices, |&vertex| vertex);
+            Ok(())
+        })?;
+        Ok(edges)
     }
 
     /// Says what a round is about to read of the lists. Each mirror costs a frame at most.

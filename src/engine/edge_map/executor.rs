@@ -8,6 +8,7 @@ use super::inbox::Inbox;
 use super::plan::MemoryPlan;
 use super::push::{Push, Slice};
 use crate::engine::aggregate::Plain;
+use crate::engine::set::VertexSet;
 use crate::engine::stats::{Mode, Recorder};
 use crate::runtime::error::Result;
 use crate::store::{Global, Layout};
@@ -24,6 +25,13 @@ impl<M: Plain, S: Plain> Executor<M, S> {
             Layout::Vertex => Self::Push(Box::new(Push::new(edges, plan, is_fused)?)),
             Layout::Grid => Self::Grid(Box::new(Grid::new(edges, plan, is_fused)?)),
         })
+    }
+
+    /// Whether the round will be dense and needs no list of its senders.
+    pub fn is_surely_dense(&self, edges: &Edges, round: u64, frontier: &VertexSet) -> Result<bool> {
+        let Self::Push(push) = self else { return Ok(false) };
+        let costs = push.costs(edges, edges.estimate_out_edges_of(frontier)?, frontier.len());
+        Ok(costs.is_dense(edges, round))
     }
 
     /// Chooses how a round with this frontier will run, and routes it if that is sparse. For a dense round, every

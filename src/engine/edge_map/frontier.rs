@@ -16,6 +16,9 @@ pub struct Active<M> {
 
 pub type Frontier<M> = Spooled<Active<M>>;
 
+/// Takes a frontier's senders, some at a time.
+pub type Senders<'a, M> = &'a mut dyn FnMut(&[Active<M>]) -> Result<()>;
+
 /// The list being read and the one being written, which trade their memory.
 pub struct Frontiers<M> {
     pub next: Spool<Active<M>>,

@@ -75,11 +75,7 @@ impl Pull {
         let graph = round.graph;
         let vertex_cost = graph.vertex_count() as f64 * VERTEX_COST;
         let forced = graph.context().grain.is_forced_dense(graph.recorder().round_count());
-        let mut edges = 0.;
-        frontier.for_each(&mut |vertices| {
-            edges += round.edges.estimate_out_edges(vertices, |&vertex| vertex);
-            Ok(())
-        })?;
+        let edges = round.edges.estimate_out_edges_of(frontier)?;
         let costs = push.costs(round.edges, edges, frontier.len());
         let push_cost = costs.dense.min(costs.sparse);
         if forced.map_or(push_cost < 2. * vertex_cost, |is_dense| !is_dense) {

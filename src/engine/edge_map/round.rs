@@ -5,7 +5,7 @@ use bytemuck::{Zeroable, cast_slice};
 use super::apply::Staging;
 use super::edges::Edges;
 use super::executor::Executor;
-use super::frontier::{Active, Frontiers};
+use super::frontier::{Active, Frontiers, Senders};
 use super::function::EdgeFunction;
 use super::inbox::Inbox;
 use super::plan::{MemoryPlan, Needs};
@@ -128,24 +128,22 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         frontier: &VertexSet,
     ) -> Result<Mode> {
         let Self { frontiers: Some(frontiers), executor, staging, .. } = self else { return Ok(Mode::Dense) };
-        let mut active = Vec::new();
-        frontier.for_each(&mut |vertices| {
-            let message = F::send(&Zeroable::zeroed());
-            active.clear();
-            active.extend(vertices.iter().map(|&vertex| Active { vertex: Global(vertex), message }));
-            if !F::ONE_IS_ENOUGH {
-                round.values.visit(vertices, Access::Read, |at, value| active[at].message = F::send(value))?;
-            }
-            frontiers.next.extend(&active)
-        })?;
         let graph = round.graph;
+        let mut list = |senders: Senders<M>| list_senders::<F>(frontier, round.values, senders);
+        if !graph.is_on_cluster() && executor.is_surely_dense(round.edges, graph.recorder().round_count(), frontier)? {
+            let publish = &mut |start, messages: &[M]| executor.publish(round.edges, start, messages);
+            staging.spell_out(list, graph.vertex_count(), F::NO_MESSAGE, publish)?;
+            graph.job.did(Phase::Mirrors);
+            return Ok(Mode::Dense);
+        }
+        list(&mut |active| frontiers.next.extend(active))?;
         graph.job.did(Phase::Vertices);
         graph.job.communicator.as_deref().map_or(Ok(()), |communicator| frontiers.exchange(communicator))?;
         let frontier = frontiers.advance()?;
         let mode = executor.prepare(round.edges, graph.recorder().round_count(), frontier)?;
         if mode == Mode::Dense {
             let publish = &mut |start, messages: &[M]| executor.publish(round.edges, start, messages);
-            staging.spell_out(frontier, graph.vertex_count(), F::NO_MESSAGE, publish)?;
+            staging.spell_out(|senders| frontier.for_each(senders), graph.vertex_count(), F::NO_MESSAGE, publish)?;
         }
         graph.job.did(Phase::Mirrors);
         Ok(mode)
@@ -176,6 +174,24 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         graph.job.did(Phase::Mirrors);
         Ok(())
     }
+}
+
+/// Shows `each` the frontier's vertices with their messages.
+fn list_senders<F: EdgeFunction>(
+    frontier: &VertexSet,
+    values: &mut Values<F::Value>,
+    each: Senders<F::Message>,
+) -> Result<()> {
+    let mut active = Vec::new();
+    frontier.for_each(&mut |vertices| {
+        let message = F::send(&Zeroable::zeroed());
+        active.clear();
+        active.extend(vertices.iter().map(|&vertex| Active { vertex: Global(vertex), message }));
+        if !F::ONE_IS_ENOUGH {
+            values.visit(vertices, Access::Read, |at, value| active[at].message = F::send(value))?;
+        }
+        each(&active)
+    })
 }
 
 /// Passes on the next messages of a pass over this host's vertices.

@@ -45,6 +45,12 @@ pub struct Costs {
     active_mirrors: f64,
 }
 
+impl Costs {
+    pub fn is_dense(&self, edges: &Edges, round: u64) -> bool {
+        edges.store.context.grain.is_forced_dense(round).unwrap_or(self.dense < self.sparse)
+    }
+}
+
 impl<M: Plain, S: Plain> Push<M, S> {
     pub fn new(edges: &Edges, plan: &MemoryPlan, is_fused: bool) -> Result<Self> {
         Ok(Self {
@@ -77,7 +83,7 @@ impl<M: Plain, S: Plain> Push<M, S> {
             Ok(())
         })?;
         let costs = self.costs(edges, active_edges, frontier.len());
-        let is_dense = edges.store.context.grain.is_forced_dense(round).unwrap_or(costs.dense < costs.sparse);
+        let is_dense = costs.is_dense(edges, round);
         let Some(sparse) = self.sparse.as_mut().filter(|_| !is_dense) else { return Ok(Mode::Dense) };
         edges.expect_reading(active_edges * edges.store.manifest.own_fraction(), costs.active_mirrors);
         edges.pin_when_due()?;
