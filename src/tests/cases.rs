@@ -133,7 +133,9 @@ impl Case {
             parallel.entry(if undirected { (a.min(b), a.max(b)) } else { (a, b) }).or_default().push(weight);
         }
         let mut arcs = Vec::new();
-        for ((a, b), weights) in parallel {
+        for ((a, b), mut weights) in parallel {
+            // An import adds the weights of repeats in ascending order, so their sum is the same in any order of rows.
+            weights.sort_by(f64::total_cmp);
             let merged = |merge: fn(f64, f64) -> f64| weights.iter().copied().reduce(merge).into_iter().collect();
             let weights: Vec<f64> = match self.options.duplicates {
                 None if !undirected => weights.clone(),
