@@ -29,13 +29,16 @@ pub struct Entry {
     pub example: &'static str,
     /// Its first column names groups of vertices.
     pub labels: bool,
+    /// It has a row for each vertex. If not, it lists rows of its own.
+    pub by_vertex: bool,
     /// It has rounds, between which it can be saved.
     pub checkpoints: bool,
     /// It runs on several hosts.
     pub cluster: bool,
 }
 
-const USUAL: Entry = Entry { about: "", options: &[], example: "", labels: false, checkpoints: true, cluster: true };
+const USUAL: Entry =
+    Entry { about: "", options: &[], example: "", labels: false, by_vertex: true, checkpoints: true, cluster: true };
 
 const DIRECTION: (&str, &str) = ("direction", "Which way edges are followed [default: out]");
 const WEIGHTED: (&str, &str) = ("weighted", "An edge of weight w counts as w edges");

@@ -10,7 +10,7 @@ use crate::disk::context::Context;
 use crate::engine::{ComponentLabels, Mode, Phase, Recorder, SpanningFilter};
 use crate::ids::IdKind;
 use crate::output::report::Finished;
-use crate::output::{IdReader, IdSummary, IdTable, Labels, Results};
+use crate::output::{Contents, IdReader, IdSummary, IdTable, Labels, Results};
 use crate::partition::Numbered;
 use crate::store::TemporaryIds;
 use crate::{PartitionOptions, Resources, Result, Store, partition};
@@ -74,8 +74,8 @@ impl Labels for ComponentLabels {
 }
 
 impl Finished for Components {
-    fn results(&mut self) -> Results<'_> {
-        Results::of_labels(&self.context, &self.ids, "component", &self.labels)
+    fn contents(&mut self) -> Contents<'_> {
+        Results::of_labels(&self.context, &self.ids, "component", &self.labels).into()
     }
 
     fn recorder(&mut self) -> &mut Recorder {
@@ -127,7 +127,7 @@ mod tests {
             let context = Context::new(&resources(rng), case.dir.path()).unwrap();
             let mut components = Components::of(&context, &[input], &options, |_| ()).unwrap();
             let mut text = Vec::new();
-            Output::stream(&mut text).write_results(components.results(), Rows::All).unwrap();
+            Output::stream(&mut text).write_results(components.contents(), Rows::All).unwrap();
 
             let labels = naive_labels(&case);
             let rows: String = labels.iter().map(|(vertex, label)| format!("{vertex}\t{label}\n")).collect();

@@ -7,6 +7,7 @@ use clap::Args;
 
 use super::Call;
 use super::arguments::Arguments;
+use super::catalogue::Entry;
 use super::export::{self, OutputFlags};
 use super::guard::{self, Guard};
 use crate::disk::commit::Replacement;
@@ -16,7 +17,7 @@ use crate::output::report;
 use crate::output::report::Finished;
 use crate::runtime::budget::show_size;
 use crate::runtime::error::During;
-use crate::{Output, Result, Rows, output};
+use crate::{Cell, Error, Output, Result, Rows, output};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -71,7 +72,13 @@ impl<'a> Outputs<'a> {
     /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
     pub fn new(call: &'a Call, flags: &'a ResultFlags, arguments: &Arguments, has_results: bool) -> Result<Self> {
         let wanted = has_results && !flags.no_output;
-        let labels = arguments.algorithm.entry().labels;
+        let Entry { labels, by_vertex, .. } = arguments.algorithm.entry();
+        if !by_vertex && flags.top.is_some() {
+            let name = arguments.algorithm.name();
+            return Err(Error::invalid(format!(
+                "--top is for results by vertex, which {name} has none of; leave it out"
+            )));
+        }
         if labels && flags.top.is_some() && has_results {
             let warning = "--top orders these vertices by their label, and not by the size of their group; \
                            for the largest groups, leave it out and use --report";
@@ -81,8 +88,11 @@ impl<'a> Outputs<'a> {
             wanted && flags.results.output.is_none() && arguments.to.is_none() && std::io::stdout().is_terminal();
         let glimpse = is_seen && flags.top.is_none();
         let aligned = is_seen && flags.top <= Some(MOST_ALIGNED_ROWS);
-        let rows =
-            if glimpse { report::telling_rows(labels, GLIMPSE_ROWS) } else { flags.top.map_or(Rows::All, Rows::Top) };
+        let rows = if glimpse && by_vertex {
+            report::telling_rows(labels, GLIMPSE_ROWS)
+        } else {
+            flags.top.map_or(Rows::All, Rows::Top)
+        };
         let output = (wanted && !aligned).then(|| export::open(call, &flags.results)).transpose()?;
         let [stats, report] = [&flags.stats, &flags.report].map(|path| {
             let path = path.as_deref().filter(|_| has_results);
@@ -93,11 +103,15 @@ impl<'a> Outputs<'a> {
     }
 
     pub fn deliver(self, run: &mut dyn Finished) -> Result<()> {
-        let mut written = self.output.map_or(Ok(()), |output| output.write_results(run.results(), self.rows));
-        if self.aligned {
-            let table = Table::of_results(output::strings(run.results(), self.rows)?).text();
-            written = self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"));
-        }
+        let written = match self.output {
+            Some(output) => output.write_results(run.contents(), self.rows),
+            None if self.aligned => {
+                let most_rows = if self.glimpse { GLIMPSE_ROWS as u64 } else { MOST_ALIGNED_ROWS };
+                let table = Table::of_results(output::strings(run.contents(), self.rows, most_rows)?.rows).text();
+                self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"))
+            }
+            None => run.contents().discard(),
+        };
         if let Some((path, file)) = self.stats {
             write_stats(run.recorder(), file, path)?;
         }
@@ -117,14 +131,16 @@ impl<'a> Outputs<'a> {
         }
         terminal.say(&if summary.is_empty() { cost } else { format!("{summary}; {cost}") });
         if let Rows::PathTo(end) = self.rows
-            && !run.results().has_result(end)?
+            && run.contents().by_vertex()?.row(end)?[0] == Cell::Empty
         {
             terminal.say("no path leads from --root to --to");
         }
         if self.glimpse {
-            let all = indicatif::HumanCount(run.results().vertices());
-            terminal
-                .say(&format!("those are the largest; to save all {all} rows, add -o FILE.tsv or redirect the output"));
+            let shown = match run.contents().by_vertex() {
+                Ok(results) => format!("the largest; to save all {} rows", indicatif::HumanCount(results.vertices())),
+                Err(_) => "the first; to save all rows".into(),
+            };
+            terminal.say(&format!("those are {shown}, add -o FILE.tsv or redirect the output"));
         }
         Ok(())
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::aggregate::Plain;
 use super::array::{Numbering, VertexArray};
 use super::graph::Graph;
+use super::listing::Listed;
 use super::stats::{Recorder, Round, Stats};
 use crate::disk::PagedArray;
 use crate::ids::Ordinal;
@@ -78,13 +79,21 @@ pub struct FinalArray {
     pub numbering: Numbering,
 }
 
-/// The results of an algorithm: a row for each vertex. It owns its data, so it may outlive its [`Store`], and it can be
-/// read any number of times. It holds part of the store's memory until it is dropped.
+/// The results of an algorithm: a row for each vertex, or for a few algorithms a list of other rows. It owns its data, so
+/// it may outlive its [`Store`], and it can be read any number of times. It holds part of the store's memory until it
+/// is dropped.
 pub struct Answer {
-    pub(crate) values: FinalValues,
+    pub(crate) store: Store,
+    pub(crate) recorder: Recorder,
     pub(crate) headings: Vec<String>,
-    pub(crate) decode: Box<Decode<'static>>,
-    summary: String,
+    pub(crate) content: Content,
+    pub(crate) summary: String,
+}
+
+/// What the rows of an answer come from.
+pub enum Content {
+    Values(FinalArray, Box<Decode<'static>>),
+    Listed(Listed),
 }
 
 impl Graph {
@@ -101,7 +110,20 @@ impl Graph {
             return Err(Error::invalid("an answer needs at least one column"));
         }
         let decode = Box::new(move |bytes: &[u8], cells: &mut [Cell]| row(&bytemuck::pod_read_unaligned(bytes), cells));
-        Ok(Answer { values: self.final_values(array)?, headings, decode, summary: String::new() })
+        let FinalValues { store, array, recorder } = self.final_values(array)?;
+        Ok(Answer { store, recorder, headings, content: Content::Values(array, decode), summary: String::new() })
+    }
+
+    /// Ends the job with rows that are not in a vertex array.
+    pub(crate) fn answer_with(&self, headings: Vec<String>, content: Content) -> Result<Answer> {
+        let mut recorder = self.take_recorder()?;
+        recorder.end_run();
+        Ok(Answer { store: self.store.duplicate(), recorder, headings, content, summary: String::new() })
+    }
+
+    fn take_recorder(&self) -> Result<Recorder> {
+        let next = Recorder::new(self.context())?;
+        Ok(std::mem::replace(&mut *self.recorder(), next))
     }
 
     /// On a cluster only the first process gets any.
@@ -109,9 +131,7 @@ impl Graph {
         self.job.drop_workspace()?;
         self.gather(&mut *self.values_as_they_are(&array)?)?;
         let values = array.into_values()?;
-        let next = Recorder::new(self.context())?;
-        let recorder = std::mem::replace(&mut *self.recorder(), next);
-        FinalValues::new(&self.store, values.pages, values.numbering, recorder)
+        FinalValues::new(&self.store, values.pages, values.numbering, self.take_recorder()?)
     }
 }
 
@@ -210,23 +230,23 @@ impl Answer {
         &self.summary
     }
 
-    /// The names of the columns after that of the vertex.
+    /// The names of the columns after that of the vertex, or of all columns if the rows are not by vertex.
     pub fn headings(&self) -> &[String] {
         &self.headings
     }
 
-    /// The number of rows.
+    /// The number of vertices, which is that of the rows if they are by vertex.
     pub fn vertex_count(&self) -> u64 {
-        self.values.store.manifest.vertices
+        self.store.manifest.vertices
     }
 
     /// What the job cost.
     pub fn stats(&self) -> Stats {
-        self.values.recorder.stats()
+        self.recorder.stats()
     }
 
     /// Calls `each` with every round, in order. There may be more than memory holds.
     pub fn for_each_round(&mut self, each: impl FnMut(Round) -> Result<()>) -> Result<()> {
-        self.values.recorder.for_each_round(each)
+        self.recorder.for_each_round(each)
     }
 }

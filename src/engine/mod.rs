@@ -14,6 +14,7 @@ mod edge_map;
 mod graph;
 mod groups;
 mod job;
+mod listing;
 mod neighbours;
 mod numbers;
 pub mod operators;
@@ -29,7 +30,7 @@ pub mod windows;
 
 pub use aggregate::{Aggregate, Least, Plain};
 pub use answer::{Answer, Cell};
-pub(crate) use answer::{Decode, FinalArray, FinalValues, Lookup};
+pub(crate) use answer::{Content, Decode, FinalArray, FinalValues, Lookup};
 pub(crate) use array::Numbering;
 pub use array::VertexArray;
 pub use checkpoint::{Checkpointer, Checkpoints};
@@ -45,6 +46,7 @@ pub use graph::Graph;
 #[cfg(feature = "cluster")]
 pub(crate) use graph::compute;
 pub use job::JobOptions;
+pub(crate) use listing::{ListColumn, Listed, Listing, Part};
 pub(crate) use neighbours::count_keys;
 pub use neighbours::{Neighbour, NeighbourRounds, Neighbours, VisitOptions};
 pub use numbers::{Numbers, NumbersFile, Spread};
@@ -56,7 +58,6 @@ pub use queue::BucketQueue;
 pub use saved::Saved;
 pub use set::VertexSet;
 pub use stats::{Cost, Mode, Round, Stats};
-#[cfg(feature = "cli")]
 pub(crate) use stats::{Phase, Recorder};
 pub use subgraph::{LocalArray, Stack, Subgraph};
 pub use triangles::TriangleCount;

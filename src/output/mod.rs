@@ -9,6 +9,7 @@ mod arrow;
 mod batch;
 mod cells;
 mod compress;
+mod contents;
 mod export;
 mod gather;
 mod groups;
@@ -47,10 +48,11 @@ use crate::store::Store;
 pub(crate) use batch::Column;
 #[cfg(feature = "cli")]
 pub(crate) use batch::Type;
-use batch::Writer;
 #[cfg(feature = "cli")]
 pub(crate) use cells::{Cells, Kind as CellKind};
 use compress::Compression;
+pub(crate) use contents::Contents;
+use contents::WriteRows;
 #[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) use ids::{IdReader, IdSummary, IdTable};
 #[cfg(feature = "cli")]
@@ -59,7 +61,6 @@ pub(crate) use pipeline::PlainTable;
 pub(crate) use results::{Labels, Results};
 #[cfg(feature = "cli")]
 pub(crate) use strings::strings;
-use table::Table;
 use text::{Style, Syntax, TextWriter};
 pub use typed::{FromValue, Value};
 
@@ -67,7 +68,7 @@ pub use typed::{FromValue, Value};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Rows {
-    /// Every vertex, in id order.
+    /// Every vertex, in id order. If the rows are not by vertex, every row; there is then no other choice.
     All,
     /// This many with the largest results, largest first; among equals, the smallest ids. Empty results never count.
     Top(u64),
@@ -160,7 +161,7 @@ impl<'a> Output<'a> {
 
     /// Writes a header and the rows.
     pub fn write_answer(self, answer: &mut Answer, rows: Rows) -> Result<()> {
-        self.write_results(Results::of_answer(answer), rows)
+        self.write_results(Contents::of_answer(answer), rows)
     }
 
     /// The same for a program's outcome.
@@ -168,31 +169,30 @@ impl<'a> Output<'a> {
         self.write_results(Results::of_outcome(outcome), rows)
     }
 
-    pub(crate) fn write_results(self, mut results: Results, rows: Rows) -> Result<()> {
-        let (context, ids) = (results.context, results.ids);
-        context.run(|| self.write_table(context, ids, results.table(rows)?))
+    pub(crate) fn write_results<'r>(mut self, contents: impl Into<Contents<'r>>, rows: Rows) -> Result<()> {
+        let contents = contents.into();
+        let context = contents.context();
+        contents.write(rows, u64::MAX, &mut |columns, write| self.write_with(context, columns, write))?;
+        self.commit()
     }
 
     /// Writes every edge of `store` in order of source and target, an undirected one once.
-    pub fn export(self, store: &Store) -> Result<()> {
-        store.context.run(|| self.write_table(&store.context, store, export::table(store)?))
+    pub fn export(mut self, store: &Store) -> Result<()> {
+        let context = &store.context;
+        context.run(|| {
+            let table = export::table(store)?;
+            contents::write_table(context, store, table, &mut |columns, write| self.write_with(context, columns, write))
+        })?;
+        self.commit()
     }
 
     #[cfg(feature = "cli")]
-    pub(crate) fn write_plain_table(self, context: &Context, table: &PlainTable) -> Result<()> {
-        self.write_with(context, table.columns, |writer| pipeline::write_plain_table(context, table, writer))
+    pub(crate) fn write_plain_table(mut self, context: &Context, table: &PlainTable) -> Result<()> {
+        self.write_with(context, table.columns, &mut |writer| pipeline::write_plain_table(context, table, writer))?;
+        self.commit()
     }
 
-    fn write_table<'s>(self, context: &'s Context, ids: &dyn IdTable, table: Table<'s>) -> Result<()> {
-        self.write_with(context, &table.columns(ids)?, |writer| pipeline::write_table(context, ids, table, writer))
-    }
-
-    fn write_with(
-        mut self,
-        context: &Context,
-        columns: &[Column],
-        write: impl FnOnce(&dyn Writer) -> Result<()>,
-    ) -> Result<()> {
+    fn write_with(&mut self, context: &Context, columns: &[Column], write: &mut WriteRows) -> Result<()> {
         let name = &self.name;
         let out: &mut (dyn Write + Send) = match &mut self.sink {
             Sink::Stream(writer) => writer,
@@ -207,6 +207,10 @@ impl<'a> Output<'a> {
             #[cfg(feature = "arrow")]
             Container::Arrow => write(&arrow::ArrowWriter::new(context, columns, out, name)?)?,
         }
+        Ok(())
+    }
+
+    fn commit(self) -> Result<()> {
         match self.sink {
             Sink::Stream(_) => Ok(()),
             Sink::File(file) => file.commit(),

@@ -16,7 +16,8 @@ use crate::runtime::error::Result;
 /// The text of a cell that names a side.
 const SIDE_BYTES: usize = "source".len();
 
-pub fn write_table<'a>(
+/// The writer may have rows already, and may get more.
+pub fn write_rows<'a>(
     context: &'a Context,
     id_table: &dyn IdTable,
     mut table: Table<'a>,
@@ -58,9 +59,7 @@ pub fn write_table<'a>(
             context.observer.advance(count as u64);
         }
         Ok(())
-    })?;
-    drop((workers, names, table));
-    writer.finish()
+    })
 }
 
 /// Appends a range of rows to columns, and any text of theirs to a vector.

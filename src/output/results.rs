@@ -55,11 +55,9 @@ impl<'a> Results<'a> {
         self.ids.summary().count
     }
 
-    /// Whether the first cell of this vertex's row has anything in it.
-    #[cfg(feature = "cli")]
-    pub fn has_result(&mut self, vertex: Ordinal) -> Result<bool> {
+    pub fn row(&mut self, vertex: Ordinal) -> Result<Vec<Cell>> {
         let mut row = vec![Cell::Empty; self.headings.len()];
-        self.rows.with_lookup(&mut |look_up| look_up(vertex, &mut row)).map(|()| row[0] != Cell::Empty)
+        self.rows.with_lookup(&mut |look_up| look_up(vertex, &mut row)).map(|()| row)
     }
 
     /// Shows each row once, in any order.

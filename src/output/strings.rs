@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::batch::{BatchLimits, Encoder, Values, Writer};
 use super::pieces::lock;
-use super::{Results, Rows, pipeline};
+use super::{Contents, Rows};
 use crate::runtime::error::Result;
 
 /// Longer ids are cut, so that the rows take little memory whatever they hold.
@@ -17,17 +17,21 @@ struct Cutter<'a> {
     rows: Vec<Vec<String>>,
 }
 
-/// The header, and then the `rows`, which must be few.
-pub fn strings(mut results: Results, rows: Rows) -> Result<Vec<Vec<String>>> {
-    let context = results.context;
-    let ids = results.ids;
-    context.run(|| {
-        let table = results.table(rows)?;
-        let header = table.columns(ids)?.into_iter().map(|column| column.name).collect();
-        let collector = Collector(Mutex::new(vec![header]));
-        pipeline::write_table(context, ids, table, &collector)?;
-        Ok(std::mem::take(&mut *lock(&collector.0)))
-    })
+/// The first rows of a table.
+pub struct Strings {
+    /// The header comes first.
+    pub rows: Vec<Vec<String>>,
+    pub is_whole: bool,
+}
+
+/// Up to `most_rows` of the `rows`, which must be few.
+pub fn strings(contents: Contents, rows: Rows, most_rows: u64) -> Result<Strings> {
+    let collector = Collector(Mutex::default());
+    let is_whole = contents.write(rows, most_rows, &mut |columns, write| {
+        lock(&collector.0).push(columns.iter().map(|column| column.name.clone()).collect());
+        write(&collector)
+    })?;
+    Ok(Strings { rows: std::mem::take(&mut *lock(&collector.0)), is_whole })
 }
 
 impl Writer for Collector {

@@ -52,6 +52,7 @@ impl<F: FnMut(usize, &mut [Cells]) -> Result<()> + Send> Source for InOrder<F> {
     }
 }
 
+#[derive(Clone)]
 pub struct Heading {
     pub name: String,
     pub kinds: Kinds,
@@ -140,14 +141,18 @@ impl Heading {
 impl Table<'_> {
     /// The columns as they are written.
     pub fn columns(&self, ids: &dyn IdTable) -> Result<Vec<Column>> {
-        let id_type = type_of_ids(ids)?;
-        let mut columns = Vec::new();
-        for Heading { name, kinds, side } in &self.headings {
-            columns.push(Column::new(name, kinds.common_type(id_type)));
-            columns.extend(side.as_ref().map(|name| Column::new(name, Type::Text)));
-        }
-        Ok(columns)
+        columns_of(&self.headings, ids)
     }
+}
+
+pub fn columns_of(headings: &[Heading], ids: &dyn IdTable) -> Result<Vec<Column>> {
+    let id_type = type_of_ids(ids)?;
+    let mut columns = Vec::new();
+    for Heading { name, kinds, side } in headings {
+        columns.push(Column::new(name, kinds.common_type(id_type)));
+        columns.extend(side.as_ref().map(|name| Column::new(name, Type::Text)));
+    }
+    Ok(columns)
 }
 
 /// Signed if that will do, since many tools have no unsigned integers.

@@ -5,8 +5,9 @@ use std::sync::Mutex;
 
 use super::batch::{BatchLimits, Encoder, Values, Writer};
 use super::cells::{Kind, text_of};
+use super::contents::Open;
 use super::pieces::lock;
-use super::{Output, Results, Rows, pipeline};
+use super::{Contents, Output, Rows};
 use crate::engine::{Answer, Cell};
 use crate::runtime::error::{Error, Result};
 
@@ -93,28 +94,25 @@ impl Answer {
     }
 
     /// Calls `each` with the names of the columns and with each of some rows, in order. A row is as it would be written:
-    /// it starts with the vertex.
+    /// it starts with the vertex, if the rows are by vertex.
     pub fn for_each_row(
         &mut self,
         rows: Rows,
         mut each: impl FnMut(&[String], &[Value]) -> Result<()> + Send,
     ) -> Result<()> {
-        let mut results = Results::of_answer(self);
-        let (context, ids) = (results.context, results.ids);
-        context.run(|| {
-            let table = results.table(rows)?;
-            let names: Vec<_> = table.columns(ids)?.into_iter().map(|column| column.name).collect();
-            let each = &mut |row: &[Value]| each(&names, row);
-            pipeline::write_table(context, ids, table, &Visitor(Mutex::new(each)))
-        })
+        let open: &mut Open = &mut |columns, write| {
+            let names: Vec<_> = columns.iter().map(|column| column.name.clone()).collect();
+            write(&Visitor(Mutex::new(&mut |row: &[Value]| each(&names, row))))
+        };
+        Contents::of_answer(self).write(rows, u64::MAX, open).map(drop)
     }
 
     /// The results of the vertex with this original id, a value for each of the [`headings`](Self::headings), if the
     /// graph has it.
     pub fn get(&mut self, id: impl ToString) -> Result<Option<Vec<Value>>> {
-        let Some(vertex) = self.values.store.find(&id.to_string())? else { return Ok(None) };
-        let row = self.values.row(vertex, self.headings.len(), &self.decode)?;
-        let store = &self.values.store;
+        let Some(vertex) = self.store.find(&id.to_string())? else { return Ok(None) };
+        let row = Contents::of_answer(self).by_vertex()?.row(vertex)?;
+        let store = &self.store;
         let value = |cell| {
             Ok(match cell {
                 Cell::Empty => Value::Empty,

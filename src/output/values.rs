@@ -12,7 +12,7 @@ use super::pieces::{Pieces, Step, Workers, lock, piece_rows};
 use super::results::{EachRow, Results, VertexRows};
 use super::table::{Kinds, Source};
 use crate::disk::context::Context;
-use crate::engine::{Algorithm, Answer, Cell, Decode, FinalArray, FinalValues, Lookup, Numbering, Outcome, decoder};
+use crate::engine::{Algorithm, Cell, Decode, FinalArray, FinalValues, Lookup, Numbering, Outcome, decoder};
 use crate::runtime::error::Result;
 use crate::store::{Column, Store, TableName};
 
@@ -29,15 +29,16 @@ struct Decoded<'a> {
 
 impl<'a> Results<'a> {
     pub fn of_outcome<A: Algorithm>(outcome: &'a mut Outcome<A>) -> Self {
-        Self::of_values(&mut outcome.values, outcome.algorithm.columns(), Box::new(decoder(&outcome.algorithm)))
+        let FinalValues { store, array, .. } = &mut outcome.values;
+        Self::of_values(store, array, outcome.algorithm.columns(), Box::new(decoder(&outcome.algorithm)))
     }
 
-    pub fn of_answer(answer: &'a mut Answer) -> Self {
-        Self::of_values(&mut answer.values, answer.headings.clone(), Box::new(&answer.decode))
-    }
-
-    fn of_values(values: &'a mut FinalValues, headings: Vec<String>, decode: Box<Decode<'a>>) -> Self {
-        let FinalValues { store, array, .. } = values;
+    pub(super) fn of_values(
+        store: &'a Store,
+        array: &'a mut FinalArray,
+        headings: Vec<String>,
+        decode: Box<Decode<'a>>,
+    ) -> Self {
         let rows = Box::new(Decoded { store, array, width: headings.len(), decode });
         Self { context: &store.context, ids: store, headings, rows }
     }

@@ -1,4 +1,4 @@
-//! One page on a finished run: the graph, the top rows, how the results are spread, and what each round cost.
+//! One page on a finished run: the top rows, how the results are spread, what each round cost, and the graph.
 
 mod distribution;
 mod graph;
@@ -6,16 +6,16 @@ mod rounds;
 
 pub use graph::{figures, kind};
 
-use crate::engine::{Algorithm, Answer, Outcome, Recorder};
+use crate::engine::{Answer, Recorder};
 use crate::output::html::{Page, Table};
-use crate::output::{Results, Rows, strings};
+use crate::output::{Contents, Rows, strings};
 use crate::runtime::error::Result;
 
 const TOP_ROWS: usize = 20;
 
 /// A finished run, with or without a store.
 pub trait Finished {
-    fn results(&mut self) -> Results<'_>;
+    fn contents(&mut self) -> Contents<'_>;
 
     fn recorder(&mut self) -> &mut Recorder;
 
@@ -27,12 +27,12 @@ pub trait Finished {
 }
 
 impl Finished for Answer {
-    fn results(&mut self) -> Results<'_> {
-        Results::of_answer(self)
+    fn contents(&mut self) -> Contents<'_> {
+        Contents::of_answer(self)
     }
 
     fn recorder(&mut self) -> &mut Recorder {
-        &mut self.values.recorder
+        &mut self.recorder
     }
 
     fn summary(&self) -> String {
@@ -40,25 +40,7 @@ impl Finished for Answer {
     }
 
     fn figures(&self) -> Vec<(&'static str, String)> {
-        figures(&self.values.store.info())
-    }
-}
-
-impl<A: Algorithm> Finished for Outcome<'_, A> {
-    fn results(&mut self) -> Results<'_> {
-        Results::of_outcome(self)
-    }
-
-    fn recorder(&mut self) -> &mut Recorder {
-        &mut self.values.recorder
-    }
-
-    fn summary(&self) -> String {
-        self.algorithm().summary()
-    }
-
-    fn figures(&self) -> Vec<(&'static str, String)> {
-        figures(&self.values.store.info())
+        figures(&self.store.info())
     }
 }
 
@@ -69,21 +51,9 @@ pub fn telling_rows(labels: bool, count: usize) -> Rows {
 
 /// `labels` says that the first column names a group of vertices.
 pub fn page(run: &mut dyn Finished, title: &str, command: &str, labels: bool) -> Result<String> {
-    let column = run.results().headings.remove(0);
     let mut page = Page::new(title);
-    [command, &run.summary()].iter().filter(|text| !text.is_empty()).for_each(|text| page.paragraph(text));
-
-    page.heading(2, "The graph");
-    let mut table = Table::new(&["figure", "value"], 0..0);
-    run.figures().into_iter().for_each(|(name, value)| table.push(vec![name.into(), value]));
-    page.table(&table);
-
-    page.heading(2, &if labels { "The largest groups".into() } else { format!("The top vertices by {column}") });
-    page.table(&Table::of_results(strings(run.results(), telling_rows(labels, TOP_ROWS))?));
-
-    page.heading(2, "The distribution");
-    let describe = if labels { distribution::of_groups } else { distribution::of_numbers };
-    describe(&mut run.results(), &column, &mut page)?;
+    [&run.summary(), command].iter().filter(|text| !text.is_empty()).for_each(|text| page.paragraph(text));
+    describe_answer(run, labels, &mut page)?;
 
     let mut rounds = rounds::Rounds::new(run.recorder().stats());
     run.recorder().for_each_round(|round| {
@@ -91,5 +61,26 @@ pub fn page(run: &mut dyn Finished, title: &str, command: &str, labels: bool) ->
         Ok(())
     })?;
     rounds.describe(&mut page);
+
+    page.heading(2, "The graph");
+    let mut table = Table::new(&["figure", "value"], 0..0);
+    run.figures().into_iter().for_each(|(name, value)| table.push(vec![name.into(), value]));
+    page.table(&table);
     Ok(page.finish())
+}
+
+fn describe_answer(run: &mut dyn Finished, labels: bool, page: &mut Page) -> Result<()> {
+    let headings = run.contents().by_vertex().map_or(Vec::new(), |results| results.headings);
+    let (heading, rows) = match headings.first() {
+        None => ("The first rows".into(), Rows::All),
+        Some(_) if labels => ("The largest groups".into(), telling_rows(labels, TOP_ROWS)),
+        Some(column) => (format!("The top vertices by {column}"), telling_rows(labels, TOP_ROWS)),
+    };
+    page.heading(2, &heading);
+    page.table(&Table::of_results(strings(run.contents(), rows, TOP_ROWS as u64)?.rows));
+    let Some(column) = headings.first() else { return Ok(()) };
+
+    page.heading(2, "The distribution");
+    let describe = if labels { distribution::of_groups } else { distribution::of_numbers };
+    describe(&mut run.contents().by_vertex()?, column, page)
 }
