@@ -44,21 +44,26 @@ mod store;
 mod tests;
 mod update;
 
-pub use algorithms::{AlsOptions, BpOptions, CdlpOptions, PageRankOptions};
+pub use algorithms::{
+    AlsOptions, BetweennessOptions, BpOptions, CdlpOptions, HarmonicOptions, HitsOptions, LeidenOptions, MisOptions,
+    PageRankOptions,
+};
 /// Values, messages and sums are this crate's [`Pod`](bytemuck::Pod).
 pub use bytemuck;
 pub use disk::IoMode;
 pub use disk::context::Resources;
 pub use engine::{
     Algorithm, Answer, Cell, Checkpoints, Cost, Direction, Edges, Flow, GraphFacts as Graph, Mode, Outcome, Program,
-    Round, RunOptions, Schedule, Spread, State, Stats, Vertex, operators, run, windows,
+    Round, RunOptions, Schedule, Spread, State, Stats, Vertex, WalkOptions, operators, run, windows,
 };
 pub use ids::Ordinal;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
-pub use library::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
+pub use library::{
+    DegreeOptions, KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions,
+};
 pub use output::{FromValue, Output, Rows, Value};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use runtime::error::{Error, ErrorKind, Result};

@@ -7,14 +7,22 @@
 //! [`windows::run`](crate::windows::run).
 
 mod als;
+mod betweenness;
 mod bfs;
 mod bp;
 mod cdlp;
 pub(crate) mod convergence;
+mod degree;
+mod harmonic;
+mod hits;
 mod kcore;
 mod lcc;
+mod leiden;
+mod mis;
+mod modularity;
 mod pagerank;
 mod parents;
+mod path_counts;
 mod programs;
 mod scc;
 mod spmv;
@@ -26,12 +34,19 @@ mod triangles;
 mod wcc;
 
 pub use als::{AlsOptions, Factors, als};
+pub use betweenness::{Betweenness, BetweennessOptions, Estimate, betweenness};
 pub use bfs::{Depths, UNREACHED, bfs};
 pub use bp::{Beliefs, BpOptions, bp};
 pub use cdlp::{CdlpOptions, Labels, cdlp};
 pub use convergence::Stop;
+pub use degree::degree;
+pub use harmonic::{Harmonic, HarmonicOptions, harmonic};
+pub use hits::{HitsOptions, HubsAndAuthorities, Scores, hits};
 pub use kcore::{Cores, kcore};
 pub use lcc::lcc;
+pub use leiden::{Communities, LeidenOptions, leiden};
+pub use mis::{IndependentSet, MisOptions, mis};
+pub use modularity::modularity;
 pub use pagerank::{PageRankOptions, Precision, Ranks, pagerank};
 pub use parents::{NO_PARENT, TreeNode, parents};
 pub use programs::*;
@@ -68,4 +83,9 @@ pub(crate) use builders;
 /// Declares a file among the options by whether there is one. Its numbers are declared when they are read.
 fn is_given<T, S: serde::Serializer>(file: &Option<T>, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_bool(file.is_some())
+}
+
+/// Refuses the option `weighted` on a graph that has no weights, or a negative one.
+pub(crate) fn check_weighted(graph: &crate::operators::Graph, weighted: bool) -> crate::Result<()> {
+    if weighted { pagerank::check_weights(graph.is_weighted(), graph.least_weight()) } else { Ok(()) }
 }

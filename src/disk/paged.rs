@@ -113,6 +113,10 @@ impl<T: Pod> PagedArray<T> {
         self.slots.len() * Self::slot_bytes(&self.disk)
     }
 
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+
     pub fn is_resident(&self) -> bool {
         self.resident
     }

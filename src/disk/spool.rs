@@ -132,6 +132,44 @@ impl<T: Pod> Spooled<T> {
         }))
     }
 
+    /// Any items, by way of `scratch` unless they are in memory. The scratch grows to hold their pages.
+    pub fn read<'a>(&'a self, range: Range<u64>, scratch: &'a mut Vec<u8>) -> Result<&'a [T]> {
+        let file = match &self.source {
+            _ if range.is_empty() => return Ok(&[]),
+            Source::Memory(memory) => return Ok(&memory[range.start as usize..range.end as usize]),
+            Source::Disk(file) => file,
+        };
+        let page_bytes = self.disk.page_bytes();
+        let start = range.start * size_of::<T>() as u64;
+        let lead = start as usize % page_bytes;
+        let len = (range.end - range.start) as usize * size_of::<T>();
+        let pages = super::file::aligned(scratch, (lead + len).next_multiple_of(page_bytes));
+        file.read_at(pages, start - lead as u64)?;
+        Ok(bytemuck::cast_slice(&pages[lead..lead + len]))
+    }
+
+    /// Fills `out` with the items from `start` on.
+    pub fn copy_range(&self, start: u64, out: &mut [T]) -> Result<()> {
+        /// What the budget sets aside for one read of each thread.
+        const STEP_BYTES: usize = 128 << 10;
+        let step = STEP_BYTES.div_ceil(size_of::<T>());
+        let mut scratch = Vec::new();
+        for (part, start) in out.chunks_mut(step).zip((start..).step_by(step)) {
+            part.copy_from_slice(self.read(start..start + part.len() as u64, &mut scratch)?);
+        }
+        Ok(())
+    }
+
+    /// Whether [`Spooled::read`] waits for the drive.
+    pub fn is_on_drive(&self) -> bool {
+        matches!(&self.source, Source::Disk(file) if file.is_direct())
+    }
+
+    /// Runs `reads`, whose parallel loops call [`Spooled::read`], with enough threads to keep the drive busy.
+    pub fn reading(&self, reads: impl FnOnce() -> Result<()> + Send) -> Result<()> {
+        if self.is_on_drive() { self.disk.on_io_threads(reads) } else { reads() }
+    }
+
     /// Fills `out`, which is as long as the sequence, with `convert` of each item.
     pub fn copy_to<U>(&self, mut out: &mut [U], convert: impl Fn(T) -> U) -> Result<()> {
         self.for_each(|items| {

@@ -9,7 +9,7 @@ use crate::disk::Spool;
 use crate::ids::{self, Batch, EdgeWriter};
 use crate::partition::{self, View};
 use crate::runtime::error::Result;
-use crate::store::{Layout, Store};
+use crate::store::{Duplicates, Layout, Store};
 
 /// Which way edges are followed. An undirected graph is the same every way.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
@@ -38,6 +38,12 @@ impl Graph {
     /// The simple undirected graph: one edge between any two neighbours, no self-loops and no weights.
     pub fn simplify(&self) -> Result<Self> {
         self.view(View::Simple)
+    }
+
+    /// The graph with no edge repeated, for an algorithm that ignores weights. It may be the graph itself.
+    pub fn deduplicate(&self) -> Result<Self> {
+        let has_no_repeats = self.derivation.is_empty() && self.store.manifest.rules.duplicates != Duplicates::Keep;
+        if has_no_repeats { Ok(self.clone()) } else { self.view(View::Distinct) }
     }
 
     /// The graph itself, its transpose, or both ways.

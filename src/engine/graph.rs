@@ -127,6 +127,21 @@ impl Graph {
         }
     }
 
+    /// Reports the progress of a loop in its own `unit`, in place of the rounds within it.
+    pub fn show_progress(&self, name: &str, done: u64, total: u64, unit: &str) {
+        let observer = &self.context().observer;
+        let shown = self.job.own_progress.replace(Some(done)).filter(|&shown| shown <= done);
+        if shown.is_none() {
+            observer.stage(name, Some(total), unit);
+        }
+        observer.advance(done - shown.unwrap_or(0));
+    }
+
+    /// The job's limit on memory, for an algorithm that can trade memory for rounds.
+    pub fn memory_bytes(&self) -> u64 {
+        self.context().budget.limit_bytes() as u64
+    }
+
     pub(crate) fn context(&self) -> &Context {
         &self.job.context
     }

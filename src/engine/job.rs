@@ -23,6 +23,9 @@ const SET_BYTES_PER_VERTEX: u64 = 1;
 /// An array that is not in use keeps a window for passes in order. A longer one would not make them faster.
 const MOST_ARRAY_WINDOW_BYTES: usize = 8 * MIB;
 
+/// More idle arrays than this have shorter windows.
+const FULL_WINDOWS: usize = 5;
+
 /// Arrays that an operator does not use stay in memory if together they take no more than this percentage of it.
 const IDLE_ARRAYS_PERCENT: usize = 25;
 
@@ -62,6 +65,8 @@ pub struct Job {
     pub expected_rounds: Cell<Option<u64>>,
     /// Whether the observer's stage is still that of the rounds.
     pub shows_rounds: Cell<bool>,
+    /// How far the algorithm's own stage has got, while that is the observer's.
+    pub own_progress: Cell<Option<u64>>,
     /// The buffers of the last operator, which it finds again unless another has needed the room.
     workspace: RefCell<Option<Box<dyn Any>>>,
     arrays: RefCell<Vec<Weak<dyn Evictable>>>,
@@ -86,6 +91,7 @@ impl Job {
             array_window_bytes,
             expected_rounds: Cell::new(None),
             shows_rounds: Cell::new(false),
+            own_progress: Cell::new(None),
             workspace: RefCell::new(None),
             arrays: RefCell::new(Vec::new()),
         })
@@ -113,10 +119,11 @@ impl Job {
         let mut idle: Vec<_> = self.live_arrays().filter_map(|array| Some((array.idle_bytes()?, array))).collect();
         idle.sort_by_key(|&(bytes, _)| bytes);
         let mut left_bytes = self.operator_bytes / 100 * IDLE_ARRAYS_PERCENT;
+        let window_bytes = self.array_window_bytes * FULL_WINDOWS / idle.len().max(FULL_WINDOWS);
         for (bytes, array) in idle {
             match left_bytes.checked_sub(bytes) {
                 Some(rest) => left_bytes = rest,
-                None => array.shrink(self.array_window_bytes)?,
+                None => array.shrink(window_bytes)?,
             }
         }
         Ok(())
@@ -148,6 +155,7 @@ impl Job {
     /// Starts a stage of the progress report that is not a round.
     pub fn stage(&self, name: &str, total: u64, unit: &str) {
         self.shows_rounds.set(false);
+        self.own_progress.set(None);
         self.context.stage(name, total, unit);
     }
 

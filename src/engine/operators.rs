@@ -11,16 +11,18 @@
 //! | Visit neighbours | [`Graph::neighbours`], [`Graph::neighbour_rounds`], [`Graph::sliding_windows`], [`Graph::count_triangles`] |
 //! | Total by group | [`Graph::reduce_by_key`], [`Graph::name_groups`], [`Graph::union_find`] |
 //! | Go nearest first | [`Graph::bucket_queue`] |
-//! | Derive a graph | [`Graph::transpose`], [`Graph::symmetrize`], [`Graph::simplify`], [`Graph::filter`], [`Graph::induce`], [`Graph::contract`] |
+//! | Go back through earlier frontiers | [`Graph::set_stack`] |
+//! | Move and merge communities | [`Graph::hierarchy`] |
+//! | Derive a graph | [`Graph::transpose`], [`Graph::symmetrize`], [`Graph::simplify`], [`Graph::deduplicate`], [`Graph::filter`], [`Graph::induce`], [`Graph::contract`] |
 //! | Finish on one thread | [`Graph::subgraph`] |
 //! | Resume after a stop | [`Graph::declare`], [`Graph::checkpointer`] |
-//! | End with a table | [`Graph::answer`] |
+//! | End with a table | [`Graph::answer`], [`Graph::random_walks`] |
 //!
 //! `examples/ferries.rs` is a whole algorithm.
 
 pub use super::windows::{Edge, Neighbourhood, Payload, SlidingWindows};
 pub use super::{
-    Aggregate, BucketQueue, Checkpointer, Components, Contraction, EdgeFunction, Graph, JobOptions, Least, LocalArray,
-    Neighbour, NeighbourRounds, Neighbours, Numbers, NumbersFile, Plain, Saved, Stack, Subgraph, TriangleCount,
-    VertexArray, VertexSet, VisitOptions,
+    Aggregate, BucketQueue, Checkpointer, Components, Contraction, EdgeFunction, Graph, Hierarchy, JobOptions, Least,
+    LocalArray, Neighbour, NeighbourRounds, Neighbours, Numbers, NumbersFile, Plain, Saved, SetStack, Stack, Subgraph,
+    TriangleCount, VertexArray, VertexSet, VisitOptions, WalkOptions,
 };

@@ -12,20 +12,7 @@ const SMALL_ALS_ROOM: usize = 16;
 const MEDIUM_ALS_ROOM: usize = 52;
 pub const MOST_ALS_ROOM: usize = 128;
 
-macro_rules! on_store {
-    ($($(#[$doc:meta])* $method:ident($options:ty);)*) => {
-        impl Store {
-            $(
-                $(#[$doc])*
-                pub fn $method(&self, options: &$options) -> Result<Answer> {
-                    self.compute(&JobOptions::new(), |graph| graph.$method(options))
-                }
-            )*
-        }
-    };
-}
-
-on_store! {
+super::on_store! {
     /// Hops from a root, in the column `depth`. It is empty for a vertex that is not reached.
     bfs(SearchOptions);
     /// The least sum of weights from a root, in the column `distance`. It is empty for a vertex that is not reached.
@@ -157,7 +144,9 @@ impl Graph {
     /// As [`Store::cdlp`].
     pub fn cdlp(&self, options: &CdlpOptions) -> Result<Answer> {
         let found = algorithms::cdlp(self, options)?;
-        let summary = found.summary();
+        self.expect_rounds(None);
+        let (modularity, count) = algorithms::modularity(self, &found.labels)?;
+        let summary = format!("{}, {}", super::analyses::of_communities(count, modularity), found.summary());
         Ok(self.answer(found.labels, ["community"], |&label, row| row[0] = Cell::Vertex(label))?.with_summary(summary))
     }
 

@@ -19,6 +19,8 @@ pub enum View {
     Undirected,
     /// The same without repeats, self-loops and weights.
     Simple,
+    /// The edges as they are, without repeats and weights.
+    Distinct,
 }
 
 impl View {
@@ -27,6 +29,7 @@ impl View {
             Self::Reversed => "reversed",
             Self::Undirected => "undirected",
             Self::Simple => "simple",
+            Self::Distinct => "distinct",
         }
     }
 }
@@ -42,17 +45,18 @@ pub fn view(store: &Store, view: View) -> Result<Store> {
 
 fn build(store: &Store, view: View, draft: &mut Draft) -> Result<()> {
     store.check_indexable(view.name())?;
-    draft.manifest.directed = view == View::Reversed;
-    draft.manifest.weighted = store.manifest.weighted && view != View::Simple;
+    draft.manifest.directed = store.manifest.directed && matches!(view, View::Reversed | View::Distinct);
+    let merges = matches!(view, View::Simple | View::Distinct);
+    draft.manifest.weighted = store.manifest.weighted && !merges;
     let edges = store.edge_list(
         draft.manifest.weighted,
         match view {
             View::Reversed => |[source, target]| Some([target, source]),
-            View::Undirected => Some,
+            View::Undirected | View::Distinct => Some,
             View::Simple => |ends| (ends[0] != ends[1]).then_some(ends),
         },
     )?;
-    write(store, edges, if view == View::Simple { Duplicates::Min } else { Duplicates::Keep }, draft)
+    write(store, edges, if merges { Duplicates::Min } else { Duplicates::Keep }, draft)
 }
 
 /// A temporary view that has these of the store's edges, between global ids.

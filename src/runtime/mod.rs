@@ -6,4 +6,5 @@ pub mod encoding;
 pub mod error;
 pub mod parallel;
 pub mod progress;
+pub mod random;
 pub mod setting;

@@ -1,15 +1,6 @@
-//! Randomness that is a function of a seed and a counter, so any edge can be made without those before it.
+//! The generators' random streams. Any edge can be made without those before it.
 
-/// 2^64 over the golden ratio: SplitMix64's step.
-const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
-
-/// SplitMix64's output function, a bijection in which every input bit reaches every output bit.
-#[inline]
-fn mix(word: u64) -> u64 {
-    let word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    word ^ (word >> 31)
-}
+pub use crate::runtime::random::Stream;
 
 /// Each use draws from its own stream, so that asking for weights changes no edge.
 #[derive(Clone, Copy)]
@@ -21,23 +12,9 @@ pub enum Purpose {
     Sites,
 }
 
-#[derive(Clone, Copy)]
-pub struct Stream(u64);
-
-impl Stream {
-    pub fn new(seed: u64, purpose: Purpose) -> Self {
-        Self(mix(seed)).branch(purpose as u64)
-    }
-
-    #[inline]
-    pub fn word(self, counter: u64) -> u64 {
-        mix(self.0.wrapping_add(counter.wrapping_add(1).wrapping_mul(STEP)))
-    }
-
-    /// A stream for an item that needs several words.
-    #[inline]
-    pub fn branch(self, counter: u64) -> Self {
-        Self(self.word(counter))
+impl From<Purpose> for u64 {
+    fn from(purpose: Purpose) -> Self {
+        purpose as Self
     }
 }
 

@@ -123,7 +123,7 @@ impl Graph {
         let result = self.finish_set(members, aggregate)?;
         if let Some(bulk) = workspace.bulk.as_mut().filter(|_| purpose.is_fused) {
             bulk.collect_messages(self, &workspace.edges)?;
-        } else {
+        } else if self.job.own_progress.get().is_none() {
             self.context().observer.advance(1);
         }
         self.recorder().end_round(mode, frontier.len())?;
@@ -182,7 +182,7 @@ impl Graph {
     /// Makes the rounds the observer's stage, unless they are.
     #[inline]
     fn show_rounds(&self, is_fused: bool) {
-        if !self.job.shows_rounds.replace(true) {
+        if self.job.own_progress.get().is_none() && !self.job.shows_rounds.replace(true) {
             let own = self.own_vertices();
             let (each, unit) = if is_fused { (own.end - own.start, "vertices") } else { (1, "rounds") };
             let total = self.job.expected_rounds.get().map(|rounds| rounds.saturating_mul(each));

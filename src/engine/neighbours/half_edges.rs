@@ -29,6 +29,8 @@ pub struct HalfEdge {
 pub enum Ends {
     Both,
     Higher,
+    /// Its link's bit is 0.
+    Source,
 }
 
 /// A record is the vertex and the link, in one word if they fit, and then the weight if there is one.
@@ -67,6 +69,7 @@ pub struct DealtHalfEdges<'a> {
     packing: Packing,
     records: Records,
     count: u64,
+    order: Order,
 }
 
 /// Deals the half-edges into buckets. Each end is replaced with its entry in `names`.
@@ -96,7 +99,7 @@ pub fn deal(
         (false, true) => Records::Three(dealer.deal(edges)?),
         _ => Records::Two(dealer.deal(edges)?),
     };
-    Ok(DealtHalfEdges { context, packing, records, count })
+    Ok(DealtHalfEdges { context, packing, records, count, order: Order::Whole })
 }
 
 struct Dealer<'a> {
@@ -149,6 +152,12 @@ impl Dealer<'_> {
         }
         let packing = self.packing;
         let weight = |edge: usize| weights.get(edge).copied().unwrap_or(1.);
+        if self.ends == Ends::Source {
+            for (edge, (record, &[source, target])) in records.iter_mut().zip(&*ends).enumerate() {
+                *record = packing.pack(HalfEdge { vertex: source, link: target << 1, weight: weight(edge) });
+            }
+            return;
+        }
         let (at_higher, at_lower) = records.split_at_mut(ends.len());
         for (edge, (record, &[source, target])) in at_higher.iter_mut().zip(&*ends).enumerate() {
             let link = source.min(target) << 1 | u64::from(source < target);
@@ -164,13 +173,18 @@ impl Dealer<'_> {
 }
 
 impl DealtHalfEdges<'_> {
+    /// Sorts only by vertex, which is faster. The order within a list may then differ from run to run.
+    pub fn in_any_order_of_links(self) -> Self {
+        Self { order: Order::FromBit(self.packing.link_bits.unwrap_or(0).into()), ..self }
+    }
+
     /// Sorts the buckets, and shows `each` the half-edges in order.
     pub fn for_each(self, each: impl FnMut(HalfEdge) -> Result<()>) -> Result<()> {
         self.context.stage("sorting neighbours", self.count, "edges");
         match self.records {
-            Records::One(dealt) => drain(self.context, self.packing, dealt, each),
-            Records::Two(dealt) => drain(self.context, self.packing, dealt, each),
-            Records::Three(dealt) => drain(self.context, self.packing, dealt, each),
+            Records::One(dealt) => drain(self.context, self.packing, self.order, dealt, each),
+            Records::Two(dealt) => drain(self.context, self.packing, self.order, dealt, each),
+            Records::Three(dealt) => drain(self.context, self.packing, self.order, dealt, each),
         }
     }
 }
@@ -178,11 +192,12 @@ impl DealtHalfEdges<'_> {
 fn drain<const N: usize>(
     context: &Context,
     packing: Packing,
+    order: Order,
     dealt: Dealt<N>,
     mut each: impl FnMut(HalfEdge) -> Result<()>,
 ) -> Result<()> {
     let memory_bytes = context.budget.plan("sorting half-edges").part("buckets", SORTING_PERCENT);
-    dealt.for_each(memory_bytes, Order::Whole, &mut |records, _| {
+    dealt.for_each(memory_bytes, order, &mut |records, _| {
         context.observer.advance(records.len() as u64);
         records.iter().try_for_each(|record| each(packing.unpack(record)))
     })
