@@ -57,8 +57,9 @@ pub use ids::Ordinal;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use input::fuzzing;
-pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
+pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side, TableFile};
 pub use library::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
+pub use library::{MsfOptions, SubgraphOptions};
 pub use output::{FromValue, Output, Rows, Value};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use runtime::error::{Error, ErrorKind, Result};

@@ -39,6 +39,7 @@ pub use scc::scc;
 pub use spmv::spmv;
 pub use sssp::{Distances, sssp};
 pub use triangles::{TriangleCounts, triangles};
+pub(crate) use wcc::wcc_within;
 pub use wcc::{Groups, wcc};
 
 /// On a graph of up to this many edges, one thread is done before rounds on all threads would pay.

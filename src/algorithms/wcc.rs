@@ -1,5 +1,6 @@
 //! Each vertex's weakly connected component, named by its smallest id, as LDBC Graphalytics defines it.
 
+use crate::input::WeightBounds;
 use crate::operators::{Graph, VertexArray};
 use crate::{Ordinal, Result};
 
@@ -14,8 +15,13 @@ pub struct Groups {
 
 /// Weakly connected components.
 pub fn wcc(graph: &Graph) -> Result<Groups> {
-    graph.declare("wcc", &())?;
-    let mut components = graph.union_find()?;
+    wcc_within(graph, WeightBounds::default())
+}
+
+/// Those of the edges whose weights are within `bounds`.
+pub(crate) fn wcc_within(graph: &Graph, bounds: WeightBounds) -> Result<Groups> {
+    graph.declare("wcc", &bounds)?;
+    let mut components = graph.union_find_within(bounds)?;
     let mut labels = graph.array_from(|vertex| vertex.ordinal)?;
     let count = components.reduce(&mut labels, Ordinal::min)?;
     Ok(Groups { labels, count })

@@ -28,6 +28,10 @@ impl Role {
         true
     }
 
+    pub fn is_cluster(&self) -> bool {
+        false
+    }
+
     pub fn local_processes(&self) -> Option<usize> {
         None
     }

@@ -9,6 +9,7 @@ use crate::algorithms::{AlsOptions, BpOptions, CdlpOptions};
 use crate::operators::NumbersFile;
 use crate::{
     Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
+    WccOptions,
 };
 
 #[derive(Args)]
@@ -58,6 +59,12 @@ pub struct Arguments {
     priors: Option<PathBuf>,
     #[arg(long, value_name = "X")]
     agreement: Option<f64>,
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
+    thresholds: Vec<String>,
+    #[arg(long, value_name = "N")]
+    max_size: Option<u64>,
+    #[arg(long)]
+    pub maximum: bool,
 }
 
 impl Arguments {
@@ -115,6 +122,10 @@ impl Arguments {
     pub fn spmv_options(&self, input: &InputOptions) -> SpmvOptions {
         let options = SpmvOptions::new().direction(self.direction.unwrap_or_default());
         self.vector.iter().fold(options, |options, path| options.vector(NumbersFile::new(path).input(input.clone())))
+    }
+
+    pub fn wcc(&self) -> WccOptions {
+        WccOptions::new().thresholds(&self.thresholds).max_size(self.max_size)
     }
 
     pub fn cdlp(&self) -> CdlpOptions {

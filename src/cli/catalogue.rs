@@ -19,6 +19,7 @@ pub enum Algorithm {
     Kcore,
     Als,
     Bp,
+    Msf,
 }
 
 pub struct Entry {
@@ -69,9 +70,22 @@ impl Algorithm {
             },
             Self::Wcc => Entry {
                 about: "Weakly connected components, each named by its smallest id",
-                example: "matches.csv --weight score --min-weight 0.9 -o clusters.csv",
+                options: &[
+                    ("thresholds", "A column of components for each of these least weights, such as 0.5,0.9"),
+                    ("max_size", "A larger component loses its lightest edges, until each of its parts fits"),
+                ],
+                example: "matches.csv --weight score --thresholds 0.8,0.95 --with records.csv -o clusters.csv",
                 labels: true,
                 checkpoints: false,
+                ..USUAL
+            },
+            Self::Msf => Entry {
+                about: "The edges of a minimum spanning forest",
+                options: &[("maximum", "The heaviest forest, and not the lightest")],
+                example: "roads.csv --weight km -o forest.csv",
+                by_vertex: false,
+                checkpoints: false,
+                cluster: false,
                 ..USUAL
             },
             Self::Scc => Entry {

@@ -8,7 +8,7 @@ use clap::{Arg, ArgMatches, Args, CommandFactory, FromArgMatches, Parser, Subcom
 use super::bench::command::BenchFlags;
 use super::catalogue::Algorithm;
 use super::exec::ExecFlags;
-use super::export::OutputFlags;
+use super::export::ExportFlags;
 use super::generate::command::GenerateFlags;
 use super::partition::PartitionFlags;
 use super::subcommands::{self, EXEC};
@@ -143,7 +143,7 @@ pub enum Command {
     },
     /// Write a store's edges under their original ids
     #[command(after_help = "Example:\n  vpart export -o edges.parquet")]
-    Export(OutputFlags),
+    Export(ExportFlags),
     /// Check every byte and invariant of a store
     #[command(after_help = "Example:\n  vpart verify web.vpart")]
     Verify,

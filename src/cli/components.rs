@@ -7,52 +7,82 @@ use indicatif::HumanCount;
 use super::Call;
 use super::outputs::Outputs;
 use crate::disk::context::Context;
-use crate::engine::{ComponentLabels, Mode, Phase, Recorder, SpanningFilter};
-use crate::ids::IdKind;
+use crate::engine::{Appended, ComponentLabels, Mode, Phase, Recorder, SpanningFilter, WeightedEdges};
+use crate::ids::{EdgeFilter, IdKind};
+use crate::input::WeightBounds;
 use crate::output::report::Finished;
-use crate::output::{Contents, IdReader, IdSummary, IdTable, Labels, Results};
+use crate::output::{Contents, IdReader, IdSummary, IdTable, Results};
 use crate::partition::Numbered;
 use crate::store::TemporaryIds;
-use crate::{PartitionOptions, Resources, Result, Store, partition};
+use crate::{Error, PartitionOptions, Resources, Result, Store, TableFile, WccOptions};
+
+pub struct Request<'a> {
+    pub inputs: &'a [PathBuf],
+    /// They have any bounds on the weights.
+    pub reading: PartitionOptions,
+    pub only: Option<TableFile>,
+    pub options: WccOptions,
+}
 
 struct Components {
     context: Context,
     ids: TemporaryIds,
     rows: u64,
-    labels: ComponentLabels,
+    options: WccOptions,
+    labels: Vec<ComponentLabels>,
+    appended: Appended,
     recorder: Recorder,
 }
 
-pub fn exec(
-    call: &Call,
-    inputs: &[PathBuf],
-    options: &PartitionOptions,
-    resources: &Resources,
-    outputs: Outputs,
-) -> Result<()> {
+pub fn exec(call: &Call, request: &Request, resources: &Resources, mut outputs: Outputs) -> Result<()> {
     let context = Context::new(resources, &Store::beside(Path::new("temporary.vpart")))?;
-    let mut components = Components::of(&context, inputs, options, |line| call.terminal.say(line))?;
-    outputs.deliver(&mut components)
+    let graph = request.read(&context)?;
+    call.terminal.say(&format!(
+        "{} vertices, {} edges as listed",
+        HumanCount(graph.ids.count),
+        HumanCount(graph.listed)
+    ));
+    outputs.read_table(graph.ids.original_ids())?;
+    outputs.deliver(&mut Components::of(&context, graph, &request.options)?)
+}
+
+impl Request<'_> {
+    fn read(&self, context: &Context) -> Result<Numbered> {
+        let cutting = self.options.cutting();
+        context.run(|| {
+            // A spanning forest of all edges has neither the components of the heavy ones nor those of a subgraph.
+            let thins = cutting.is_none() && self.only.is_none();
+            let filter = thins.then(|| Box::new(SpanningFilter::new(context)) as Box<dyn EdgeFilter>);
+            let mut graph = Numbered::read(context, self.inputs, &self.reading, filter)?;
+            if let Some(option) = cutting.filter(|_| !graph.is_weighted) {
+                return Err(Error::invalid(format!(
+                    "the edges have no weights for {option}; name their column with --weight"
+                )));
+            }
+            if let Some(file) = &self.only {
+                graph = graph.only(context, file)?;
+            }
+            if cutting.is_some() { graph.merge_repeats(context) } else { Ok(graph) }
+        })
+    }
 }
 
 impl Components {
-    /// `tell` gets one line on the graph, once that is read.
-    fn of(
-        context: &Context,
-        inputs: &[PathBuf],
-        options: &PartitionOptions,
-        tell: impl Fn(&str) + Sync,
-    ) -> Result<Self> {
+    fn of(context: &Context, graph: Numbered, options: &WccOptions) -> Result<Self> {
+        let Numbered { ids, edges, listed: rows, has_single_weights, .. } = graph;
         context.run(|| {
-            let filter = Box::new(SpanningFilter::new(context));
-            let Numbered { ids, edges, listed: rows } = partition::number_only(context, inputs, options, filter)?;
-            tell(&format!("{} vertices, {} edges as listed", HumanCount(ids.count), HumanCount(rows)));
             let mut recorder = Recorder::new(context)?;
             recorder.begin_round();
-            let labels = ComponentLabels::of(context, edges, ids.count)?;
+            let labels = if options.cutting().is_some() {
+                let cuts = options.cuts(WeightBounds::default(), has_single_weights)?;
+                WeightedEdges::Listed(edges.into()).components(context, ids.count, &cuts)?
+            } else {
+                vec![ComponentLabels::of(context, edges, ids.count)?]
+            };
             recorder.did_on(context.threads, Phase::Edges);
             recorder.end_round(Mode::Dense, ids.count)?;
-            Ok(Self { context: context.clone(), ids, rows, labels, recorder })
+            let appended = Appended::default();
+            Ok(Self { context: context.clone(), ids, rows, options: options.clone(), labels, appended, recorder })
         })
     }
 }
@@ -63,19 +93,21 @@ impl IdTable for TemporaryIds {
     }
 
     fn reader(&self) -> Result<Box<dyn IdReader + '_>> {
-        Ok(Box::new(self.cursor()?))
-    }
-}
-
-impl Labels for ComponentLabels {
-    fn read(&self, first: u64, labels: &mut [u64]) -> Result<()> {
-        Self::read(self, first, labels)
+        Ok(Box::new(self.original_ids().cursor()?))
     }
 }
 
 impl Finished for Components {
     fn contents(&mut self) -> Contents<'_> {
-        Results::of_labels(&self.context, &self.ids, "component", &self.labels).into()
+        Results::of_labels(&self.context, &self.ids, self.options.headings(), &self.labels).with(&self.appended).into()
+    }
+
+    fn appended(&mut self) -> &mut Appended {
+        &mut self.appended
+    }
+
+    fn store(&self) -> Option<&Store> {
+        None
     }
 
     fn recorder(&mut self) -> &mut Recorder {
@@ -83,7 +115,7 @@ impl Finished for Components {
     }
 
     fn summary(&self) -> String {
-        format!("components: {}", self.labels.components)
+        self.options.summary(&Vec::from_iter(self.labels.iter().map(|labels| labels.components)))
     }
 
     fn figures(&self) -> Vec<(&'static str, String)> {
@@ -123,9 +155,10 @@ mod tests {
         for_seeds(150, |rng| {
             let weighted = rng.bool();
             let case = Case::random(rng, weighted);
-            let (input, options) = case.input();
+            let (input, reading) = case.input();
             let context = Context::new(&resources(rng), case.dir.path()).unwrap();
-            let mut components = Components::of(&context, &[input], &options, |_| ()).unwrap();
+            let request = Request { inputs: &[input], reading, only: None, options: WccOptions::new() };
+            let mut components = Components::of(&context, request.read(&context).unwrap(), &request.options).unwrap();
             let mut text = Vec::new();
             Output::stream(&mut text).write_results(components.contents(), Rows::All).unwrap();
 
@@ -133,7 +166,7 @@ mod tests {
             let rows: String = labels.iter().map(|(vertex, label)| format!("{vertex}\t{label}\n")).collect();
             assert_eq!(String::from_utf8(text).unwrap(), format!("vertex\tcomponent\n{rows}"));
             let roots = labels.iter().filter(|(vertex, label)| vertex == label).count();
-            assert_eq!((components.labels.components, components.rows), (roots as u64, case.edges.len() as u64));
+            assert_eq!((components.labels[0].components, components.rows), (roots as u64, case.edges.len() as u64));
         });
     }
 }

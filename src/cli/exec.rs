@@ -12,16 +12,17 @@ use super::guard::Guard;
 use super::import::ImportFlags;
 use super::outputs::{Outputs, ResultFlags};
 use super::role::{Role, RoleFlags};
+use super::selection::OnlyFlag;
 use super::subcommands::ids_of;
 use super::{Call, components, info, locate};
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
-use crate::input::is_store;
+use crate::input::{WeightBounds, is_store};
 use crate::library::MOST_ALS_ROOM;
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store};
-use crate::{KcoreOptions, LccOptions, SccOptions, TrianglesOptions, WccOptions};
+use crate::{KcoreOptions, LccOptions, MsfOptions, SccOptions, TrianglesOptions};
 
 #[derive(Args)]
 pub struct ExecFlags {
@@ -32,6 +33,8 @@ pub struct ExecFlags {
     arguments: Arguments,
     #[command(flatten)]
     outputs: ResultFlags,
+    #[command(flatten)]
+    only: OnlyFlag,
     #[command(flatten)]
     checkpoints: CheckpointFlags,
     #[command(flatten)]
@@ -55,6 +58,31 @@ impl ExecFlags {
         Ok((flags, store))
     }
 
+    /// The tables about vertices that are no option of an algorithm.
+    fn tables(&self) -> Vec<PathBuf> {
+        self.only.only.iter().chain(&self.outputs.with).cloned().collect()
+    }
+
+    /// The bounds on the weights of a store. Those of files apply as the files are read.
+    fn store_bounds(&self) -> WeightBounds {
+        if self.input.is_empty() { self.import.bounds() } else { WeightBounds::default() }
+    }
+
+    /// The bounds for which a subgraph is written. Union-find applies them as it reads.
+    fn subgraph_bounds(&self) -> WeightBounds {
+        if self.arguments.algorithm == Algorithm::Wcc { WeightBounds::default() } else { self.store_bounds() }
+    }
+
+    /// Refuses what needs all edges on one machine.
+    fn check_for_cluster(&self) -> Result<()> {
+        let only = self.only.only.as_ref().map(|_| "--only".to_owned());
+        let cutting = self.subgraph_bounds().setting().or(self.arguments.wcc().cutting());
+        only.or(cutting.map(|option| option.to_string())).map_or(Ok(()), |flag| {
+            let remedy = "leave out --hosts or --local-processes";
+            Err(Error::invalid(format!("{flag} needs all edges on one machine here; {remedy}")))
+        })
+    }
+
     /// Refuses to write over anything that these flags name for reading.
     fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
         let guard = self.outputs.guard(call, self.checkpoints.checkpoint.as_deref())?;
@@ -64,6 +92,7 @@ impl ExecFlags {
             read.remove(position);
         }
         read.extend(self.input.iter().cloned().chain(self.import.clone().options().vertices).chain(self.role.file()));
+        read.extend(self.tables());
         guard.check_inputs(&read)?;
         guard.check_warm_start(earlier)?;
         Ok(guard)
@@ -93,24 +122,39 @@ fn refuse_misplaced(algorithm: Algorithm, reads_files: bool, matches: &ArgMatche
 pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     let arguments = &flags.arguments;
     arguments.check()?;
+    flags.outputs.check(arguments.algorithm)?;
+    flags.import.bounds().check()?;
     // Wrong options are refused before an import.
     match arguments.algorithm {
         Algorithm::Pagerank => arguments.pagerank_options(&Default::default()).check()?,
         Algorithm::Als => arguments.als().check(MOST_ALS_ROOM)?,
         Algorithm::Bp => arguments.bp().check()?,
+        Algorithm::Wcc => arguments.wcc().check()?,
         _ => (),
     }
-    crate::input::check_readable(&arguments.files())?;
-    let numbers = flags.import.for_numbers(!flags.input.is_empty(), !arguments.files().is_empty())?;
+    let piped = flags.input.iter().filter(|path| *path == Path::new("-")).cloned().collect();
+    crate::input::check_readable(&[arguments.files(), flags.tables(), piped].concat())?;
+    let side_files =
+        flags.import.for_side_files(!flags.input.is_empty(), arguments.files().len(), flags.tables().len())?;
     let guard = flags.guard(call)?;
     let role = flags.role.role(arguments)?;
+    if role.is_cluster() {
+        flags.check_for_cluster()?;
+    }
     let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
-    let (mut outputs, mut _temporary) = (Outputs::new(call, &flags.outputs, arguments, has_results)?, None);
+    let (mut outputs, mut _temporary) =
+        (Outputs::new(call, &flags.outputs, arguments, &side_files, has_results)?, None);
     if let Some(graph) = flags.input.first() {
         outputs.title += &title_of(graph);
         if arguments.algorithm == Algorithm::Wcc && role.local_processes().is_none() {
             resources.durability = Durability::Temporary;
-            return components::exec(call, &flags.input, &flags.import.options(), &resources, outputs);
+            let request = components::Request {
+                inputs: &flags.input,
+                reading: flags.import.clone().options(),
+                only: flags.only.file(&side_files),
+                options: arguments.wcc(),
+            };
+            return components::exec(call, &request, &resources, outputs);
         }
     }
     let store = if flags.input.is_empty() || role.given_store.is_some() {
@@ -120,7 +164,8 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
         let (dir, mut options) = (Unfinished::directory_in(&tmp)?, flags.import.clone().options());
         if role.local_processes().is_none() {
-            options.forms = forms_read_by(arguments);
+            // A subgraph is made from the lists.
+            options.forms = if flags.only.only.is_some() { Forms::Lists } else { forms_read_by(arguments) };
         }
         if let Some(count) = role.local_processes().filter(|_| options.sizing == Sizing::default()) {
             options.sizing = Sizing::Partitions(count);
@@ -141,9 +186,14 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     }
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, arguments.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
+    let subgraph = store.subgraph(&flags.only.subgraph(flags.subgraph_bounds(), &side_files))?;
+    // The other hosts would wait for this one, so a cluster reads the table after its run.
+    if !role.is_cluster() {
+        outputs.read_table(subgraph.original_ids()?)?;
+    }
     let options =
-        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(numbers) };
-    answer(&store, arguments, &options, role, outputs)?;
+        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(side_files) };
+    answer(&subgraph, &flags, &options, role, outputs)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
@@ -164,12 +214,14 @@ fn forms_read_by(arguments: &Arguments) -> Forms {
     match arguments.algorithm {
         Pagerank if arguments.asynchronous => Forms::Lists,
         Pagerank | Spmv if is_forward && !arguments.weighted && !arguments.delta => Forms::Tiles,
-        Cdlp | Lcc | Triangles | Kcore | Als | Bp => Forms::Lists,
+        Cdlp | Lcc | Triangles | Kcore | Als | Bp | Msf => Forms::Lists,
         _ => Forms::Both,
     }
 }
 
-fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role, mut outputs: Outputs) -> Result<()> {
+fn answer(store: &Store, flags: &ExecFlags, options: &RunOptions, role: Role, mut outputs: Outputs) -> Result<()> {
+    let arguments = &flags.arguments;
+    let bounds = flags.store_bounds();
     let root = arguments.root.as_ref().map(|id| find(store, "--root", id, arguments.root_side)).transpose()?;
     if let Some(id) = &arguments.to {
         outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
@@ -178,7 +230,8 @@ fn answer(store: &Store, arguments: &Arguments, options: &RunOptions, role: Role
     let algorithm = |graph: &Graph| match arguments.algorithm {
         Algorithm::Bfs => graph.bfs(&search),
         Algorithm::Sssp => graph.sssp(&search),
-        Algorithm::Wcc => graph.wcc(&WccOptions::new()),
+        Algorithm::Wcc => graph.wcc(&arguments.wcc().min_weight(bounds.least).max_weight(bounds.most)),
+        Algorithm::Msf => graph.msf(&MsfOptions::new().maximum(arguments.maximum)),
         Algorithm::Scc => graph.scc(&SccOptions::new()),
         Algorithm::Pagerank => graph.pagerank(&arguments.pagerank_options(&options.input)),
         Algorithm::Spmv => graph.spmv(&arguments.spmv_options(&options.input)),

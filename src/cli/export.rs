@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::guard::{self, Guard};
+use super::import::{BoundFlags, TableFlags};
+use super::selection::OnlyFlag;
 use super::{Call, locate};
 use crate::{Output, Result, Store};
 
@@ -14,7 +16,7 @@ pub struct OutputFlags {
     /// Write here: .tsv, .csv or .jsonl, any of them with .gz or .zst; .parquet; or .arrow [default: standard output]
     #[arg(long, short, value_name = "FILE", help_heading = "Results")]
     pub output: Option<PathBuf>,
-    /// In a .csv, put no apostrophe before ids that a spreadsheet would run as formulas
+    /// In a .csv, put no apostrophe before text that a spreadsheet would run as a formula
     #[arg(long, help_heading = "Results")]
     verbatim_ids: bool,
     /// Write even over a file that this run reads, or that the store was made from
@@ -27,19 +29,39 @@ impl OutputFlags {
     pub fn path(&self) -> &Path {
         self.output.as_deref().unwrap_or(Path::new("-"))
     }
+
+    pub fn file<'a>(&self, path: &Path) -> Result<Output<'a>> {
+        Ok(Output::file(path)?.verbatim_ids(self.verbatim_ids))
+    }
 }
 
-pub fn export(call: &Call, flags: &OutputFlags) -> Result<()> {
-    let guard = Guard::new(call, &[(guard::RESULTS, Some(flags.path()))], flags.force)?;
-    let output = open(call, flags)?;
+#[derive(Args)]
+pub struct ExportFlags {
+    #[command(flatten)]
+    output: OutputFlags,
+    #[command(flatten, next_help_heading = "Part of the graph")]
+    bounds: BoundFlags,
+    #[command(flatten)]
+    only: OnlyFlag,
+    #[command(flatten, next_help_heading = "How the file of --only is read")]
+    tables: TableFlags,
+}
+
+pub fn export(call: &Call, flags: &ExportFlags) -> Result<()> {
+    let read = flags.only.only.as_slice();
+    let input = flags.tables.for_side_files(false, 0, read.len())?;
+    crate::input::check_readable(read)?;
+    let guard = Guard::new(call, &[(guard::RESULTS, Some(flags.output.path()))], flags.output.force)?;
+    guard.check_inputs(read)?;
+    let output = open(call, &flags.output)?;
     let store = Store::open(locate::existing(call)?, &call.resources)?;
     guard.check_store(&store)?;
-    output.export(&store)
+    output.export(&store.subgraph(&flags.only.subgraph(flags.bounds.bounds(), &input))?)
 }
 
 pub fn open<'a>(call: &'a Call, flags: &OutputFlags) -> Result<Output<'a>> {
     Ok(match flags.output.as_deref().filter(|path| *path != Path::new("-")) {
-        Some(path) => Output::file(path)?.verbatim_ids(flags.verbatim_ids),
+        Some(path) => flags.file(path)?,
         None => Output::stream(call.terminal.stdout()).escape_controls(std::io::stdout().is_terminal()),
     })
 }

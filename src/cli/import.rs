@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
+use crate::input::WeightBounds;
 use crate::runtime::budget::parse_size;
 use crate::{
     ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing,
@@ -16,7 +17,7 @@ enum Answer {
 }
 
 #[derive(Args, Clone)]
-#[group(id = "reading", multiple = true, args = ["format", "source", "target", "weight", "min_weight", "bipartite", "header", "separator", "directed"])]
+#[group(id = "reading", multiple = true, args = ["format", "source", "target", "weight", "bipartite", "header", "separator", "directed"])]
 pub struct InputFlags {
     /// The format of the input [default: detected]
     #[arg(long, value_enum)]
@@ -30,9 +31,8 @@ pub struct InputFlags {
     /// The column of weights
     #[arg(long, value_name = "COL")]
     weight: Option<ColumnChoice>,
-    /// Drop the edges that weigh less, and keep their vertices
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    min_weight: Option<f64>,
+    #[command(flatten)]
+    bounds: BoundFlags,
     /// Sources and targets are separate id spaces
     #[arg(long)]
     bipartite: bool,
@@ -49,10 +49,27 @@ pub struct InputFlags {
     tables: TableFlags,
 }
 
-/// The flags that also hold for files of vertices and of numbers.
+/// They apply as files are read, or to the edges of a store.
+#[derive(Args, Clone, Copy)]
+pub struct BoundFlags {
+    /// Drop the edges that weigh less, and keep their vertices
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    min_weight: Option<f64>,
+    /// Drop the edges that weigh more, and keep their vertices
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    max_weight: Option<f64>,
+}
+
+impl BoundFlags {
+    pub fn bounds(self) -> WeightBounds {
+        WeightBounds { least: self.min_weight, most: self.max_weight }
+    }
+}
+
+/// The flags that also hold for files about vertices.
 #[derive(Args, Clone, Default, PartialEq)]
-struct TableFlags {
-    /// The column of ids in --vertices and in files of numbers; in GraphML or GML, the attribute [default: detected]
+pub struct TableFlags {
+    /// The column of ids in --vertices, --only, --with and files of numbers; in GraphML or GML, the attribute [default: detected]
     #[arg(long, value_name = "COL")]
     id: Option<ColumnChoice>,
     /// The column of numbers in a file of numbers [default: detected]
@@ -148,11 +165,24 @@ impl TableFlags {
         let problem = match () {
             () if self.value.is_some() && !has_numbers => "--value is for a file of numbers; for edges, pass --weight",
             () if self.id_header.is_some() && !has_vertices && !has_numbers => {
-                "--id-header is for --vertices and files of numbers; for edges, pass --header"
+                "--id-header is for --vertices and other files about vertices; for edges, pass --header"
             }
             () => return Ok(()),
         };
         Err(Error::invalid(problem))
+    }
+
+    /// How a run reads so many files of `numbers`, and so many `others` about vertices. Where it `imports` too, the
+    /// encoding and the decimal mark are the edges'.
+    pub fn for_side_files(&self, imports: bool, numbers: usize, others: usize) -> Result<InputOptions> {
+        self.check(others > 0, numbers > 0)?;
+        if !imports && numbers + others == 0 && *self != Self::default() {
+            return Err(Error::invalid(
+                "an option says how files are read, and none is; leave it out, or name the files (PATH or --input)",
+            ));
+        }
+        let options = InputOptions { shares_id: numbers + others > 1, ..self.clone().options() };
+        Ok(if imports { InputOptions { encoding: None, decimal_comma: None, ..options } } else { options })
     }
 }
 
@@ -163,14 +193,15 @@ impl InputFlags {
     }
 
     pub fn options(self) -> InputOptions {
-        let Self { format, source, target, weight, min_weight, bipartite, header, separator, directed, tables } = self;
+        let Self { format, source, target, weight, bounds, bipartite, header, separator, directed, tables } = self;
         let header = is_yes(header);
         InputOptions {
             format,
             source,
             target,
             weight,
-            min_weight,
+            min_weight: bounds.min_weight,
+            max_weight: bounds.max_weight,
             bipartite,
             header,
             separator,
@@ -186,17 +217,13 @@ impl ImportFlags {
         self.input.check(self.vertices.is_some())
     }
 
-    /// How a run's files of numbers are read. Where it imports too, the encoding and the decimal mark are the edges'.
-    pub fn for_numbers(&self, imports: bool, has_numbers: bool) -> Result<InputOptions> {
-        let tables = &self.input.tables;
-        tables.check(self.vertices.is_some(), has_numbers)?;
-        if !imports && !has_numbers && *tables != TableFlags::default() {
-            return Err(Error::invalid(
-                "an option says how files are read, and none is; leave it out, or name the files (PATH or --input)",
-            ));
-        }
-        let options = tables.clone().options();
-        Ok(if imports { InputOptions { encoding: None, decimal_comma: None, ..options } } else { options })
+    /// As [`TableFlags::for_side_files`]. `others` does not count the file of `--vertices`.
+    pub fn for_side_files(&self, imports: bool, numbers: usize, others: usize) -> Result<InputOptions> {
+        self.input.tables.for_side_files(imports, numbers, others + usize::from(self.vertices.is_some()))
+    }
+
+    pub fn bounds(&self) -> WeightBounds {
+        self.input.bounds.bounds()
     }
 
     pub fn options(self) -> PartitionOptions {

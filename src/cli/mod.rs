@@ -22,6 +22,7 @@ mod outputs;
 mod partition;
 #[cfg_attr(not(feature = "cluster"), path = "alone.rs")]
 mod role;
+mod selection;
 mod signals;
 #[cfg(feature = "cluster")]
 mod split;

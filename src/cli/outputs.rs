@@ -7,9 +7,10 @@ use clap::Args;
 
 use super::Call;
 use super::arguments::Arguments;
-use super::catalogue::Entry;
+use super::catalogue::{Algorithm, Entry};
 use super::export::{self, OutputFlags};
 use super::guard::{self, Guard};
+use super::selection::GroupFlags;
 use crate::disk::commit::Replacement;
 use crate::engine::Recorder;
 use crate::output::html::Table;
@@ -17,27 +18,35 @@ use crate::output::report;
 use crate::output::report::Finished;
 use crate::runtime::budget::show_size;
 use crate::runtime::error::During;
-use crate::{Cell, Error, Output, Result, Rows, output};
+use crate::store::{OriginalIds, Records};
+use crate::{Cell, Direction, Error, InputOptions, Output, Result, Rows, TableFile, output};
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
 /// More rows than this are streamed to a terminal, and not held back to be aligned.
 const MOST_ALIGNED_ROWS: u64 = 100;
+/// The same for the steps of a path.
+const MOST_ALIGNED_STEPS: u64 = 1000;
 
 #[derive(Args)]
 pub struct ResultFlags {
     #[command(flatten)]
     results: OutputFlags,
     /// Keep only the K largest results
-    #[arg(long, value_name = "K", conflicts_with = "to", help_heading = "Results")]
+    #[arg(long, value_name = "K", conflicts_with_all = ["to", "largest"], help_heading = "Results")]
     top: Option<u64>,
+    /// Add the other columns of this table to each vertex's row, joined by id (see --id)
+    #[arg(long, value_name = "FILE", help_heading = "Results")]
+    pub with: Option<PathBuf>,
+    #[command(flatten)]
+    grouping: GroupFlags,
     /// Compute only
-    #[arg(long, conflicts_with_all = ["output", "top", "to"], help_heading = "Results")]
+    #[arg(long, conflicts_with_all = ["output", "top", "to", "sizes", "largest"], help_heading = "Results")]
     no_output: bool,
     /// Write time, bytes and memory as JSON, for each round and in total
     #[arg(long, value_name = "FILE", help_heading = "Results")]
     stats: Option<PathBuf>,
-    /// Write one HTML page on the graph, the results and the rounds
+    /// Write one HTML page on the results, the rounds and the graph
     #[arg(long, value_name = "FILE", help_heading = "Results")]
     report: Option<PathBuf>,
 }
@@ -47,71 +56,122 @@ impl ResultFlags {
     pub fn guard<'a>(&self, call: &'a Call, checkpoint: Option<&Path>) -> Result<Guard<'a>> {
         let files = [
             (guard::RESULTS, (!self.no_output).then(|| self.results.path())),
+            ("--groups", self.grouping.groups.as_deref()),
             ("--stats", self.stats.as_deref()),
             ("--report", self.report.as_deref()),
             ("--checkpoint", checkpoint),
         ];
         Guard::new(call, &files, self.results.force)
     }
+
+    /// Refuses the flags that the algorithm's results have no use for.
+    pub fn check(&self, algorithm: Algorithm) -> Result<()> {
+        let Entry { labels, by_vertex, .. } = algorithm.entry();
+        let GroupFlags { sizes, groups, largest } = &self.grouping;
+        let first = |flags: &[(&'static str, bool)]| flags.iter().find(|(_, is_given)| *is_given).map(|flag| flag.0);
+        let of_groups = first(&[("--sizes", *sizes), ("--groups", groups.is_some()), ("--largest", largest.is_some())]);
+        let of_vertices = first(&[("--top", self.top.is_some()), ("--with", self.with.is_some())]);
+        let problem = match (of_groups, of_vertices) {
+            (Some(flag), _) if !labels => format!("{flag} is for {}", Algorithm::names(|one| one.entry().labels)),
+            (_, Some(flag)) if !by_vertex => {
+                format!("{flag} is for results by vertex, and those of {} are not", algorithm.name())
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::invalid(format!("{problem}; leave it out")))
+    }
+}
+
+/// Where the rows go.
+enum Destination<'a> {
+    Nowhere,
+    Written(Output<'a>),
+    /// To a terminal in aligned columns, if they are no more than this many.
+    Aligned(u64),
+    /// The same for this many of them, which it did not ask for.
+    Glimpse(u64),
 }
 
 pub struct Outputs<'a> {
     call: &'a Call,
+    flags: &'a ResultFlags,
     /// What the report is called, and whether the first column names groups of vertices.
     pub title: String,
     labels: bool,
-    output: Option<Output<'a>>,
+    destination: Destination<'a>,
     pub rows: Rows,
-    aligned: bool,
-    glimpse: bool,
+    /// The way in which a path follows its edges, if their weights are to be shown.
+    weighed_steps: Option<Direction>,
+    /// The table to join, until it is read.
+    table: Option<TableFile>,
+    records: Option<Records>,
+    groups: Option<Output<'a>>,
     stats: Option<(&'a Path, Replacement)>,
     report: Option<(&'a Path, Replacement)>,
 }
 
 impl<'a> Outputs<'a> {
-    /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be.
-    pub fn new(call: &'a Call, flags: &'a ResultFlags, arguments: &Arguments, has_results: bool) -> Result<Self> {
-        let wanted = has_results && !flags.no_output;
+    /// Opens the files, so that a wrong path costs no run; in a cluster, only where the results will be. `input` says
+    /// how a table is read.
+    pub fn new(
+        call: &'a Call,
+        flags: &'a ResultFlags,
+        arguments: &Arguments,
+        input: &InputOptions,
+        has_results: bool,
+    ) -> Result<Self> {
         let Entry { labels, by_vertex, .. } = arguments.algorithm.entry();
-        if !by_vertex && flags.top.is_some() {
-            let name = arguments.algorithm.name();
-            return Err(Error::invalid(format!(
-                "--top is for results by vertex, which {name} has none of; leave it out"
-            )));
-        }
         if labels && flags.top.is_some() && has_results {
             let warning = "--top orders these vertices by their label, and not by the size of their group; \
-                           for the largest groups, leave it out and use --report";
+                           for the largest groups, pass --largest in its place";
             crate::runtime::progress::warn(&*call.terminal, call.resources.strict, warning)?;
         }
-        let is_seen =
-            wanted && flags.results.output.is_none() && arguments.to.is_none() && std::io::stdout().is_terminal();
-        let glimpse = is_seen && flags.top.is_none();
-        let aligned = is_seen && flags.top <= Some(MOST_ALIGNED_ROWS);
-        let rows = if glimpse && by_vertex {
-            report::telling_rows(labels, GLIMPSE_ROWS)
-        } else {
-            flags.top.map_or(Rows::All, Rows::Top)
+        let largest = flags.grouping.largest;
+        let mut rows = flags.top.map(Rows::Top).or(largest.map(Rows::InLargestGroups)).unwrap_or(Rows::All);
+        let is_seen = flags.results.output.is_none() && std::io::stdout().is_terminal();
+        let destination = match flags.top {
+            _ if !has_results || flags.no_output => Destination::Nowhere,
+            None if is_seen && arguments.to.is_some() => Destination::Aligned(MOST_ALIGNED_STEPS),
+            None if is_seen && largest.is_some() => Destination::Glimpse(MOST_ALIGNED_ROWS),
+            None if is_seen => {
+                rows = if by_vertex { report::telling_rows(labels, GLIMPSE_ROWS) } else { Rows::All };
+                Destination::Glimpse(GLIMPSE_ROWS as u64)
+            }
+            Some(..=MOST_ALIGNED_ROWS) if is_seen => Destination::Aligned(MOST_ALIGNED_ROWS),
+            _ => Destination::Written(export::open(call, &flags.results)?),
         };
-        let output = (wanted && !aligned).then(|| export::open(call, &flags.results)).transpose()?;
-        let [stats, report] = [&flags.stats, &flags.report].map(|path| {
-            let path = path.as_deref().filter(|_| has_results);
-            path.map(|path| Replacement::create(path).map(|file| (path, file))).transpose()
-        });
-        let title = arguments.algorithm.name();
-        Ok(Self { call, title, labels, output, rows, aligned, glimpse, stats: stats?, report: report? })
+        let wanted = |path: &'a Option<PathBuf>| path.as_deref().filter(|_| has_results);
+        let create = |path| wanted(path).map(|path| Replacement::create(path).map(|file| (path, file))).transpose();
+        Ok(Self {
+            call,
+            flags,
+            title: arguments.algorithm.name(),
+            labels,
+            destination,
+            rows,
+            weighed_steps: (arguments.algorithm == Algorithm::Sssp).then(|| arguments.direction.unwrap_or_default()),
+            table: wanted(&flags.with).map(|path| TableFile::new(path).input(input.clone())),
+            records: None,
+            groups: wanted(&flags.grouping.groups).map(|path| flags.results.file(path)).transpose()?,
+            stats: create(&flags.stats)?,
+            report: create(&flags.report)?,
+        })
     }
 
-    pub fn deliver(self, run: &mut dyn Finished) -> Result<()> {
-        let written = match self.output {
-            Some(output) => output.write_results(run.contents(), self.rows),
-            None if self.aligned => {
-                let most_rows = if self.glimpse { GLIMPSE_ROWS as u64 } else { MOST_ALIGNED_ROWS };
-                let table = Table::of_results(output::strings(run.contents(), self.rows, most_rows)?.rows).text();
-                self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"))
-            }
-            None => run.contents().discard(),
-        };
+    /// Reads the table to join, for a graph with these `ids`. If that comes before the run, a wrong table costs none.
+    pub fn read_table(&mut self, ids: OriginalIds) -> Result<()> {
+        if let Some(table) = self.table.take() {
+            self.records = Some(Records::read(ids, &table)?);
+        }
+        Ok(())
+    }
+
+    pub fn deliver(mut self, run: &mut dyn Finished) -> Result<()> {
+        self.append_columns(run)?;
+        let shown = self.write_rows(run);
+        if let Some(output) = self.groups {
+            output.write_results(run.contents(), Rows::Groups)?;
+        }
         if let Some((path, file)) = self.stats {
             write_stats(run.recorder(), file, path)?;
         }
@@ -120,7 +180,7 @@ impl<'a> Outputs<'a> {
             let page = report::page(run, &self.title, &format!("vpart {}", words.join(" ")), self.labels)?;
             file.write_all(page.as_bytes()).during("write", path).and_then(|()| file.commit())?;
         }
-        written?;
+        let shown = shown?;
 
         let (terminal, stats, summary) = (&self.call.terminal, run.recorder().stats(), run.summary());
         let (seconds, read, peak) =
@@ -135,14 +195,56 @@ impl<'a> Outputs<'a> {
         {
             terminal.say("no path leads from --root to --to");
         }
-        if self.glimpse {
-            let shown = match run.contents().by_vertex() {
-                Ok(results) => format!("the largest; to save all {} rows", indicatif::HumanCount(results.vertices())),
-                Err(_) => "the first; to save all rows".into(),
-            };
+        if let Some(shown) = shown {
             terminal.say(&format!("those are {shown}, add -o FILE.tsv or redirect the output"));
         }
         Ok(())
+    }
+
+    fn append_columns(&mut self, run: &mut dyn Finished) -> Result<()> {
+        let store = run.store().map(crate::Store::duplicate);
+        store.as_ref().map_or(Ok(()), |store| self.read_table(store.original_ids()?))?;
+        if self.flags.grouping.sizes && !matches!(self.rows, Rows::LargestGroups(_)) {
+            let sizes = run.contents().by_vertex()?.size_columns()?;
+            run.appended().numbers = sizes;
+        }
+        // One host's share has only some of the edges.
+        if let (Rows::PathTo(end), Some(direction)) = (self.rows, self.weighed_steps)
+            && let Some(store) = store.filter(|store| store.manifest.share.is_none())
+        {
+            let weights = run.contents().by_vertex()?.step_weights(&store, end, direction)?;
+            run.appended().numbers = vec![weights];
+        }
+        if self.records.is_some() {
+            run.appended().records = self.records.take();
+            run.contents().by_vertex()?.tell_of_renaming();
+        }
+        Ok(())
+    }
+
+    /// If a terminal got only some of them, returns the part of a message that says which.
+    fn write_rows(&mut self, run: &mut dyn Finished) -> Result<Option<String>> {
+        let (most_rows, is_glimpse) = match std::mem::replace(&mut self.destination, Destination::Nowhere) {
+            Destination::Nowhere => return run.contents().discard().map(|()| None),
+            Destination::Written(output) => return output.write_results(run.contents(), self.rows).map(|()| None),
+            Destination::Aligned(most_rows) => (most_rows, false),
+            Destination::Glimpse(most_rows) => (most_rows, true),
+        };
+        let first = output::strings(run.contents(), self.rows, most_rows)?;
+        if !is_glimpse && !first.is_whole {
+            return export::open(self.call, &self.flags.results)?
+                .write_results(run.contents(), self.rows)
+                .map(|()| None);
+        }
+        let table = Table::of_results(first.rows).text();
+        self.call.terminal.stdout().write_all(table.as_bytes()).during("write", Path::new("output"))?;
+        Ok(match self.rows {
+            Rows::Top(_) | Rows::LargestGroups(_) if is_glimpse => {
+                let all = indicatif::HumanCount(run.contents().by_vertex()?.vertices());
+                Some(format!("the largest; to save all {all} rows"))
+            }
+            _ => (!first.is_whole).then(|| "the first; to save all rows".into()),
+        })
     }
 }
 

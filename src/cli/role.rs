@@ -69,8 +69,8 @@ impl RoleFlags {
         };
         if arguments.asynchronous || !arguments.algorithm.entry().cluster {
             return Err(Error::invalid(format!(
-                "this algorithm needs whole neighbourhoods, so it runs on one machine only; leave out --hosts or \
-                 --local-processes. A cluster runs {}, but not --asynchronous",
+                "this algorithm runs on one machine only; leave out --hosts or --local-processes. A cluster runs {}, \
+                 but not --asynchronous",
                 Algorithm::names(|algorithm| algorithm.entry().cluster)
             )));
         }
@@ -85,6 +85,10 @@ impl RoleFlags {
 impl Role {
     pub fn has_results(&self) -> bool {
         self.cluster.as_ref().is_none_or(|cluster| cluster.process == 0)
+    }
+
+    pub fn is_cluster(&self) -> bool {
+        self.cluster.is_some()
     }
 
     /// How many processes of the run share this machine.

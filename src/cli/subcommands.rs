@@ -10,11 +10,26 @@ use super::catalogue::Algorithm;
 use super::checkpoints::CheckpointFlags;
 use super::exec::ExecFlags;
 use super::role::RoleFlags;
+use super::selection::GroupFlags;
 
 pub const EXEC: &str = "exec";
 
 /// What `--help` shows beside an algorithm's own options. The rest is in `--help-all`.
-const COMMONEST: [&str; 9] = ["paths", "output", "top", "weight", "undirected", "store", "mem", "threads", "quiet"];
+const COMMONEST: [&str; 13] = [
+    "paths",
+    "output",
+    "top",
+    "with",
+    "sizes",
+    "groups",
+    "largest",
+    "weight",
+    "undirected",
+    "store",
+    "mem",
+    "threads",
+    "quiet",
+];
 
 pub fn exec() -> Command {
     let after = "Example:\n  vpart exec pagerank --top 100 -o ranks.csv\n  vpart pagerank edges.csv\n\n\
@@ -46,6 +61,12 @@ pub fn with_flags(command: Command, algorithm: Algorithm) -> Command {
     let mut unusable = Vec::new();
     if !entry.checkpoints {
         unusable.extend(ids_of::<CheckpointFlags>());
+    }
+    if !entry.labels {
+        unusable.extend(ids_of::<GroupFlags>());
+    }
+    if !entry.by_vertex {
+        unusable.extend(["top", "with"].map(clap::Id::from));
     }
     if !entry.cluster {
         unusable.extend(ids_of::<RoleFlags>());

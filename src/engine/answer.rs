@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use super::aggregate::Plain;
+use super::appended::Appended;
 use super::array::{Numbering, VertexArray};
+use super::components::labels::ComponentLabels;
 use super::graph::Graph;
 use super::listing::Listed;
 use super::stats::{Recorder, Round, Stats};
@@ -87,12 +89,15 @@ pub struct Answer {
     pub(crate) recorder: Recorder,
     pub(crate) headings: Vec<String>,
     pub(crate) content: Content,
+    pub(crate) appended: Appended,
     pub(crate) summary: String,
 }
 
 /// What the rows of an answer come from.
 pub enum Content {
     Values(FinalArray, Box<Decode<'static>>),
+    /// One for each column.
+    Labels(Vec<ComponentLabels>),
     Listed(Listed),
 }
 
@@ -111,14 +116,28 @@ impl Graph {
         }
         let decode = Box::new(move |bytes: &[u8], cells: &mut [Cell]| row(&bytemuck::pod_read_unaligned(bytes), cells));
         let FinalValues { store, array, recorder } = self.final_values(array)?;
-        Ok(Answer { store, recorder, headings, content: Content::Values(array, decode), summary: String::new() })
+        Ok(Answer {
+            store,
+            recorder,
+            headings,
+            content: Content::Values(array, decode),
+            appended: Appended::default(),
+            summary: String::new(),
+        })
     }
 
     /// Ends the job with rows that are not in a vertex array.
     pub(crate) fn answer_with(&self, headings: Vec<String>, content: Content) -> Result<Answer> {
         let mut recorder = self.take_recorder()?;
         recorder.end_run();
-        Ok(Answer { store: self.store.duplicate(), recorder, headings, content, summary: String::new() })
+        Ok(Answer {
+            store: self.store.duplicate(),
+            recorder,
+            headings,
+            content,
+            appended: Appended::default(),
+            summary: String::new(),
+        })
     }
 
     fn take_recorder(&self) -> Result<Recorder> {

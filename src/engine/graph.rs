@@ -62,7 +62,7 @@ pub(crate) fn compute<T: Send>(
             store.check_whole()?;
         }
         let job = Rc::new(Job::new(store, options, communicator)?);
-        algorithm(&Graph::new(job, store.duplicate(), unique(), String::new())?)
+        algorithm(&Graph::new(job, store.duplicate(), unique(), store.derivation.clone())?)
     })
 }
 

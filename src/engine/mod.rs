@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod answer;
+mod appended;
 mod arrange;
 mod array;
 mod buckets;
@@ -31,14 +32,16 @@ pub mod windows;
 pub use aggregate::{Aggregate, Least, Plain};
 pub use answer::{Answer, Cell};
 pub(crate) use answer::{Content, Decode, FinalArray, FinalValues, Lookup};
+pub(crate) use appended::{Appended, NumberColumn, NumberWriter};
 pub(crate) use array::Numbering;
 pub use array::VertexArray;
 pub use checkpoint::{Checkpointer, Checkpoints};
 #[cfg(feature = "cluster")]
 pub(crate) use communicator::{Communicator, Mark, Topic};
 pub use components::Components;
+pub(crate) use components::{labels::ComponentLabels, weighted::Cuts};
 #[cfg(feature = "cli")]
-pub(crate) use components::{labels::ComponentLabels, spanning::SpanningFilter};
+pub(crate) use components::{spanning::SpanningFilter, weighted::WeightedEdges};
 pub use contract::Contraction;
 pub use derive::Direction;
 pub use edge_map::EdgeFunction;
@@ -46,7 +49,7 @@ pub use graph::Graph;
 #[cfg(feature = "cluster")]
 pub(crate) use graph::compute;
 pub use job::JobOptions;
-pub(crate) use listing::{ListColumn, Listed, Listing, Part};
+pub(crate) use listing::{ListColumn, Listed, Part};
 pub(crate) use neighbours::count_keys;
 pub use neighbours::{Neighbour, NeighbourRounds, Neighbours, VisitOptions};
 pub use numbers::{Numbers, NumbersFile, Spread};

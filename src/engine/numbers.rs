@@ -194,7 +194,7 @@ fn read(
     let globals = store.vertex_column(TableName::Globals)?;
     let (mut globals, mut last, mut spread, mut skipped) = (globals.cursor(), None, None, 0u64);
     let mut first_skipped = None;
-    matcher.for_each(match_bytes, &mut |Match { side, id, word, ordinal }| {
+    matcher.for_each(match_bytes, &mut |Match { side, id, word, ordinal, .. }| {
         let problem = match ordinal {
             None if unknown_ids == UnknownIds::Skip => {
                 skipped += 1;

@@ -4,6 +4,7 @@ mod ahead;
 mod archive;
 mod batch;
 mod blocks;
+mod bounds;
 mod cells;
 mod compression;
 mod encoding;
@@ -23,6 +24,7 @@ mod region;
 mod rows;
 mod source;
 mod table;
+mod table_file;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -32,6 +34,7 @@ mod workspace;
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
 
+pub use bounds::WeightBounds;
 pub use feed::Shape;
 pub use files::check_readable;
 #[cfg(feature = "cli")]
@@ -44,7 +47,9 @@ pub use id::{Id, Ids, LONGEST_ID_BYTES, Side, Signs};
 pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
 pub use options::{ColumnChoice, InputOptions};
+pub use table::carried::{Carried, LONGEST_RECORD_BYTES, unpack};
 pub use table::{GraphIds, Remembered};
+pub use table_file::TableFile;
 
 use self::ahead::Ahead;
 use self::feed::{Feed, Reading};
@@ -115,6 +120,16 @@ pub trait Sink: Send {
     fn vertices(&mut self, _side: Side, _ids: Ids, _values: &[f64]) -> Result<()> {
         Ok(())
     }
+
+    /// Comes first for each file whose rows carry their other cells.
+    fn carried_columns(&mut self, _file: &Path, _names: Vec<String>) -> Result<()> {
+        Ok(())
+    }
+
+    /// One such row, with its cells for [`unpack`]. In a file that has no lines, `line` counts the rows.
+    fn record(&mut self, _side: Side, _id: Id, _line: u64, _cells: &[u8]) -> Result<()> {
+        Ok(())
+    }
 }
 
 pub struct Reader<'a> {
@@ -158,6 +173,13 @@ impl<'a> Reader<'a> {
         self.read(files, Table::Values, &self.options.for_vertices(), self.graph.clone(), sink).map(drop)
     }
 
+    /// Rows of an id, which bring their other cells along if `carries`.
+    pub fn vertices(&self, path: &Path, carries: bool, sink: &mut dyn Sink) -> Result<()> {
+        let files = files::list_as_named(&[path.into()])?;
+        let options = InputOptions { carries, value: None, ..self.options.for_vertices() };
+        self.read(files, Table::Vertices, &options, self.graph.clone(), sink).map(drop)
+    }
+
     /// Also returns the files of vertices that LDBC keeps beside those of edges.
     fn read(
         &self,
@@ -174,6 +196,8 @@ impl<'a> Reader<'a> {
         // The rest is for the decoder of each file, and for the sink. They plan once the file says what it holds.
         let mut plan = budget.plan("reading");
         let mut workspace = Workspace::new(budget, plan.up_to("parsing", 25, Workspace::useful_bytes(budget)))?;
+        let carried_bytes = if options.carries { workspace.carried_bytes() } else { 0 };
+        let _carried = budget.grant(plan.exactly("cells beside the ids", carried_bytes))?;
         let ahead_bytes = plan.part_of_rest("decompressing the next files", 32);
         let mut feed = Feed::new(&**observer, options, table, sink, Rows::new(budget, workspace.piece_bytes)?);
         feed.most_vertices = self.most_vertices;

@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::str::FromStr;
 
-use super::Format;
 use super::table::Remembered;
+use super::{Format, WeightBounds};
 use crate::runtime::error::{Error, Result};
-use crate::runtime::setting::{BIPARTITE, DIRECTED, HEADER, MIN_WEIGHT, SEPARATOR, SOURCE, TARGET, WEIGHT};
+use crate::runtime::setting::{BIPARTITE, DIRECTED, HEADER, SEPARATOR, SOURCE, TARGET, WEIGHT};
 
 /// Picks one column of a text or Parquet file.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,6 +47,8 @@ pub struct InputOptions {
     pub weight: Option<ColumnChoice>,
     /// Drops the edges that weigh less, and keeps their vertices.
     pub min_weight: Option<f64>,
+    /// Drops the edges that weigh more, and keeps their vertices.
+    pub max_weight: Option<f64>,
     /// Sources and targets are separate id spaces.
     pub bipartite: bool,
     /// Whether each text file has a header. By default its first rows show it.
@@ -82,6 +84,10 @@ pub struct InputOptions {
     pub(crate) undirected: bool,
     /// Repeated edges will be summed.
     pub(crate) sums_repeats: bool,
+    /// Rows of vertices bring their other cells along.
+    pub(crate) carries: bool,
+    /// `id` is given for several files, so one that has a single column need not have that heading.
+    pub(crate) shares_id: bool,
     /// How the store that is being updated was imported.
     pub(crate) remembered: Option<Remembered>,
 }
@@ -89,9 +95,7 @@ pub struct InputOptions {
 impl InputOptions {
     /// Fails on an option that no file could satisfy.
     pub(super) fn check(&self) -> Result<()> {
-        if let Some(weight) = self.min_weight.filter(|weight| !weight.is_finite()) {
-            return Err(Error::invalid(format!("{MIN_WEIGHT} must be a finite number, got {weight}")));
-        }
+        self.given_bounds().check()?;
         if self.directed && self.undirected {
             return Err(Error::invalid(format!("{DIRECTED} contradicts an undirected graph; leave it out")));
         }
@@ -125,9 +129,16 @@ impl InputOptions {
         !self.directed && !self.undirected
     }
 
-    /// The least weight of an edge that stays, in a file that has weights.
-    pub(super) fn least_weight(&self) -> Option<f64> {
-        self.min_weight.or_else(|| self.remembered.as_ref()?.min_weight)
+    pub(crate) fn given_bounds(&self) -> WeightBounds {
+        WeightBounds { least: self.min_weight, most: self.max_weight }
+    }
+
+    /// The weights of the edges that stay, in a file that has weights.
+    pub(super) fn bounds(&self) -> WeightBounds {
+        WeightBounds {
+            least: self.min_weight.or_else(|| self.remembered.as_ref()?.min_weight),
+            most: self.max_weight.or_else(|| self.remembered.as_ref()?.max_weight),
+        }
     }
 
     /// The options that hold for files of vertices and values.
@@ -138,6 +149,7 @@ impl InputOptions {
             target: None,
             weight: None,
             min_weight: None,
+            max_weight: None,
             header: self.id_header,
             separator: None,
             remembered: self.remembered.as_ref().map(Remembered::without_weights),

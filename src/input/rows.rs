@@ -14,6 +14,9 @@ pub const PARSED_BYTES_PER_TEXT_BYTE: usize = 9;
 
 const LONGEST_NUMBER_BYTES: usize = 20;
 
+/// A line within a piece, and a length.
+type CarriedHead = [u32; 2];
+
 pub struct Rows {
     /// Each id's bits, or else where its text ends.
     pub ids: Buffer<u64>,
@@ -27,6 +30,9 @@ pub struct Rows {
     /// A bit for each id that only holds the place of a missing one.
     gaps: Buffer<u64>,
     has_gaps: bool,
+    /// For each row that carries cells: its line, their length, and the cells.
+    carried: Vec<u8>,
+    piece_bytes: usize,
     pub findings: Findings,
 }
 
@@ -102,6 +108,15 @@ impl<'a> Checked<'a> {
         }
     }
 
+    /// Its length, unless it is a number.
+    pub fn text_bytes(&self) -> usize {
+        match self {
+            Self::Number(_) => 0,
+            Self::Ascii(own) | Self::Utf8(own) => own.len(),
+            Self::Legacy(own) => own.len(),
+        }
+    }
+
     pub fn append_to(&self, text: &mut Vec<u8>) {
         match self {
             Self::Number(number) => Id::Number(*number).spell(|digits| text.extend(digits)),
@@ -125,6 +140,8 @@ impl Rows {
             text_bytes: None,
             gaps: budget.buffer((2 * edges).div_ceil(64))?,
             has_gaps: false,
+            carried: Vec::new(),
+            piece_bytes,
             findings: Findings::default(),
         })
     }
@@ -133,6 +150,7 @@ impl Rows {
         if std::mem::take(&mut self.has_gaps) {
             self.gaps.fill(0);
         }
+        self.carried.clear();
         (self.id_count, self.weight_count, self.text_bytes) = (0, 0, None);
         (self.signs, self.findings) = Default::default();
     }
@@ -148,6 +166,7 @@ impl Rows {
         self.id_count + 2 > self.ids.len()
             || self.weight_count == self.weights.len()
             || text_bytes + 2 * LONGEST_ID_BYTES > self.text.len()
+            || self.carried.len() >= self.piece_bytes
     }
 
     pub fn ids(&self) -> Ids<'_> {
@@ -182,6 +201,30 @@ impl Rows {
             }
         };
         self.id_count += 1;
+    }
+
+    /// Has `pack` append the cells of the row on `line`, and tells it where they start. If it fails, none stay.
+    pub fn push_carried<E>(
+        &mut self,
+        line: u64,
+        pack: impl FnOnce(&mut Vec<u8>, usize) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let head = self.carried.len();
+        let start = head + size_of::<CarriedHead>();
+        self.carried.resize(start, 0);
+        pack(&mut self.carried, start).inspect_err(|_| self.carried.truncate(head))?;
+        let found: CarriedHead = [line as u32, (self.carried.len() - start) as u32];
+        self.carried[head..start].copy_from_slice(bytemuck::bytes_of(&found));
+        Ok(())
+    }
+
+    /// The line and the cells of each row.
+    pub fn carried(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        let mut rest = &self.carried[..];
+        std::iter::from_fn(move || {
+            let [line, len]: CarriedHead = bytemuck::pod_read_unaligned(rest.split_off(..size_of::<CarriedHead>())?);
+            Some((line.into(), rest.split_off(..len as usize)?))
+        })
     }
 
     /// Holds the place of an edge's missing end.

@@ -1,5 +1,6 @@
 //! All the memory of one reading, sized once and reused for every block of every file.
 
+use super::LONGEST_RECORD_BYTES;
 use super::blocks::{BLOCKS, Blocks};
 use super::lines::LONGEST_LINE_BYTES;
 use super::rows::{PARSED_BYTES_PER_TEXT_BYTE, Rows};
@@ -35,6 +36,11 @@ impl Workspace {
     /// The most memory that it can use.
     pub fn useful_bytes(budget: &Budget) -> usize {
         LINES_BYTES + piece_count(budget) * COPIES * MOST_PIECE_BYTES
+    }
+
+    /// What the cells that rows carry take besides, in vectors that may have doubled.
+    pub fn carried_bytes(&self) -> usize {
+        self.rows.iter().map(Vec::len).sum::<usize>() * 2 * (self.piece_bytes + LONGEST_RECORD_BYTES)
     }
 
     pub fn new(budget: &Budget, memory_bytes: usize) -> Result<Self> {

@@ -1,6 +1,7 @@
 //! A method for each algorithm, which runs it and names the columns of its answer.
 
-use super::options::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
+use super::clusters::WccOptions;
+use super::options::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions};
 use crate::algorithms::{
     self, AlsOptions, BpOptions, CdlpOptions, Groups, NO_PARENT, PageRankOptions, TreeNode, UNREACHED, convergence,
 };
@@ -112,17 +113,12 @@ impl Graph {
         })
     }
 
-    /// As [`Store::wcc`].
-    pub fn wcc(&self, _options: &WccOptions) -> Result<Answer> {
-        self.answer_components(algorithms::wcc(self)?)
-    }
-
     /// As [`Store::scc`].
     pub fn scc(&self, _options: &SccOptions) -> Result<Answer> {
         self.answer_components(algorithms::scc(self)?)
     }
 
-    fn answer_components(&self, groups: Groups) -> Result<Answer> {
+    pub(super) fn answer_components(&self, groups: Groups) -> Result<Answer> {
         let answer = self.answer(groups.labels, ["component"], |&label, row| row[0] = Cell::Vertex(label))?;
         Ok(answer.with_summary(format!("components: {}", groups.count)))
     }

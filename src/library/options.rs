@@ -68,13 +68,6 @@ builders! { SpmvOptions {
     direction(direction: Direction) => direction = direction;
 }}
 
-/// The options of [`Store::wcc`](crate::Store::wcc).
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct WccOptions {}
-
-builders! { WccOptions {} }
-
 /// The options of [`Store::scc`](crate::Store::scc).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]

@@ -15,11 +15,13 @@ pub enum Type {
 pub struct Column {
     pub name: String,
     pub holds: Type,
+    /// It comes from a table that was joined to the results.
+    pub is_joined: bool,
 }
 
 impl Column {
     pub fn new(name: &str, holds: Type) -> Self {
-        Self { name: name.into(), holds }
+        Self { name: name.into(), holds, is_joined: false }
     }
 }
 
@@ -83,6 +85,8 @@ pub struct BatchLimits {
     pub rows: usize,
     /// The text ids of all columns together.
     pub text_bytes: usize,
+    /// The text of one row in the columns of a joined table.
+    pub joined_row_bytes: usize,
 }
 
 /// A file being written, which all threads share.

@@ -39,10 +39,13 @@ impl<'a> From<Results<'a>> for Contents<'a> {
 
 impl<'a> Contents<'a> {
     pub fn of_answer(answer: &'a mut Answer) -> Self {
-        let Answer { store, recorder, headings, content, summary } = answer;
+        let Answer { store, recorder, headings, content, appended, summary } = answer;
         match content {
             Content::Values(array, decode) => {
-                Results::of_values(store, array, headings.clone(), Box::new(&**decode)).into()
+                Results::of_values(store, array, headings.clone(), Box::new(&**decode)).with(appended).into()
+            }
+            Content::Labels(labels) => {
+                Results::of_labels(&store.context, store, headings.clone(), labels).with(appended).into()
             }
             Content::Listed(listed) => Self::Listed(Parts { store, names: headings, listed, recorder, summary }),
         }
@@ -150,7 +153,7 @@ impl Parts<'_> {
                 let source = InOrder::boxed(|count, columns| {
                     context.run(|| read_part(part, count, &holds, store.manifest.vertices, columns))
                 });
-                let table = Table { headings: headings.clone(), rows, ascending: false, source };
+                let table = Table::new(headings.clone(), rows, false, source);
                 pipeline::write_rows(context, store, table, writer)?;
                 is_whole = rows == all;
                 if is_whole { Ok(()) } else { Err(Error::cancelled()) }

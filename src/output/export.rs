@@ -18,7 +18,7 @@ pub fn table(store: &Store) -> Result<Table<'_>> {
     let context = &store.context;
     let source =
         if weighted { source(context, sort::<3>(store, edges)?) } else { source(context, sort::<2>(store, edges)?) };
-    Ok(Table { headings, rows, ascending: true, source })
+    Ok(Table::new(headings, rows, true, source))
 }
 
 /// A record is the source, the target, and the weight if there is room for one.

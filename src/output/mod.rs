@@ -4,6 +4,7 @@
 //! turn its vertices into ids (`naming`) and encode it for a [`Writer`]. What is too large to look up in memory, ids
 //! or values, goes through the buckets of `gather`.
 
+mod appended;
 #[cfg(feature = "arrow")]
 mod arrow;
 mod batch;
@@ -25,6 +26,9 @@ mod pipeline;
 #[cfg(feature = "cli")]
 pub(crate) mod report;
 mod results;
+mod sizes;
+#[cfg(feature = "cli")]
+mod steps;
 #[cfg(feature = "cli")]
 mod strings;
 mod table;
@@ -57,8 +61,7 @@ use contents::WriteRows;
 pub(crate) use ids::{IdReader, IdSummary, IdTable};
 #[cfg(feature = "cli")]
 pub(crate) use pipeline::PlainTable;
-#[cfg_attr(not(feature = "cli"), allow(unused_imports))]
-pub(crate) use results::{Labels, Results};
+pub(crate) use results::Results;
 #[cfg(feature = "cli")]
 pub(crate) use strings::strings;
 use text::{Style, Syntax, TextWriter};
@@ -76,6 +79,10 @@ pub enum Rows {
     LargestGroups(usize),
     /// For results whose last column names a parent: the path from the root to this vertex, if it has a result.
     PathTo(Ordinal),
+    /// For results whose first column names a vertex: each such label with its `size`, largest first, then by label.
+    Groups,
+    /// For the same: the vertices of this many of those groups, in id order.
+    InLargestGroups(u64),
 }
 
 /// Where results go. It is opened before a run, so that a wrong path costs no time.

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
+use super::appended::Joiner;
 use super::batch::Values;
 use super::cells::{CELL_BYTES, Cells, Kind, text_word};
 use super::gather::{Answers, Items, Requests};
@@ -143,11 +144,12 @@ pub struct Namer<'a> {
     headings: &'a [Heading],
     ascending: bool,
     scattered: Vec<usize>,
-    /// A batch ends once the first column has this much text, or the others have.
+    /// A batch ends once the first column has this much text, or the other ids have, or the joined cells.
     text_limit: usize,
     /// For each column that has vertices: its cells with ids in their place, and the sides of those.
     named: Vec<Cells>,
     sides: Vec<Cells>,
+    joiner: Option<Joiner<'a>>,
     text: Vec<u8>,
 }
 
@@ -163,6 +165,7 @@ impl<'a> Namer<'a> {
             text_limit,
             named: vec![Cells::default(); table.headings.len()],
             sides: vec![Cells::default(); table.headings.len()],
+            joiner: table.records.map(Joiner::new),
             text: Vec::new(),
         })
     }
@@ -184,6 +187,9 @@ impl<'a> Namer<'a> {
             self.name_ascending(&piece[0].words[rows.clone()])?;
             rows.end = rows.start + self.named[0].len();
         }
+        if let Some(joiner) = &mut self.joiner {
+            rows.end = rows.start + joiner.join(&piece[0].words[rows.clone()], &mut self.text, self.text_limit)?;
+        }
         if !self.scattered.is_empty() {
             rows.end = rows.start + self.name_scattered(piece, rows.clone(), first_row, pieces)?;
         }
@@ -203,6 +209,7 @@ impl<'a> Namer<'a> {
             }
             batch.extend(heading.side.as_ref().map(|_| values(&self.sides[column], 0..rows.len())));
         }
+        batch.extend(self.joiner.iter().flat_map(|joiner| &joiner.columns).map(|cells| values(cells, 0..rows.len())));
         Ok(batch)
     }
 

@@ -10,7 +10,7 @@ use super::results::EachRow;
 use super::table::{Heading, InOrder, KIND_BITS, Kinds, Source, Table, pack, unpack};
 use super::{Results, Rows};
 use crate::disk::{Sorted, Sorter};
-use crate::engine::{Cell, Lookup};
+use crate::engine::{Appended, Cell, Lookup};
 use crate::ids::Ordinal;
 use crate::runtime::error::{Error, Result};
 
@@ -20,19 +20,23 @@ const MOST_HEAP_ROWS: u64 = 1 << 16;
 impl Results<'_> {
     pub(super) fn table(&mut self, rows: Rows) -> Result<Table<'_>> {
         self.context.stage("ordering results", self.vertices(), "vertices");
-        match rows {
-            Rows::All => self.by_id(),
-            Rows::Top(count) => self.top(count),
-            Rows::PathTo(end) => self.path_to(end),
-            Rows::LargestGroups(count) => self.largest_groups(count),
-        }
+        let Appended { numbers, records } = self.appended;
+        let table = match rows {
+            Rows::All => self.by_id()?.with_numbers(numbers),
+            Rows::Top(count) => self.top(count)?.with_numbers(numbers),
+            Rows::PathTo(end) => self.path_to(end)?.with_numbers(numbers),
+            Rows::InLargestGroups(count) => self.in_largest_groups(count)?.with_numbers(numbers),
+            Rows::LargestGroups(count) => self.largest_groups(count)?,
+            Rows::Groups => self.all_groups()?,
+        };
+        Ok(Table { records: records.as_ref(), ..table })
     }
 
-    fn by_id(&mut self) -> Result<Table<'_>> {
+    pub(super) fn by_id(&mut self) -> Result<Table<'_>> {
         let Self { ids, headings, rows, .. } = self;
         let (kinds, source) = rows.by_ordinal()?;
         let headings = headings_of(*ids, headings, &kinds);
-        Ok(Table { headings, rows: ids.summary().count, ascending: true, source: Box::new(WithOrdinals(source)) })
+        Ok(Table::new(headings, ids.summary().count, true, Box::new(WithOrdinals(source))))
     }
 
     fn top(&mut self, count: u64) -> Result<Table<'_>> {
@@ -80,6 +84,7 @@ impl Results<'_> {
             } else if let Some(mut smallest) = largest.peek_mut().filter(|smallest| group < **smallest) {
                 *smallest = group;
             }
+            Ok(())
         })?;
         let rows = largest.len() as u64;
         let mut groups = largest.into_sorted_vec().into_iter();
@@ -93,7 +98,7 @@ impl Results<'_> {
         });
         let headings = [(&*self.headings[0], Kinds::VERTEX), ("vertices", Kinds::INTEGER)];
         let headings = headings.map(|(name, kinds)| Heading::of_results(&self.ids.summary(), name, kinds));
-        Ok(Table { headings: headings.into(), rows, ascending: false, source })
+        Ok(Table::new(headings.into(), rows, false, source))
     }
 }
 
@@ -164,7 +169,7 @@ impl Ranked {
         // The merge uses the job's threads, which the caller is not one of.
         let source = InOrder::boxed(move |count, columns| context.run(|| take_rows(&mut sorted, count, columns)));
         let headings = headings_of(results.ids, &results.headings, &self.kinds);
-        Ok(Table { headings, rows: self.rows.min(count), ascending: false, source })
+        Ok(Table::new(headings, self.rows.min(count), false, source))
     }
 }
 
@@ -183,7 +188,13 @@ fn take_rows(sorted: &mut Sorted<3>, count: usize, columns: &mut [Cells]) -> Res
 }
 
 /// Shows `each` the row of `vertex`, and then those of its ancestors.
-fn climb(vertices: u64, mut vertex: Ordinal, width: usize, look_up: &mut Lookup, each: &mut EachRow) -> Result<()> {
+pub(super) fn climb(
+    vertices: u64,
+    mut vertex: Ordinal,
+    width: usize,
+    look_up: &mut Lookup,
+    each: &mut EachRow,
+) -> Result<()> {
     let mut row = vec![Cell::Empty; width];
     for _ in 0..vertices {
         look_up(vertex, &mut row)?;

@@ -12,6 +12,7 @@ use super::table::Table;
 use crate::disk::context::Context;
 use crate::input::LONGEST_ID_BYTES;
 use crate::runtime::error::Result;
+use crate::store::RecordReader;
 
 /// The text of a cell that names a side.
 const SIDE_BYTES: usize = "source".len();
@@ -27,15 +28,21 @@ pub fn write_rows<'a>(
     let width = table.headings.len();
     let named = table.headings.iter().filter(|heading| heading.kinds.has_vertices()).count();
     let sides = table.headings.iter().filter(|heading| heading.side.is_some()).count();
-    let rows = piece_rows(context, (width + sides) * size_of::<u64>() + named * ids.mean_text_bytes());
+    let joined = table.records.map_or(0, |records| records.columns.len());
+    let mean_text_bytes = named * ids.mean_text_bytes() + table.records.map_or(0, |records| records.mean_bytes);
+    let rows = piece_rows(context, (width + sides + joined) * size_of::<u64>() + mean_text_bytes);
 
-    // A piece with far longer ids than the mean goes in several batches. Each of the two parts of a batch's text
+    // A piece with far longer ids than the mean goes in several batches. Each of the parts of a batch's text
     // may overshoot its limit by a row.
     let text_limit = piece_bytes(context) * 2 / 3;
     let id_bytes = if ids.kind.has_keys() { 0 } else { 2 * text_limit + named * LONGEST_ID_BYTES };
-    let limits = BatchLimits { rows, text_bytes: id_bytes + rows * sides * SIDE_BYTES };
-    let row_bytes = (width + named + sides) * CELL_BYTES + table.source.scratch_bytes();
-    let worker_bytes = rows * row_bytes + limits.text_bytes + writer.encoder_bytes(limits);
+    let joined_row_bytes = table.records.map_or(0, |records| records.most_bytes);
+    let joined_bytes = (text_limit + joined_row_bytes).min(rows * joined_row_bytes);
+    let limits =
+        BatchLimits { rows, text_bytes: id_bytes + rows * sides * SIDE_BYTES + joined_bytes, joined_row_bytes };
+    let row_bytes = (width + named + sides + joined) * CELL_BYTES + table.source.scratch_bytes();
+    let reader_bytes = table.records.map_or(0, |_| RecordReader::MEMORY_BYTES);
+    let worker_bytes = rows * row_bytes + reader_bytes + limits.text_bytes + writer.encoder_bytes(limits);
 
     let reserved_bytes = Workers::most(context, worker_bytes + READER_BYTES) * (worker_bytes + READER_BYTES);
     let names = Names::find(context, id_table, &mut table, rows, reserved_bytes)?;
@@ -80,7 +87,7 @@ pub struct PlainTable<'a> {
 pub fn write_plain_table(context: &Context, table: &PlainTable, writer: &dyn Writer) -> Result<()> {
     let width = table.columns.len();
     let rows = piece_rows(context, width * size_of::<u64>() + table.row_text_bytes);
-    let limits = BatchLimits { rows, text_bytes: rows * table.row_text_bytes };
+    let limits = BatchLimits { rows, text_bytes: rows * table.row_text_bytes, joined_row_bytes: 0 };
     let worker_bytes = rows * width * CELL_BYTES + limits.text_bytes + writer.encoder_bytes(limits);
     context.stage("writing", table.rows, "rows");
     Workers::reserve(context, worker_bytes)?.run(context, table.rows, rows, &|pieces| {

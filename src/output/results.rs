@@ -7,12 +7,12 @@ use super::ids::IdTable;
 use super::pieces::Pieces;
 use super::table::{Kinds, Source, check_vertex};
 use crate::disk::context::Context;
-use crate::engine::{Cell, Lookup};
+use crate::engine::{Appended, Cell, ComponentLabels, Lookup};
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
 
-/// Labels are scanned this many at a time.
-const SCAN_LABELS: u64 = 4096;
+/// Labels are scanned this many at a time, in all columns together.
+const SCAN_LABELS: usize = 1 << 14;
 
 pub type EachRow<'a> = dyn FnMut(Ordinal, &[Cell]) -> Result<()> + 'a;
 
@@ -22,6 +22,7 @@ pub struct Results<'a> {
     pub ids: &'a dyn IdTable,
     /// One for each cell of a row.
     pub headings: Vec<String>,
+    pub appended: &'a Appended,
     pub(super) rows: Box<dyn VertexRows + 'a>,
 }
 
@@ -43,12 +44,35 @@ pub trait Labels: Sync {
     fn read(&self, first: u64, labels: &mut [u64]) -> Result<()>;
 }
 
+impl Labels for ComponentLabels {
+    fn read(&self, first: u64, labels: &mut [u64]) -> Result<()> {
+        Self::read(self, first, labels)
+    }
+}
+
 impl<'a> Results<'a> {
-    /// Results of one column, which names a vertex.
-    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
-    pub fn of_labels(context: &'a Context, ids: &'a dyn IdTable, heading: &str, labels: &'a dyn Labels) -> Self {
-        let rows = Box::new(LabelRows { context, labels, vertices: ids.summary().count });
-        Self { context, ids, headings: vec![heading.into()], rows }
+    pub(super) fn new(
+        context: &'a Context,
+        ids: &'a dyn IdTable,
+        headings: Vec<String>,
+        rows: Box<dyn VertexRows + 'a>,
+    ) -> Self {
+        Self { context, ids, headings, appended: Appended::nothing(), rows }
+    }
+
+    /// Results whose columns all name vertices.
+    pub fn of_labels(
+        context: &'a Context,
+        ids: &'a dyn IdTable,
+        headings: Vec<String>,
+        columns: &'a [impl Labels],
+    ) -> Self {
+        let columns = columns.iter().map(|labels| labels as _).collect();
+        Self::new(context, ids, headings, Box::new(LabelRows { context, columns, vertices: ids.summary().count }))
+    }
+
+    pub fn with(self, appended: &'a Appended) -> Self {
+        Self { appended, ..self }
     }
 
     pub fn vertices(&self) -> u64 {
@@ -66,54 +90,68 @@ impl<'a> Results<'a> {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 struct LabelRows<'a> {
     context: &'a Context,
-    labels: &'a dyn Labels,
+    columns: Vec<&'a dyn Labels>,
     vertices: u64,
 }
 
 impl LabelRows<'_> {
-    fn append(&self, ordinals: Range<u64>, cells: &mut Cells) -> Result<()> {
-        let start = cells.len();
-        cells.extend(Kind::Vertex, ordinals.clone().map(|_| 0));
-        let labels = &mut cells.words[start..];
-        self.labels.read(ordinals.start, labels)?;
-        labels.iter().copied().max().map_or(Ok(()), |largest| check_vertex(largest, self.vertices))
+    fn append(&self, ordinals: Range<u64>, columns: &mut [Cells]) -> Result<()> {
+        self.columns.iter().zip(columns).try_for_each(|(column, cells)| {
+            let start = cells.len();
+            cells.extend(Kind::Vertex, ordinals.clone().map(|_| 0));
+            let labels = &mut cells.words[start..];
+            column.read(ordinals.start, labels)?;
+            labels.iter().copied().max().map_or(Ok(()), |largest| check_vertex(largest, self.vertices))
+        })
+    }
+
+    /// Shows `each` the rows of a few ordinals.
+    fn scan(&self, ordinals: Range<u64>, columns: &mut [Cells], each: &mut EachRow) -> Result<()> {
+        columns.iter_mut().for_each(|cells| cells.reset((ordinals.end - ordinals.start) as usize));
+        self.append(ordinals.clone(), columns)?;
+        let mut row = vec![Cell::Empty; columns.len()];
+        ordinals.enumerate().try_for_each(|(at, ordinal)| {
+            row.iter_mut().zip(&*columns).for_each(|(cell, cells)| *cell = cells.get(at));
+            each(Ordinal(ordinal), &row)
+        })
     }
 }
 
 impl VertexRows for LabelRows<'_> {
     fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
-        let mut cells = Cells::default();
-        for first in (0..self.vertices).step_by(SCAN_LABELS as usize) {
+        let mut columns = vec![Cells::default(); self.columns.len()];
+        let step = SCAN_LABELS.div_ceil(columns.len());
+        for first in (0..self.vertices).step_by(step) {
             self.context.disk.check_cancel()?;
-            cells.reset(SCAN_LABELS as usize);
-            self.append(first..self.vertices.min(first + SCAN_LABELS), &mut cells)?;
-            (0..cells.len()).try_for_each(|row| each(Ordinal(first + row as u64), &[cells.get(row)]))?;
-            self.context.observer.advance(cells.len() as u64);
+            let end = self.vertices.min(first + step as u64);
+            self.scan(first..end, &mut columns, each)?;
+            self.context.observer.advance(end - first);
         }
         Ok(())
     }
 
     fn by_ordinal(&mut self) -> Result<(Vec<Kinds>, Box<dyn Source + '_>)> {
-        Ok((vec![Kinds::VERTEX], Box::new(*self)))
+        Ok((vec![Kinds::VERTEX; self.columns.len()], Box::new(self.clone())))
     }
 
     fn with_lookup(&mut self, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
+        let mut columns = vec![Cells::default(); self.columns.len()];
         work(&mut |Ordinal(ordinal), row| {
-            let mut label = [0];
             check_vertex(ordinal, self.vertices)?;
-            self.labels.read(ordinal, &mut label)?;
-            row[0] = Cell::Vertex(Ordinal(label[0]));
-            Ok(())
+            self.scan(ordinal..ordinal + 1, &mut columns, &mut |_, cells| {
+                row.copy_from_slice(cells);
+                Ok(())
+            })
         })
     }
 }
 
 impl Source for LabelRows<'_> {
     fn read(&self, rows: Range<u64>, _: &Pieces, columns: &mut [Cells]) -> Result<()> {
-        self.append(rows, &mut columns[0])
+        self.append(rows, columns)
     }
 
     fn is_repeatable(&self) -> bool {

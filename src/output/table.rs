@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Mutex;
 
+use super::appended::add_columns;
 use super::batch::{Column, Type};
 use super::cells::{Cells, Kind};
 use super::ids::{IdSummary, IdTable};
@@ -11,6 +12,7 @@ use crate::engine::Cell;
 use crate::ids::{OrderedWeight, Ordinal};
 use crate::input::Id;
 use crate::runtime::error::{Error, Result};
+use crate::store::Records;
 
 pub struct Table<'a> {
     pub headings: Vec<Heading>,
@@ -18,6 +20,8 @@ pub struct Table<'a> {
     /// Whether the first column holds vertices in ascending order.
     pub ascending: bool,
     pub source: Box<dyn Source + 'a>,
+    /// A table whose cells follow, for the vertex in the first column.
+    pub records: Option<&'a Records>,
 }
 
 /// Rows that threads read a piece at a time.
@@ -138,10 +142,16 @@ impl Heading {
     }
 }
 
-impl Table<'_> {
+impl<'a> Table<'a> {
+    pub fn new(headings: Vec<Heading>, rows: u64, ascending: bool, source: Box<dyn Source + 'a>) -> Self {
+        Self { headings, rows, ascending, source, records: None }
+    }
+
     /// The columns as they are written.
     pub fn columns(&self, ids: &dyn IdTable) -> Result<Vec<Column>> {
-        columns_of(&self.headings, ids)
+        let mut columns = columns_of(&self.headings, ids)?;
+        self.records.inspect(|records| add_columns(records, &mut columns));
+        Ok(columns)
     }
 }
 

@@ -129,9 +129,10 @@ impl<'a> TextWriter<'a> {
 impl Writer for TextWriter<'_> {
     fn encoder_bytes(&self, limits: BatchLimits) -> usize {
         let id_bytes = MOST_ESCAPE_BYTES * LONGEST_ID_BYTES.min(limits.text_bytes);
-        let cell_bytes = |column: &Column| MOST_NUMBER_BYTES + if column.holds == Type::Text { id_bytes } else { 0 };
+        let has_ids = |column: &Column| column.holds == Type::Text && !column.is_joined;
+        let cell_bytes = |column: &Column| MOST_NUMBER_BYTES + if has_ids(column) { id_bytes } else { 0 };
         let row_bytes = self.columns.iter().map(cell_bytes).chain(self.leads.iter().map(Vec::len)).sum::<usize>();
-        let part_bytes = self.part_bytes() + row_bytes;
+        let part_bytes = self.part_bytes() + row_bytes + MOST_ESCAPE_BYTES * limits.joined_row_bytes;
         part_bytes + self.compression.compressor_bytes(part_bytes)
     }
 
@@ -146,7 +147,9 @@ impl Writer for TextWriter<'_> {
         if let count @ 1.. = self.formulas.load(Relaxed) {
             let name = self.name.display();
             let plural = if count == 1 { "" } else { "s" };
-            let done = format!("put an apostrophe before {count} id{plural} that a spreadsheet would run as a formula");
+            let noun = if self.columns.iter().any(|column| column.is_joined) { "cell" } else { "id" };
+            let done =
+                format!("put an apostrophe before {count} {noun}{plural} that a spreadsheet would run as a formula");
             self.context.observer.notice(&format!("{name}: {done}; {VERBATIM_IDS} turns that off"));
         }
         Ok(())

@@ -40,7 +40,7 @@ impl<'a> Results<'a> {
         decode: Box<Decode<'a>>,
     ) -> Self {
         let rows = Box::new(Decoded { store, array, width: headings.len(), decode });
-        Self { context: &store.context, ids: store, headings, rows }
+        Self::new(&store.context, store, headings, rows)
     }
 }
 

@@ -5,6 +5,8 @@ mod deduplicate;
 pub(crate) mod degrees;
 mod greedy;
 mod grid;
+#[cfg(feature = "cli")]
+mod numbered;
 mod packing;
 mod piece;
 mod pieces;
@@ -15,15 +17,19 @@ mod shards;
 pub(crate) mod sizing;
 mod sort;
 pub(crate) mod space;
+mod subgraph;
 mod trial;
 mod views;
 mod write;
 
 use std::path::{Path, PathBuf};
 
+#[cfg(feature = "cli")]
+pub(crate) use numbered::Numbered;
 pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
+pub(crate) use subgraph::subgraph;
 pub(crate) use views::{View, contracted, view, with_edges};
 
 use crate::disk::context::{Context, Resources};
@@ -106,34 +112,6 @@ pub(crate) fn partition_with_usage(
     build(&name_of(inputs), &files, dir, options, resources, &mut |context, sink| {
         read_files(context, inputs, options, sink)
     })
-}
-
-/// A graph that has no store.
-#[cfg(feature = "cli")]
-pub(crate) struct Numbered {
-    pub ids: crate::store::TemporaryIds,
-    /// Between ordinals.
-    pub edges: EdgeList,
-    /// How many edges the files list, repeats and all.
-    pub listed: u64,
-}
-
-/// Reads the same graph, and keeps only the edges that `filter` does.
-#[cfg(feature = "cli")]
-pub(crate) fn number_only(
-    context: &Context,
-    inputs: &[PathBuf],
-    options: &PartitionOptions,
-    filter: Box<dyn crate::ids::EdgeFilter>,
-) -> Result<Numbered> {
-    input::check_readable(&[inputs, options.vertices.as_slice()].concat())?;
-    check(options)?;
-    let feed: &mut read::Feed = &mut |context, sink| read_files(context, inputs, options, sink);
-    let graph = read::gather(context, &name_of(inputs), feed, &mut options.clone(), Some(filter))?;
-    let listed = graph.gatherer.edges();
-    let mut ids = IdWriter::temporary(context, graph.gatherer.kind())?;
-    let edges = graph.gatherer.finish(&mut |side, some| ids.extend(side, some))?;
-    Ok(Numbered { ids: ids.finish_temporary(context, graph.shape.bipartite)?, edges, listed })
 }
 
 fn name_of(inputs: &[PathBuf]) -> String {

@@ -143,6 +143,7 @@ pub const TARGET: Setting = setting("target").of(Kind::Column);
 pub const TARGET_2: Assigned<u8> = TARGET.with(2);
 pub const WEIGHT: Setting = setting("weight").of(Kind::Column);
 pub const MIN_WEIGHT: Setting = setting("min_weight");
+pub const MAX_WEIGHT: Setting = setting("max_weight");
 pub const BIPARTITE: Setting = setting("bipartite");
 pub const HEADER: Setting = setting("header").of(Kind::Answer);
 pub const HEADER_YES: Assigned<&str> = HEADER.with("yes");

@@ -117,8 +117,33 @@ pub struct TemporaryIds {
 
 #[cfg(feature = "cli")]
 impl TemporaryIds {
-    pub fn cursor(&self) -> Result<IdCursor<'_>> {
-        IdCursor::new(&self.context, &self.table, self.kind, self.count, self.context.grain.column_frame_values as u64)
+    pub fn original_ids(&self) -> OriginalIds<'_> {
+        let Self { context, table, kind, count, sources, .. } = self;
+        let frame_values = context.grain.column_frame_values as u64;
+        OriginalIds { context, table, kind: *kind, count: *count, sources: *sources, frame_values }
+    }
+}
+
+/// The ids of a graph, whether or not it has a store.
+#[derive(Clone, Copy)]
+pub struct OriginalIds<'a> {
+    pub context: &'a Context,
+    table: &'a Table,
+    pub kind: IdKind,
+    pub count: u64,
+    /// How many are sources, in a bipartite graph.
+    pub sources: Option<u64>,
+    frame_values: u64,
+}
+
+impl<'a> OriginalIds<'a> {
+    pub fn cursor(self) -> Result<IdCursor<'a>> {
+        IdCursor::new(self.context, self.table, self.kind, self.count, self.frame_values)
+    }
+
+    #[inline]
+    pub fn side_of(self, ordinal: u64) -> Side {
+        Side::from_bit(self.sources.is_some_and(|sources| ordinal >= sources).into())
     }
 }
 
@@ -212,8 +237,13 @@ impl Store {
         Side::from_bit(self.manifest.sources.is_some_and(|sources| ordinal >= sources).into())
     }
 
+    pub(crate) fn original_ids(&self) -> Result<OriginalIds<'_>> {
+        let Manifest { ids: kind, vertices: count, sources, column_frame_values: frame_values, .. } = self.manifest;
+        let table = self.borrow_table(table_name(kind))?;
+        Ok(OriginalIds { context: &self.context, table, kind, count, sources, frame_values })
+    }
+
     pub(crate) fn id_cursor(&self) -> Result<IdCursor<'_>> {
-        let Manifest { ids: kind, vertices, column_frame_values, .. } = self.manifest;
-        IdCursor::new(&self.context, self.borrow_table(table_name(kind))?, kind, vertices, column_frame_values)
+        self.original_ids()?.cursor()
     }
 }

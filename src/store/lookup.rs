@@ -1,10 +1,13 @@
 //! From original ids to ordinals: one by a binary search, or any number by sorting them beside the store's.
 
-use super::{Store, TableName};
+use std::path::Path;
+
+use super::{OriginalIds, Store, TableName};
 use crate::disk::TextSorter;
 use crate::ids::{IdKind, Ordinal};
-use crate::input::{GraphIds, Id, Side};
-use crate::runtime::error::Result;
+use crate::input::{GraphIds, Id, InputOptions, Reader, Side, Sink, TableFile};
+use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::ID;
 
 /// Enough to show the shape of a store's ids.
 const SAMPLED_IDS: u64 = 16;
@@ -22,6 +25,14 @@ pub fn sort_key(kind: IdKind, side: Side, id: Id, key: &mut Vec<u8>) {
         key.extend([side as u8, TEXT]);
         id.spell(|text| key.extend_from_slice(text));
         key.push(0);
+    }
+}
+
+/// The length of the key that `bytes` start with.
+fn sort_key_len(bytes: &[u8]) -> usize {
+    match bytes[1] {
+        NUMBER => 2 + size_of::<i128>(),
+        _ => memchr::memchr(0, &bytes[2..]).map_or(bytes.len(), |end| end + 3),
     }
 }
 
@@ -46,27 +57,40 @@ impl Store {
 
     /// What a file that goes with this graph is compared with. `has` calls [`has`](Self::has).
     pub(crate) fn graph_ids<'a>(&self, has: &'a (dyn Fn(&str) -> bool + Sync)) -> Result<GraphIds<'a>> {
-        let (mut cursor, vertices) = (self.id_cursor()?, self.manifest.vertices);
-        let mut graph = GraphIds { lookup: Some(has), ..GraphIds::default() };
-        for ordinal in (0..vertices).step_by(vertices.div_ceil(SAMPLED_IDS).max(1) as usize) {
-            graph.sample.insert(cursor.get(ordinal)?.spell(<[u8]>::to_vec));
-        }
-        Ok(graph)
+        self.original_ids()?.graph_ids(has)
     }
 
     /// The vertex with this original id on one side of a bipartite graph.
     pub fn find_on(&self, side: Side, id: &str) -> Result<Option<Ordinal>> {
-        let (kind, id, mut range) = (self.manifest.ids, Id::Text(id.as_bytes()), self.ordinals_of(side));
+        let (kind, id, range) = (self.manifest.ids, Id::Text(id.as_bytes()), self.ordinals_of(side));
         if kind.has_keys() && range == (0..self.manifest.vertices) {
             // One ascending column has an index that says where to read.
             let Some(key) = id.integer().and_then(|number| kind.key(number)) else { return Ok(None) };
             return Ok(self.vertex_column(TableName::Ids)?.position_of(key)?.map(Ordinal));
         }
-        let (mut cursor, mut wanted, mut found) = (self.id_cursor()?, Vec::new(), Vec::new());
-        sort_key(kind, side, id, &mut wanted);
+        self.original_ids()?.search(side, id)
+    }
+}
+
+impl OriginalIds<'_> {
+    fn graph_ids<'a>(self, has: &'a (dyn Fn(&str) -> bool + Sync)) -> Result<GraphIds<'a>> {
+        let mut cursor = self.cursor()?;
+        let mut graph = GraphIds { lookup: Some(has), ..GraphIds::default() };
+        for ordinal in (0..self.count).step_by(self.count.div_ceil(SAMPLED_IDS).max(1) as usize) {
+            graph.sample.insert(cursor.get(ordinal)?.spell(<[u8]>::to_vec));
+        }
+        Ok(graph)
+    }
+
+    fn search(self, side: Side, id: Id) -> Result<Option<Ordinal>> {
+        let mut range = 0..self.count;
+        let mut cursor = self.cursor()?;
+        let mut wanted = Vec::new();
+        let mut found = Vec::new();
+        sort_key(self.kind, side, id, &mut wanted);
         while !range.is_empty() {
             let middle = range.start.midpoint(range.end);
-            sort_key(kind, side, cursor.get(middle)?, &mut found);
+            sort_key(self.kind, self.side_of(middle), cursor.get(middle)?, &mut found);
             match found.cmp(&wanted) {
                 std::cmp::Ordering::Less => range.start = middle + 1,
                 std::cmp::Ordering::Equal => return Ok(Some(Ordinal(middle))),
@@ -75,13 +99,22 @@ impl Store {
         }
         Ok(None)
     }
+
+    /// Reads a file about these vertices, whose rows bring their other cells along if `carries`.
+    pub fn read_table(self, file: &TableFile, carries: bool, sink: &mut dyn Sink) -> Result<()> {
+        let has_on = |side, id: &str| matches!(self.search(side, Id::Text(id.as_bytes())), Ok(Some(_)));
+        let has = |id: &str| has_on(Side::Source, id) || (self.sources.is_some() && has_on(Side::Target, id));
+        let options = InputOptions { bipartite: self.sources.is_some(), ..file.input.clone() };
+        Reader::new(self.context, &options).beside(self.graph_ids(&has)?).vertices(&file.path, carries, sink)
+    }
 }
 
 /// Takes ids in any order, each with a word of the caller's, and finds them all in one pass.
 pub struct Matcher<'a> {
-    store: &'a Store,
+    ids: OriginalIds<'a>,
     sorter: TextSorter,
     key: Vec<u8>,
+    len: u64,
 }
 
 /// One id that a [`Matcher`] was given.
@@ -89,35 +122,93 @@ pub struct Match<'a> {
     pub side: Side,
     pub id: Id<'a>,
     pub word: u64,
+    pub attached: &'a [u8],
     /// `None` if the store lacks it.
     pub ordinal: Option<Ordinal>,
 }
 
 impl<'a> Matcher<'a> {
     pub fn new(store: &'a Store, memory_bytes: usize) -> Result<Self> {
-        Ok(Self { store, sorter: TextSorter::new(&store.context.disk, memory_bytes)?, key: Vec::new() })
+        Self::of(store.original_ids()?, memory_bytes)
+    }
+
+    pub fn of(ids: OriginalIds<'a>, memory_bytes: usize) -> Result<Self> {
+        Ok(Self { ids, sorter: TextSorter::new(&ids.context.disk, memory_bytes)?, key: Vec::new(), len: 0 })
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
     }
 
     pub fn push(&mut self, side: Side, id: Id, word: u64) -> Result<()> {
-        sort_key(self.store.manifest.ids, side, id, &mut self.key);
-        self.sorter.push(&[&self.key, &word.to_be_bytes()])
+        self.push_with(side, id, word, &[])
+    }
+
+    /// A text id and the `attached` bytes take at most 64 KiB together.
+    pub fn push_with(&mut self, side: Side, id: Id, word: u64, attached: &[u8]) -> Result<()> {
+        sort_key(self.ids.kind, side, id, &mut self.key);
+        self.len += 1;
+        self.sorter.push(&[&self.key, &word.to_be_bytes(), attached])
     }
 
     /// Calls `each` in order of id. The matcher's memory is given back first, and the merge takes up to `memory_bytes`.
     pub fn for_each(self, memory_bytes: usize, each: &mut dyn FnMut(Match) -> Result<()>) -> Result<()> {
-        let Self { store, sorter, mut key } = self;
+        let Self { ids, sorter, mut key, .. } = self;
         let mut sorted = sorter.sorted(memory_bytes)?;
-        let (mut cursor, mut passed) = (store.id_cursor()?, 0);
+        let (mut cursor, mut passed) = (ids.cursor()?, 0);
         key.clear();
-        while let Some((wanted, word)) = sorted.next()?.and_then(<[u8]>::split_last_chunk) {
-            while *key < *wanted && passed < store.manifest.vertices {
-                sort_key(store.manifest.ids, store.side_of(passed), cursor.get(passed)?, &mut key);
+        while let Some(entry) = sorted.next()? {
+            let (wanted, rest) = entry.split_at(sort_key_len(entry));
+            let (word, attached) =
+                rest.split_first_chunk().ok_or_else(|| Error::system("a temporary file has changed"))?;
+            while *key < *wanted && passed < ids.count {
+                sort_key(ids.kind, ids.side_of(passed), cursor.get(passed)?, &mut key);
                 passed += 1;
             }
             let (side, id) = from_sort_key(wanted);
             let ordinal = (key == wanted).then(|| Ordinal(passed - 1));
-            each(Match { side, id, word: u64::from_be_bytes(*word), ordinal })?;
+            each(Match { side, id, word: u64::from_be_bytes(*word), attached, ordinal })?;
         }
         Ok(())
+    }
+
+    /// The same for the ids that are vertices, of which there must be one. The others get a notice, which names `file`.
+    pub fn for_each_known(
+        self,
+        memory_bytes: usize,
+        file: &Path,
+        each: &mut dyn FnMut(Ordinal, &Match) -> Result<()>,
+    ) -> Result<()> {
+        /// Progress is told once for this many ids.
+        const STEP_IDS: u64 = 1 << 12;
+        let observer = &self.ids.context.observer;
+        let count = self.len;
+        let mut passed = 0u64;
+        let mut unknown = 0;
+        let mut example = None;
+        self.for_each(memory_bytes, &mut |found| {
+            passed += 1;
+            if passed.is_multiple_of(STEP_IDS) {
+                observer.advance(STEP_IDS);
+            }
+            if let Some(ordinal) = found.ordinal {
+                return each(ordinal, &found);
+            }
+            unknown += 1;
+            example.get_or_insert_with(|| found.id.to_string());
+            Ok(())
+        })?;
+        let name = file.display();
+        match example {
+            None if count == 0 => Err(Error::invalid(format!("{name}: has no rows; check the file"))),
+            None => Ok(()),
+            Some(id) if unknown == count => Err(Error::invalid(format!(
+                "{name}: none of its ids, such as {id}, is in the graph; check the file, or name the column with {ID}"
+            ))),
+            Some(id) => {
+                observer.notice(&format!("{name}: left out ids that are not in the graph: {unknown}, such as {id}"));
+                Ok(())
+            }
+        }
     }
 }

@@ -18,6 +18,7 @@ mod names;
 mod neighbours;
 pub(crate) mod origins;
 mod prefetch;
+mod records;
 mod removed;
 mod scan;
 mod share;
@@ -40,19 +41,22 @@ pub(crate) use draft::Draft;
 pub(crate) use geometry::{Chunk, Geometry, Shard};
 #[cfg(feature = "cli")]
 pub(crate) use ids::TemporaryIds;
-pub(crate) use ids::{IdCursor, IdWriter};
+pub(crate) use ids::{IdCursor, IdWriter, OriginalIds};
 pub(crate) use lookup::{Match, Matcher, from_sort_key, sort_key};
 pub(crate) use manifest::{Changed, Manifest, Rules, Segment, TableName};
 pub use manifest::{Duplicates, Layout, PartitionSize, Partitioner};
 pub(crate) use neighbours::{Interval, NeighbourIndex, NeighbourKind, NeighbourWriter};
 pub(crate) use prefetch::{Batch, Prefetcher, Reuse};
+pub(crate) use records::{RecordColumn, RecordReader, Records};
 pub(crate) use removed::Removed;
 pub(crate) use table::{Cache, Encoded, Frame, Table, TableWriter};
 
 use crate::disk::commit::parent_of;
 use crate::disk::context::{Context, Resources};
 use crate::ids::{IdKind, Ordinal};
+use crate::input::WeightBounds;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::setting::{Setting, WEIGHT};
 
 /// A vertex after relabelling: each partition owns a contiguous range of these.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -83,6 +87,8 @@ pub struct Store {
     removed_edges: u64,
     /// None, unless pending changes are laid over the stored edges.
     layers: Arc<[Store]>,
+    /// What tells a subgraph from the store whose version it has. Empty for that store.
+    pub(crate) derivation: String,
 }
 
 /// The process of a cluster that a share serves.
@@ -156,6 +162,7 @@ impl Store {
             manifest,
             removed_edges: 0,
             layers: Arc::new([]),
+            derivation: String::new(),
         })
     }
 
@@ -226,6 +233,7 @@ impl Store {
             log: self.log.clone(),
             removed_edges: self.removed_edges,
             layers: self.layers.clone(),
+            derivation: self.derivation.clone(),
         }
     }
 
@@ -246,6 +254,26 @@ impl Store {
             return Ok(());
         }
         Err(Error::invalid(format!("the graph has no vertex number {ordinal}; take ordinals from Store::find")))
+    }
+
+    /// Fails unless the edges have weights, which `option` needs.
+    pub(crate) fn check_weights(&self, option: Setting) -> Result<()> {
+        if self.manifest.weighted {
+            return Ok(());
+        }
+        let remedy = format!("leave it out, or partition the graph again with {WEIGHT}");
+        Err(Error::invalid(format!("the graph has no weights for {option}; {remedy}")))
+    }
+
+    pub(crate) fn has_single_weights(&self) -> bool {
+        self.layers()[0].manifest.rules.reading.as_ref().is_some_and(|reading| reading.single_weights)
+    }
+
+    /// The `bounds` as they apply to its weights.
+    pub(crate) fn weight_bounds(&self, bounds: WeightBounds) -> Result<WeightBounds> {
+        bounds.check()?;
+        bounds.setting().map_or(Ok(()), |option| self.check_weights(option))?;
+        Ok(bounds.for_precision(self.has_single_weights()))
     }
 
     /// The default place for temporary files: on the store's drive, since /tmp is often memory.

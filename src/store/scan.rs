@@ -10,6 +10,7 @@ use super::lists::{ListDecoder, partition_and_source};
 use super::{Frame, Global, Layout, Prefetcher, Reuse, Store, TableName, blocks};
 use crate::disk::Spool;
 use crate::ids::{self, Batch, EdgeList, EdgeWriter};
+use crate::input::WeightBounds;
 use crate::runtime::error::{Error, Result};
 
 /// A thread claims about this much at a time.
@@ -35,6 +36,16 @@ impl Store {
 
     /// A copy of the edges between global ids, in no order, each as `change` turns it or else left out.
     pub(crate) fn edge_list(&self, weighted: bool, change: fn([u64; 2]) -> Option<[u64; 2]>) -> Result<EdgeList> {
+        self.edge_list_within(weighted, WeightBounds::default(), change)
+    }
+
+    /// The same without the edges whose weights are outside `bounds`, which need `weighted`.
+    pub(crate) fn edge_list_within(
+        &self,
+        weighted: bool,
+        bounds: WeightBounds,
+        change: fn([u64; 2]) -> Option<[u64; 2]>,
+    ) -> Result<EdgeList> {
         let context = &self.context;
         let writer = Mutex::new(EdgeWriter::on_one_thread(&self.context)?);
         context.stage("reading edges", self.manifest.edges, "edges");
@@ -46,10 +57,15 @@ impl Store {
                 return Err(Error::damaged(&self.dir, "an edge to a vertex that does not exist"));
             }
             ends.reserve(stored.len());
-            ends.extend(stored.iter().copied().filter_map(change));
-            weights.extend(
-                stored_weights.iter().zip(stored).filter_map(|(&weight, &ends)| change(ends).and(Some(weight))),
-            );
+            if weighted {
+                let within = stored.iter().zip(stored_weights).filter(|(_, weight)| bounds.contains(**weight));
+                for (changed, &weight) in within.filter_map(|(&ends, weight)| Some((change(ends)?, weight))) {
+                    ends.push(changed);
+                    weights.push(weight);
+                }
+            } else {
+                ends.extend(stored.iter().copied().filter_map(change));
+            }
             context.observer.advance(stored.len() as u64);
             writer.lock().unwrap_or_else(PoisonError::into_inner).extend(Batch { ends: &ends, weights: &weights })
         })?;

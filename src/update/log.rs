@@ -59,7 +59,12 @@ pub fn append(context: &Context, dir: &Path, options: &UpdateOptions) -> Result<
         None => GraphIds::default(),
     };
     if !options.remove.is_empty() {
-        let input = InputOptions { weight: None, min_weight: None, ..import.without_weights().behind(&input) };
+        let input = InputOptions {
+            weight: None,
+            min_weight: None,
+            max_weight: None,
+            ..import.without_weights().behind(&input)
+        };
         Reader::new(context, &input).graph(&options.remove, None, &mut writer)?;
     }
     (writer.removing, writer.file) = (false, None);

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use crate::disk::context::{Context, Resources};
 use crate::input::{self, InputOptions};
 use crate::runtime::error::{Error, Result};
-use crate::runtime::setting::{ADD, MIN_WEIGHT};
+use crate::runtime::setting::ADD;
 use crate::store::{Manifest, Store};
 
 /// Changes are compacted once there is one for this many edges. That then costs about a microsecond a change, and
@@ -70,9 +70,9 @@ pub(crate) fn with_pending_changes(stored: Store) -> Result<Store> {
 /// does a [`compact`], whose failure is only a notice.
 pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resources) -> Result<Updated> {
     let (dir, files) = (dir.as_ref(), [&options.remove, &options.add, options.vertices.as_slice()].concat());
-    if options.add.is_empty() && options.input.min_weight.is_some() {
+    if let Some(bound) = options.input.given_bounds().setting().filter(|_| options.add.is_empty()) {
         return Err(Error::invalid(format!(
-            "{MIN_WEIGHT} is only for {ADD}, since a removal takes edges of any weight; leave it out"
+            "{bound} is only for {ADD}, since a removal takes edges of any weight; leave it out"
         )));
     }
     if !files.is_empty() {

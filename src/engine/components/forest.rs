@@ -6,6 +6,7 @@ use super::union_find::{self, Parent, STEP_LINKS, UnionFind};
 use crate::disk::PagedArray;
 use crate::engine::communicator::{Communicator, Topic};
 use crate::engine::stats::Recorder;
+use crate::input::WeightBounds;
 use crate::runtime::budget::MIB;
 use crate::runtime::error::{Error, Result};
 use crate::store::{Global, Store};
@@ -16,14 +17,16 @@ type Visit<'a> = dyn Fn(&[[Global; 2]]) -> Result<()> + Sync + 'a;
 /// only the first gets them.
 pub fn build(
     store: &Store,
+    bounds: WeightBounds,
     communicator: Option<&dyn Communicator>,
     recorder: &mut Recorder,
 ) -> Result<Option<PagedArray<u64>>> {
     let narrow = union_find::fits_32_bits(&store.context, store.manifest.vertices);
     let (build, first) =
         (if narrow { build_with::<u32> } else { build_with::<u64> }, communicator.filter(|p| p.process() == 0));
-    let mut forest =
-        build(store, &mut |visit| first.map_or(Ok(()), |communicator| collect(store, communicator, recorder, visit)))?;
+    let mut forest = build(store, bounds, &mut |visit| {
+        first.map_or(Ok(()), |communicator| collect(store, communicator, recorder, visit))
+    })?;
     let Some(communicator) = communicator.filter(|_| first.is_none()) else { return Ok(Some(forest)) };
     let (mut window, mut links) = (0..0, Vec::new());
     while window.end < store.manifest.vertices {
@@ -52,7 +55,11 @@ fn collect(store: &Store, communicator: &dyn Communicator, recorder: &mut Record
 }
 
 /// `more` goes through any edges besides the store's.
-fn build_with<W: Parent>(store: &Store, more: &mut dyn FnMut(&Visit) -> Result<()>) -> Result<PagedArray<u64>> {
+fn build_with<W: Parent>(
+    store: &Store,
+    bounds: WeightBounds,
+    more: &mut dyn FnMut(&Visit) -> Result<()>,
+) -> Result<PagedArray<u64>> {
     let (context, count) = (&store.context, store.manifest.vertices);
     let (budget, disk) = (&context.budget, &context.disk);
     let mut union_find = UnionFind::<W>::new(context, count)?;
@@ -68,12 +75,17 @@ fn build_with<W: Parent>(store: &Store, more: &mut dyn FnMut(&Visit) -> Result<(
             true => Ok(()),
             false => Err(Error::damaged(&store.dir, "an edge to a vertex that does not exist")),
         };
-        store.for_each_edge(read_bytes, |edges| {
-            visit(edges).inspect(|()| context.observer.advance(edges.len() as u64))
+        store.for_each_weighted_edge(read_bytes, bounds.is_given(), |edges, weights| {
+            context.observer.advance(edges.len() as u64);
+            if weights.is_empty() {
+                return visit(edges);
+            }
+            let within = edges.iter().zip(weights).filter(|(_, weight)| bounds.contains(**weight));
+            visit(&Vec::from_iter(within.map(|(&ends, _)| ends)))
         })?;
         more(&visit)
     };
-    union_find.join_all(&mut scan, &mut |start, parents| {
+    union_find.join_all(&|_, _| Ok(()), &mut scan, &mut |start, parents| {
         let end = count.min(start + parents.len() as u64);
         let mut saved = start..start;
         while saved.end < end {

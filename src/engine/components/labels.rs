@@ -3,20 +3,21 @@
 //! A root is the smallest vertex of its tree, so it is the label. If there are several windows, a vertex whose tree
 //! goes on in an earlier one asks that window for its label, and one pass from the first window to the last answers.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::union_find::{self, Parent, STEP_LINKS, UnionFind, Waiting, Window};
-use crate::disk::File;
 use crate::disk::context::Context;
+use crate::disk::{File, RangeFile};
+#[cfg(feature = "cli")]
 use crate::ids::EdgeList;
-use crate::runtime::budget::{Buffer, PAGE_BYTES};
-use crate::runtime::error::{Error, Result};
+use crate::runtime::budget::Buffer;
+use crate::runtime::error::Result;
 use crate::runtime::{cpu, parallel};
 
 /// For each vertex by ordinal, the smallest of its component.
 pub struct ComponentLabels {
     pub components: u64,
+    vertices: u64,
     /// 4 or 8.
     label_bytes: usize,
     place: Place,
@@ -24,26 +25,52 @@ pub struct ComponentLabels {
 
 enum Place {
     Memory(Buffer<u8>),
-    File(Arc<File>),
+    File(RangeFile),
 }
 
 impl ComponentLabels {
+    #[cfg(feature = "cli")]
     pub fn of(context: &Context, edges: EdgeList, vertices: u64) -> Result<Self> {
+        context.stage("joining components", edges.len(), "edges");
+        let mut edges = Some(edges.without_weights());
+        let scan = &mut |visit: &union_find::Visit| edges.take().map_or(Ok(()), |edges| scan(context, edges, visit));
         match union_find::fits_32_bits(context, vertices) {
-            true => find::<u32>(context, edges, vertices),
-            false => find::<u64>(context, edges, vertices),
+            true => find::<u32>(context, scan, vertices, None, 1),
+            false => find::<u64>(context, scan, vertices, None, 1),
+        }
+    }
+
+    /// The labels that `file` has as words.
+    pub(super) fn of_words(file: RangeFile, vertices: u64, components: u64) -> Self {
+        Self { components, vertices, label_bytes: size_of::<u64>(), place: Place::File(file) }
+    }
+
+    /// Makes the labels from `first` on the parents of their vertices. `W` is what they were found with.
+    fn seed<W: Parent>(&self, first: u64, parents: &mut [W]) -> Result<()> {
+        /// Each thread reads this many at a time.
+        const STEP_LABELS: usize = 1 << 14;
+        let len = parents.len().min(self.vertices.saturating_sub(first) as usize);
+        let mut scratch = Vec::new();
+        for (parents, first) in parents[..len].chunks_mut(STEP_LABELS).zip((first..).step_by(STEP_LABELS)) {
+            let bytes = self.bytes(first, parents.len(), &mut scratch)?;
+            bytemuck::cast_slice_mut(parents).copy_from_slice(bytes);
+        }
+        Ok(())
+    }
+
+    fn bytes<'a>(&'a self, first: u64, count: usize, scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let start = first as usize * self.label_bytes;
+        let end = start + count * self.label_bytes;
+        match &self.place {
+            Place::Memory(bytes) => Ok(&bytes[start..end]),
+            Place::File(file) => file.file().read_unaligned(start as u64..end as u64, scratch),
         }
     }
 
     /// Fills `labels` with those of the vertices from `first` on.
     pub fn read(&self, first: u64, labels: &mut [u64]) -> Result<()> {
-        let start = first as usize * self.label_bytes;
-        let end = start + labels.len() * self.label_bytes;
         let mut scratch = Vec::new();
-        let bytes = match &self.place {
-            Place::Memory(bytes) => &bytes[start..end],
-            Place::File(file) => file.read_unaligned(start as u64..end as u64, &mut scratch)?,
-        };
+        let bytes = self.bytes(first, labels.len(), &mut scratch)?;
         match self.label_bytes {
             4 => labels.iter_mut().zip(bytemuck::cast_slice::<_, u32>(bytes)).for_each(|(to, &from)| *to = from.into()),
             _ => labels.copy_from_slice(bytemuck::cast_slice(bytes)),
@@ -52,44 +79,52 @@ impl ComponentLabels {
     }
 }
 
-fn find<W: Parent>(context: &Context, edges: EdgeList, vertices: u64) -> Result<ComponentLabels> {
-    context.stage("joining components", edges.len(), "edges");
+/// The components of the edges that `scan` shows, together with those that gave the `earlier` labels. They are one of
+/// so many `columns` that are kept.
+pub(super) fn find<W: Parent>(
+    context: &Context,
+    scan: &mut dyn FnMut(&union_find::Visit) -> Result<()>,
+    vertices: u64,
+    earlier: Option<&ComponentLabels>,
+    columns: usize,
+) -> Result<ComponentLabels> {
     let mut forest = UnionFind::<W>::new(context, vertices)?;
-    // Labels that took most of the memory would leave too little for writing them.
-    let stays = forest.windows() == 1 && size_of_val(&forest.parents[..]) <= context.budget.limit_bytes() / 2;
-    let file = (!stays).then(|| context.disk.temporary()).transpose()?;
-    // It is read in whole pages of the system.
-    let file_bytes = (forest.windows() * size_of_val(&forest.parents[..])).next_multiple_of(PAGE_BYTES);
-    file.iter().try_for_each(|file| file.set_len(file_bytes as u64))?;
+    // Labels that took most of the memory would leave too little for writing them, or for finding the next ones.
+    let most_bytes = context.budget.limit_bytes() / if columns == 1 { 2 } else { 3 * columns };
+    let window_bytes = size_of_val(&forest.parents[..]);
+    let stays = forest.windows() == 1 && window_bytes <= most_bytes;
+    let create = || RangeFile::new(context.disk.temporary()?, (forest.windows() * window_bytes) as u64);
+    let file = (!stays).then(create).transpose()?;
     let questions = forest.waiting()?;
     let components = AtomicU64::new(0);
-    let mut edges = Some(edges.without_weights());
     forest.join_all(
-        &mut |visit| edges.take().map_or(Ok(()), |edges| scan(context, edges, visit)),
+        &|first, parents| earlier.map_or(Ok(()), |labels| labels.seed(first, parents)),
+        scan,
         &mut |start, parents| {
             let len = parents.len().min((vertices - start) as usize);
             flatten(context, start, &mut parents[..len], &questions, &components)?;
             // The first window is the next to be needed.
-            file.as_ref().filter(|_| start > 0).map_or(Ok(()), |file| write(file, start, parents))
+            file.as_ref().filter(|_| start > 0).map_or(Ok(()), |file| write(file.file(), start, parents))
         },
     )?;
     let place = match file {
         Some(file) => {
-            answer(context, &mut forest, &questions, &file, vertices)?;
+            answer(context, &mut forest, &questions, file.file(), vertices)?;
             Place::File(file)
         }
         None => Place::Memory(forest.parents.cast()),
     };
-    Ok(ComponentLabels { components: components.into_inner(), label_bytes: size_of::<W>(), place })
+    Ok(ComponentLabels { components: components.into_inner(), vertices, label_bytes: size_of::<W>(), place })
 }
 
+#[cfg(feature = "cli")]
 fn scan(context: &Context, edges: EdgeList, visit: &union_find::Visit) -> Result<()> {
     let task_edges = context.grain.parallel_items;
     edges.for_each_block(&mut |block| {
         parallel::try_for_each((0..block.len()).step_by(task_edges), |first| {
             block.try_pieces(first..block.len().min(first + task_edges), |ends, _| match visit(ends)? {
                 true => Ok(()),
-                false => Err(Error::system("a temporary file has changed")),
+                false => Err(crate::Error::system("a temporary file has changed")),
             })
         })
     })

@@ -4,12 +4,16 @@
 //!
 //! In a cluster each process builds the forest of its own edges. The first joins them all, and does the rest alone.
 
+mod bands;
+mod capped;
 mod forest;
-#[cfg(feature = "cli")]
+mod kruskal;
 pub mod labels;
 #[cfg(feature = "cli")]
 pub mod spanning;
+mod sweep;
 mod union_find;
+pub mod weighted;
 
 use bytemuck::{Pod, Zeroable};
 
@@ -18,6 +22,7 @@ use super::array::{Numbering, Values, VertexArray};
 use super::graph::Graph;
 use super::stats::{Mode, Phase};
 use crate::disk::{Bins, PagedArray};
+use crate::input::WeightBounds;
 use crate::runtime::error::Result;
 
 /// The weak components of a graph, which [`Graph::union_find`] finds.
@@ -40,9 +45,14 @@ struct Crossing<T> {
 impl Graph {
     /// Joins the ends of every edge, whatever its direction, in one pass.
     pub fn union_find(&self) -> Result<Components> {
+        self.union_find_within(WeightBounds::default())
+    }
+
+    /// The same for the edges whose weights are within `bounds`. If there are any, the graph must have weights.
+    pub(crate) fn union_find_within(&self, bounds: WeightBounds) -> Result<Components> {
         self.make_room()?;
         self.recorder().begin_round();
-        let parents = forest::build(&self.own_edges, self.job.communicator.as_deref(), &mut self.recorder())?;
+        let parents = forest::build(&self.own_edges, bounds, self.job.communicator.as_deref(), &mut self.recorder())?;
         self.recorder().did_on(self.context().threads, Phase::Edges);
         self.recorder().end_round(Mode::Dense, self.vertex_count())?;
         Ok(Components { graph: self.clone(), parents })

@@ -65,7 +65,7 @@ pub struct UnionFind<'a, W> {
     read_bytes: usize,
 }
 
-/// Pairs of vertices that wait on disk for the turn of a window.
+/// Lists of pairs of vertices that wait on disk for their turn, such as that of a window.
 pub struct Waiting<W> {
     lanes: Lanes<Buckets>,
     window_len: u64,
@@ -101,23 +101,18 @@ impl<'a, W: Parent> UnionFind<'a, W> {
 
     /// Lists for pairs, one for each window.
     pub fn waiting(&self) -> Result<Waiting<W>> {
-        let Context { disk, grain, .. } = self.context;
         let windows = self.windows();
         let expected_bytes = if windows == 1 { 0 } else { u64::MAX };
-        let buckets = |bytes| Buckets::new(disk, windows, expected_bytes, bytes);
-        let lanes = Lanes::new(self.waiting_bytes, windows * grain.lane_bytes, buckets)?;
-        Ok(Waiting {
-            lanes,
-            window_len: self.parents.len() as u64,
-            read_bytes: self.read_bytes,
-            pair: std::marker::PhantomData,
-        })
+        let lists = Waiting::new(self.context, windows, expected_bytes, self.waiting_bytes, self.read_bytes)?;
+        Ok(Waiting { window_len: self.parents.len() as u64, ..lists })
     }
 
     /// Joins the edges that `scan` shows. `save` gets each window, from the last to the first, once every vertex in it
-    /// has its parent: itself for a root, and otherwise an earlier vertex of its component.
+    /// has its parent: itself for a root, and otherwise an earlier vertex of its component. Before that, `seed`
+    /// may give consecutive vertices such parents, in place of themselves.
     pub fn join_all(
         &mut self,
+        seed: &(dyn Fn(u64, &mut [W]) -> Result<()> + Sync),
         scan: &mut dyn FnMut(&Visit) -> Result<()>,
         save: &mut dyn FnMut(u64, &mut [W]) -> Result<()>,
     ) -> Result<()> {
@@ -129,7 +124,8 @@ impl<'a, W: Parent> UnionFind<'a, W> {
             let (start, parents) = self.window(number);
             for_each_part(context, start, parents, |first, parents| {
                 parents.iter_mut().zip(first..).for_each(|(parent, vertex)| *parent = W::of(vertex));
-            });
+                seed(first, parents)
+            })?;
             let len = parents.len().min((vertices - start) as usize);
             let window = Window::<W> { start, parents: W::share(&mut parents[..len]) };
             let visit = |edges: &[[u64; 2]]| {
@@ -149,21 +145,42 @@ impl<'a, W: Parent> UnionFind<'a, W> {
 }
 
 /// Shares consecutive `items`, of which the first is that of the vertex `start`, among the threads.
-fn for_each_part<T: Send>(context: &Context, start: u64, items: &mut [T], each: impl Fn(u64, &mut [T]) + Sync) {
+fn for_each_part<T: Send>(
+    context: &Context,
+    start: u64,
+    items: &mut [T],
+    each: impl Fn(u64, &mut [T]) -> Result<()> + Sync,
+) -> Result<()> {
     let len = 16 * context.grain.parallel_items;
-    parallel::for_each(items.chunks_mut(len).enumerate(), |(part, items)| each(start + (part * len) as u64, items));
+    parallel::try_for_each(items.chunks_mut(len).enumerate(), |(part, items)| each(start + (part * len) as u64, items))
 }
 
 impl<W: Parent> Waiting<W> {
+    pub fn new(
+        context: &Context,
+        lists: usize,
+        expected_bytes: u64,
+        memory_bytes: usize,
+        read_bytes: usize,
+    ) -> Result<Self> {
+        let buckets = |bytes| Buckets::new(&context.disk, lists, expected_bytes, bytes);
+        let lanes = Lanes::new(memory_bytes, lists * context.grain.lane_bytes, buckets)?;
+        Ok(Self { lanes, window_len: u64::MAX, read_bytes, pair: std::marker::PhantomData })
+    }
+
+    /// Appends each pair to the list with its number.
+    #[inline]
+    pub fn deal(&self, mut pairs: impl Iterator<Item = (usize, [W; 2])>) -> Result<()> {
+        let mut buckets = self.lanes.own();
+        pairs.try_for_each(|(list, pair)| buckets.append(list, bytemuck::cast_slice(&pair)))
+    }
+
     /// Each pair waits for the window of its first vertex.
     pub fn push(&self, pairs: &[[u64; 2]]) -> Result<()> {
         if pairs.is_empty() {
             return Ok(());
         }
-        let mut buckets = self.lanes.own();
-        pairs.iter().try_for_each(|pair| {
-            buckets.append((pair[0] / self.window_len) as usize, bytemuck::cast_slice(&pair.map(W::of)))
-        })
+        self.deal(pairs.iter().map(|pair| ((pair[0] / self.window_len) as usize, pair.map(W::of))))
     }
 
     /// Shows `each`, on all threads, the pairs that wait for a window. No more may come for that one.

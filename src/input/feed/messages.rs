@@ -133,18 +133,19 @@ impl Feed<'_> {
             }
         };
         let edges = self.table == Table::Edges;
-        let below = format!(" below {MIN_WEIGHT} {}, keeping the vertices", self.options.least_weight().unwrap_or(0.));
+        let outside = format!(" {}, keeping the vertices", self.options.bounds().outside());
         tell(counts.skipped, "skipped", "bad line", &format!("; the first is {}", counts.first_skipped));
         tell(counts.repeated_headers, "skipped", "repeat", " of the header");
         tell(counts.valueless, "left out", "row", " with an empty value");
         tell(counts.missing, if edges { "made no edge of" } else { "left out" }, "row", " with a missing id");
-        tell(counts.dropped, "dropped", "edge", &below);
+        tell(counts.dropped, "dropped", "edge", &outside);
         tell(if shape.bipartite || !self.sink.keeps_loops() { 0 } else { counts.loops }, "kept", "self-loop", "");
 
         if counts.dropped > 0 && self.options.sums_repeats {
+            let bound = self.options.bounds().setting().unwrap_or(MIN_WEIGHT);
             let warning = format!(
-                "{MIN_WEIGHT} drops single rows before {DUPLICATES_SUM} adds them up; \
-                           to judge the sums, partition without it, export the graph, and import that with it"
+                "{bound} drops single rows before {DUPLICATES_SUM} adds them up; \
+                 to judge the sums, partition without it, and pass it to the algorithm"
             );
             self.warn_once("sums", warning)?;
         }
@@ -163,7 +164,9 @@ impl Feed<'_> {
             self.warn_once("apart", format!("{name}: {problem}; name its column of ids with {ID}"))?;
         }
         if edges {
-            self.sink.remember(Remembered::new(self.options, first.as_deref(), self.parts.first()));
+            let mut reading = Remembered::new(self.options, first.as_deref(), self.parts.first());
+            reading.single_weights = self.has_single_weights;
+            self.sink.remember(reading);
         }
         let graph = GraphIds { stem: self.parts.stem(), sample: self.watch.probes, lookup: None };
         Ok(Reading { shape, graph })

@@ -12,10 +12,10 @@ use super::id::{Id, Side};
 use super::rows::{Findings, Rows};
 use super::source::Source;
 use super::table::{GraphIds, Parts, Table, Watch};
-use super::{InputOptions, OnText, Sink, Understood};
+use super::{InputOptions, OnText, Sink, Understood, WeightBounds};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::progress::{self, Observer};
-use crate::runtime::setting::{BIPARTITE, COMMENTS, ENCODING, HEADER_YES, MIN_WEIGHT, TEXT_IDS, TMP, WEIGHT};
+use crate::runtime::setting::{BIPARTITE, COMMENTS, ENCODING, HEADER_YES, TEXT_IDS, TMP, WEIGHT};
 
 /// What kind of graph a file holds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -51,6 +51,7 @@ pub struct Feed<'a> {
     first: Option<(Shape, PathBuf)>,
     told: BTreeSet<&'static str>,
     counts: Counts,
+    has_single_weights: bool,
 }
 
 #[derive(Default)]
@@ -61,7 +62,8 @@ struct File {
     /// Until the sink is told.
     description: Option<String>,
     shape: Shape,
-    min_weight: Option<f64>,
+    has_single_weights: bool,
+    bounds: WeightBounds,
     rows: u64,
     sizes: Option<Sizes>,
     sums_repeats: bool,
@@ -111,6 +113,7 @@ impl<'a> Feed<'a> {
             first: None,
             told: BTreeSet::new(),
             counts: Counts::default(),
+            has_single_weights: false,
         }
     }
 
@@ -126,8 +129,9 @@ impl<'a> Feed<'a> {
 
     /// For a file that has no lines, and whose weights may have single precision: an `f32` 0.9 is below the `f64` one.
     pub fn count_in(&mut self, unit: &'static str, single_precision: bool) {
-        let rounded = self.options.least_weight().filter(|_| single_precision).map(|weight| f64::from(weight as f32));
-        (self.file.unit, self.file.min_weight) = (Some(unit), rounded);
+        self.file.unit = Some(unit);
+        self.file.has_single_weights = single_precision;
+        self.has_single_weights |= single_precision;
     }
 
     /// For a typed table whose rows are lines.
@@ -201,11 +205,13 @@ impl<'a> Feed<'a> {
     pub fn begin_under(&mut self, layers: &[&str], description: impl Display, mut shape: Shape) -> Result<()> {
         shape.bipartite |= self.options.bipartite;
         self.file.shape = shape;
-        self.file.min_weight = self.file.min_weight.or(self.options.least_weight()).filter(|_| shape.weighted);
+        if shape.weighted {
+            self.file.bounds = self.options.bounds().for_precision(self.file.has_single_weights);
+        }
         self.file.description =
             Some(layers.iter().map(|layer| format!("{layer}, ")).collect::<String>() + &description.to_string());
-        if self.options.min_weight.is_some() && !shape.weighted {
-            return Err(self.refuse_file(format!("has no weights for {MIN_WEIGHT}; name their column with {WEIGHT}")));
+        if let Some(bound) = self.options.given_bounds().setting().filter(|_| !shape.weighted) {
+            return Err(self.refuse_file(format!("has no weights for {bound}; name their column with {WEIGHT}")));
         }
         let (first, name) = self.first.get_or_insert_with(|| (shape, self.file.name.clone()));
         let name = name.display();
@@ -281,8 +287,8 @@ impl<'a> Feed<'a> {
         self.lines += rows.findings.lines;
         let weight = |row: usize| weights.get(row).copied();
         let (pairs, end) = (0..ids.len() / 2, |row: usize, end: usize| ids.get(2 * row + end));
-        let least = self.file.min_weight;
-        let is_light = |row: usize| least.is_some_and(|least| weights[row] < least);
+        let bounds = Some(self.file.bounds).filter(|bounds| bounds.is_given());
+        let is_outside = |row: usize| bounds.is_some_and(|bounds| !bounds.contains(weights[row]));
         match self.table {
             Table::Edges => self.watch.note_edges(ids),
             Table::Vertices => self.watch.note_vertices(ids, &self.graph.sample),
@@ -291,9 +297,9 @@ impl<'a> Feed<'a> {
         self.file.rows += ids.len() as u64 / 2;
         match self.table {
             _ if ids.len() == 0 => Ok(()),
-            Table::Edges if rows.has_gaps() || (least.is_some() && pairs.clone().any(is_light)) => {
+            Table::Edges if rows.has_gaps() || (bounds.is_some() && pairs.clone().any(is_outside)) => {
                 let is_whole = |row: usize| !rows.is_gap(2 * row) && !rows.is_gap(2 * row + 1);
-                let is_kept = |row: &usize| is_whole(*row) && !is_light(*row);
+                let is_kept = |row: &usize| is_whole(*row) && !is_outside(*row);
                 self.copy(
                     None,
                     pairs.clone().filter(is_kept).map(|row| (end(row, 0), Some(end(row, 1)), weight(row))),
@@ -309,12 +315,31 @@ impl<'a> Feed<'a> {
                 self.counts.loops += ids.equal_pairs() as u64;
                 self.sink.edges(ids, weights)
             }
+            _ if self.options.carries => self.deliver_records(rows),
             _ if self.file.shape.bipartite => Side::BOTH.into_iter().try_for_each(|side| {
                 let own = pairs.clone().filter(|&row| end(row, 1).integer() == Some(side as i128));
                 self.copy(Some(side), own.map(|row| (end(row, 0), None, weight(row))))
             }),
             _ => self.sink.vertices(Side::Source, ids, weights),
         }
+    }
+
+    /// Names the columns whose cells the file's rows will carry.
+    pub fn carry(&mut self, names: Vec<String>) -> Result<()> {
+        self.sink.carried_columns(&self.file.name, names)
+    }
+
+    /// The lines of `rows` have been counted.
+    fn deliver_records(&mut self, rows: &Rows) -> Result<()> {
+        let ids = rows.ids();
+        let lines_before = self.lines - rows.findings.lines;
+        rows.carried().enumerate().try_for_each(|(row, (line, cells))| {
+            let (side, id) = match self.file.shape.bipartite {
+                true => (Side::from_bit(u64::from(ids.get(2 * row + 1).integer() == Some(1))), ids.get(2 * row)),
+                false => (Side::Source, ids.get(row)),
+            };
+            self.sink.record(side, id, lines_before + line, cells)
+        })
     }
 
     /// For formats that fill `rows` themselves: delivers them if another might not fit.

@@ -5,7 +5,7 @@ use super::pairs::Pair;
 use super::parts::Part;
 use super::profile::{Kind, Profile};
 use super::roles::{self, Columns, label, spelling};
-use super::{Column, Declared, Table, Value, hazards, side};
+use super::{Column, Declared, Table, Value, carried, hazards, side};
 use crate::input::InputOptions;
 use crate::input::feed::{Feed, Shape};
 use crate::runtime::error::Result;
@@ -77,6 +77,16 @@ pub fn decide(
     }
 
     let mut roles = choice.roles;
+    if options.carries {
+        let warning;
+        (roles.carried, warning) = carried::choose(&columns, &roles);
+        warning.map_or(Ok(()), |warning| feed.warn_once("carried", format!("{place}: {warning}")))?;
+        let name = |&at: &usize| match columns[at].name.as_str() {
+            "" => format!("column_{}", at + 1),
+            name => name.to_owned(),
+        };
+        feed.carry(roles.carried.iter().map(name).collect())?;
+    }
     let direction = hazards::direction(&profiles)
         .filter(|(column, _)| feed.table == Table::Edges && !roles.has(*column) && options.heeds_direction());
     roles.direction = direction.map(|(column, _)| column);

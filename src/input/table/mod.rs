@@ -7,6 +7,7 @@
 //! Each guess ends in one of three ways. Evidence that settles it is only described. Evidence that favours one reading
 //! draws a warning, which names the option for the other. Where it favours none, the reading stops.
 
+pub mod carried;
 mod column;
 mod decision;
 mod ends;

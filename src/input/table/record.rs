@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::carried::{self, LONGEST_RECORD_BYTES};
 use super::decision::Decision;
 use super::hazards::is_directed;
 use super::roles::{Columns, MOST_PARTS};
@@ -62,6 +63,8 @@ pub struct RowReader {
     /// Empty unless missing values are declared.
     nulls: Vec<Vec<u8>>,
     default_value: Option<f64>,
+    /// Whether the format tells text from numbers.
+    is_typed: bool,
     pub spelling: Spelling,
 }
 
@@ -78,12 +81,13 @@ impl RowReader {
             directed: true,
             nulls: Vec::new(),
             default_value: None,
+            is_typed: false,
             spelling: Spelling::default(),
         }
     }
 
-    /// Messages name columns by their headings if `by_name`, and else by their numbers.
-    pub(super) fn new(table: Table, decision: &Decision, options: &InputOptions, by_name: bool) -> Self {
+    /// Messages name columns by their headings if the format `is_typed`, and else by their numbers.
+    pub(super) fn new(table: Table, decision: &Decision, options: &InputOptions, is_typed: bool) -> Self {
         let Decision { columns, roles, own, .. } = decision;
         let mut used = Vec::new();
         roles.all().for_each(|column| used.extend(Some(column).filter(|column| !used.contains(column))));
@@ -95,10 +99,11 @@ impl RowReader {
             weight: roles.weight.as_ref().map(slot),
             side: roles.side.as_ref().map(slot),
             direction: roles.direction.as_ref().map(slot),
+            carried: roles.carried.iter().map(slot).collect(),
         };
         let label = |&at: &usize| match &columns[at].name {
             name if at >= *own => format!("the folder's {}", show(name.as_bytes())),
-            name if by_name && !name.is_empty() => format!("column {}", show(name.as_bytes())),
+            name if is_typed && !name.is_empty() => format!("column {}", show(name.as_bytes())),
             _ => format!("column {}", at + 1),
         };
         let (wanted, folders) = used.split_at(used.partition_point(|column| column < own));
@@ -111,6 +116,7 @@ impl RowReader {
             directed: decision.directed,
             nulls: options.nulls.iter().map(|mark| mark.clone().into_bytes()).collect(),
             default_value: options.default_value.filter(|_| table == Table::Values),
+            is_typed,
             spelling: Spelling::default(),
         }
     }
@@ -134,7 +140,9 @@ impl RowReader {
     /// At most how many times more room a row takes than one of two plain ids of the same length.
     pub fn expansion(&self) -> usize {
         let is_plain = self.nulls.is_empty() && (self.is_simple() || self.table == Table::Vertices);
-        1 + usize::from(!is_plain) + 2 * self.folders.iter().map(|value| value.len() + 1).sum::<usize>()
+        // A digit and its separator become a cell of four bytes, and a row has eight more.
+        let carried = if self.slots.carried.is_empty() { 0 } else { 3 };
+        1 + carried + usize::from(!is_plain) + 2 * self.folders.iter().map(|value| value.len() + 1).sum::<usize>()
     }
 
     /// Adds the row on `line` to `rows`, which must have room. A row that fails leaves no trace.
@@ -186,9 +194,27 @@ impl RowReader {
             Some(slot) => rows.push_weight(self.number(slot, cells)?),
             None => _ = self.default_value.inspect(|&value| rows.push_weight(value)),
         }
+        if !self.slots.carried.is_empty() {
+            self.carry(&id, cells, line, rows)?;
+        }
         rows.push_checked(&id, line);
         side.inspect(|&side| rows.push_checked(&Checked::Number(side as i128), line));
         Ok(())
+    }
+
+    fn carry(&self, id: &Checked, cells: &[Value], line: u64, rows: &mut Rows) -> Result<(), Fault> {
+        rows.push_carried(line, |out, start| {
+            self.slots.carried.iter().try_for_each(|&slot| {
+                let value = Some(self.cell(slot, cells)).filter(|&value| !self.is_null(value)).unwrap_or(Value::Null);
+                let is_typed = self.is_typed && slot < self.wanted.len();
+                carried::pack(value, is_typed, self.spelling.guess_encoding, out)
+                    .map_err(|why| Fault::new(format!("{} {why}", self.labels[slot]), ""))?;
+                match id.text_bytes() + out.len() - start {
+                    ..=LONGEST_RECORD_BYTES => Ok(()),
+                    _ => Err(Fault::new("the row is longer than 64 KiB".into(), "leave out its long columns, ")),
+                }
+            })
+        })
     }
 
     #[inline]

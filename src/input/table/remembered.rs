@@ -31,6 +31,11 @@ pub struct Remembered {
     /// The name that was given for the weight, which may be a key of NetworkX's.
     pub weight_name: Option<String>,
     pub min_weight: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub max_weight: Option<f64>,
+    /// Some file had its weights in single precision.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub single_weights: bool,
     id: Option<String>,
     format: Option<(String, Format)>,
     pub header: Option<bool>,
@@ -62,6 +67,8 @@ impl Remembered {
             numbered: [&options.source, &options.target].iter().any(|it| matches!(it, Some(ColumnChoice::Number(_)))),
             weight_name: name(&options.weight),
             min_weight: options.min_weight,
+            max_weight: options.max_weight,
+            single_weights: false,
             id: name(&options.id),
             format: file.map(extension).zip(options.format),
             header: options.header,
@@ -91,7 +98,7 @@ impl Remembered {
 
     /// For removals, which take edges of any weight.
     pub fn without_weights(&self) -> Self {
-        Self { weight: None, weight_name: None, min_weight: None, ..self.clone() }
+        Self { weight: None, weight_name: None, min_weight: None, max_weight: None, ..self.clone() }
     }
 
     pub fn id(&self) -> Option<ColumnChoice> {

@@ -28,6 +28,8 @@ pub struct Columns {
     pub side: Option<usize>,
     /// Says whether each edge is directed.
     pub direction: Option<usize>,
+    /// Their cells go along with a row's only id.
+    pub carried: Vec<usize>,
 }
 
 impl Columns {
@@ -50,7 +52,7 @@ impl Columns {
     }
 
     pub fn all(&self) -> impl Iterator<Item = usize> {
-        self.roles().flat_map(|(_, columns)| columns).copied()
+        self.roles().flat_map(|(_, columns)| columns).chain(&self.carried).copied()
     }
 
     pub fn has(&self, column: usize) -> bool {

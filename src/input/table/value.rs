@@ -34,6 +34,10 @@ impl<'a> Value<'a> {
         Self::Float(number.into(), (1u64 << f32::MANTISSA_DIGITS) as f64)
     }
 
+    pub fn is_single(self) -> bool {
+        matches!(self, Self::Float(_, exact) if exact == (1u64 << f32::MANTISSA_DIGITS) as f64)
+    }
+
     /// An error ends the sentence "the column ...".
     #[inline]
     pub fn id(self) -> Result<Checked<'a>, &'static str> {

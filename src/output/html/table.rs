@@ -7,19 +7,22 @@ use super::{escape, printable};
 pub struct Table {
     /// The head comes first, and every row is as long as it.
     rows: Vec<Vec<String>>,
-    figures: Range<usize>,
+    figures: Vec<usize>,
 }
 
 impl Table {
     /// The columns in `figures` are aligned to the right.
     pub fn new(head: &[&str], figures: Range<usize>) -> Self {
-        Self { rows: vec![head.iter().map(|name| printable(name)).collect()], figures }
+        Self { rows: vec![head.iter().map(|name| printable(name)).collect()], figures: figures.collect() }
     }
 
     /// The first of `rows` is the head. The first column names the rows, so it stays text whatever it looks like.
     pub fn of_results(mut rows: Vec<Vec<String>>) -> Self {
         let head = rows.remove(0);
-        let mut table = Self::new(&Vec::from_iter(head.iter().map(String::as_str)), 1..head.len());
+        let is_figure =
+            |&column: &usize| rows.iter().all(|row| row[column].is_empty() || row[column].parse::<f64>().is_ok());
+        let figures = (1..head.len()).filter(is_figure).collect();
+        let mut table = Self { figures, ..Self::new(&Vec::from_iter(head.iter().map(String::as_str)), 0..0) };
         rows.into_iter().for_each(|row| table.push(row));
         table
     }

@@ -88,6 +88,7 @@ pub fn of_groups(results: &mut Results, column: &str, page: &mut Page) -> Result
         results.for_each_group(&mut |_, size| {
             let (groups, vertices) = &mut counts[bins.find(size as f64)];
             (*groups, *vertices) = (*groups + 1, *vertices + size);
+            Ok(())
         })
     })?;
     let used =

@@ -6,16 +6,22 @@ mod rounds;
 
 pub use graph::{figures, kind};
 
-use crate::engine::{Answer, Recorder};
+use crate::engine::{Answer, Appended, Recorder};
 use crate::output::html::{Page, Table};
 use crate::output::{Contents, Rows, strings};
 use crate::runtime::error::Result;
+use crate::store::Store;
 
 const TOP_ROWS: usize = 20;
 
 /// A finished run, with or without a store.
 pub trait Finished {
     fn contents(&mut self) -> Contents<'_>;
+
+    fn appended(&mut self) -> &mut Appended;
+
+    /// `None` for a run that needed none.
+    fn store(&self) -> Option<&Store>;
 
     fn recorder(&mut self) -> &mut Recorder;
 
@@ -29,6 +35,14 @@ pub trait Finished {
 impl Finished for Answer {
     fn contents(&mut self) -> Contents<'_> {
         Contents::of_answer(self)
+    }
+
+    fn appended(&mut self) -> &mut Appended {
+        &mut self.appended
+    }
+
+    fn store(&self) -> Option<&Store> {
+        Some(&self.store)
     }
 
     fn recorder(&mut self) -> &mut Recorder {

@@ -11,9 +11,10 @@ use crate::ids::IdKind;
 use crate::input::{Ids, LONGEST_ID_BYTES, Signs};
 use crate::output::cells::Cells;
 use crate::output::pieces::Pieces;
+use crate::output::results::Labels;
 use crate::output::results::{EachRow, VertexRows};
 use crate::output::table::{Kinds, Source};
-use crate::output::{IdReader, IdSummary, IdTable, Labels, Output, Results, Rows};
+use crate::output::{IdReader, IdSummary, IdTable, Output, Results, Rows};
 use crate::runtime::error::{ErrorKind, Result};
 use crate::tests::cases::{for_seeds, pick, resources};
 use crate::{Ordinal, Resources};
@@ -250,7 +251,7 @@ fn every_format_reads_back_and_has_the_same_bytes_whatever_the_threads_and_budge
         let write = &|context: &Context, output: Output| {
             let headings = ["label", "count", "single", "mixed"].map(String::from).into();
             let rows = Box::new(Made(count, &row));
-            output.write_results(Results { context, ids: &ids, headings, rows }, Rows::All)
+            output.write_results(Results::new(context, &ids, headings, rows), Rows::All)
         };
         let name = names[rng.usize(..names.len())];
         let mut first = resources(rng);
@@ -271,7 +272,10 @@ fn labels_without_a_store_give_all_rows_the_top_ones_and_the_largest_groups() {
         let labels: Vec<_> = (0..count).map(|n| rng.u64(0..=n / 3)).collect();
         let mut rows_of = |rows| {
             let write = &|context: &Context, output: Output| {
-                output.write_results(Results::of_labels(context, &ids, "component", &labels), rows)
+                output.write_results(
+                    Results::of_labels(context, &ids, vec!["component".into()], std::slice::from_ref(&labels)),
+                    rows,
+                )
             };
             read_back("r.tsv", written(&resources(rng), "r.tsv", write))
         };
@@ -298,7 +302,12 @@ fn a_failure_on_one_thread_ends_all_and_is_the_one_reported() {
         let context = Context::new(&resources(rng), dir.path()).unwrap();
         let mut labels = vec![0; ids.spelled.len()];
         let write = |output: Output, labels: &Vec<u64>| {
-            output.write_results(Results::of_labels(&context, &ids, "component", labels), Rows::All).unwrap_err()
+            output
+                .write_results(
+                    Results::of_labels(&context, &ids, vec!["component".into()], std::slice::from_ref(labels)),
+                    Rows::All,
+                )
+                .unwrap_err()
         };
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);

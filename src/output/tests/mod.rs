@@ -150,7 +150,7 @@ fn a_row_may_have_several_cells() {
             };
             let context = &graph.store.context;
             let headings = ["a", "b", "c"].map(String::from).into();
-            let results = Results { context, ids: &graph.store, headings, rows: Box::new(files::Made(count, row)) };
+            let results = Results::new(context, &graph.store, headings, Box::new(files::Made(count, row)));
             lines(|output| output.write_results(results, rows))
         };
         let row = |n: usize| {

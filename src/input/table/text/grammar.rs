@@ -90,7 +90,8 @@ impl Grammar {
     /// A row with more cells has a separator inside one, which would shift the others.
     fn most_cells(&self, text_ids: bool) -> Option<usize> {
         let blanks = self.dialect.separator == Separator::Blanks;
-        let is_strict = (text_ids || (self.is_named && !blanks)) && !(blanks && self.names_target);
+        let is_strict = (text_ids || !self.reader.slots.carried.is_empty() || (self.is_named && !blanks))
+            && !(blanks && self.names_target);
         is_strict.then_some(self.width.max(self.slots.len()))
     }
 
@@ -258,7 +259,13 @@ impl Grammar {
     /// A row that fails leaves no trace.
     fn push(&self, row: &[u8], rows: &mut Rows, make_room: &mut MakeRoom) -> Result<(), Stop> {
         let (row, attributes) = split_attributes(self.dialect, row);
-        let mut cells = [Value::Null; MOST_WANTED];
+        // Only a row that carries its other cells needs an allocation.
+        let mut few = [Value::Null; MOST_WANTED];
+        let mut many = Vec::new();
+        let cells = few.get_mut(..self.reader.wanted.len()).unwrap_or_else(|| {
+            many.resize(self.reader.wanted.len(), Value::Null);
+            &mut many
+        });
         let (mut found, mut filled) = (0, 0);
         for cell in self.dialect.split(row) {
             let cell = cell.map_err(|BadQuote| Stop::Quote)?;
@@ -276,7 +283,6 @@ impl Grammar {
         if filled == 0 {
             return Ok(());
         }
-        let cells = &mut cells[..self.reader.wanted.len()];
         self.check_length(found, filled, cells)?;
         for (cell, bound) in cells.iter_mut().zip(self.bounds.into_iter().flatten()) {
             *cell = numbered(*cell, bound)?;
@@ -323,7 +329,8 @@ impl Grammar {
     #[inline]
     fn check_length(&self, found: usize, filled: usize, cells: &[Value]) -> Result<(), Fault> {
         if found < self.slots.len() {
-            let roles = self.reader.slots.roles().map(|(role, _)| role).collect::<Vec<_>>().join(", ");
+            let carried = self.reader.slots.carried.first().map(|_| "other cells");
+            let roles = self.reader.slots.roles().map(|(role, _)| role).chain(carried).collect::<Vec<_>>().join(", ");
             let plural = if found == 1 { "" } else { "s" };
             return Err(Fault::new(
                 format!("found {found} column{plural}, expected {} ({roles})", self.slots.len()),

@@ -75,7 +75,9 @@ pub fn read(mut source: Source, mut shape: Shape, workspace: &mut Workspace, fee
         return Err(feed.refuse(1, format!("the row has over {MOST_COLUMNS} columns; keep those that are needed")));
     }
     let key = attribute_key(&sample, options);
-    let options = &InputOptions { weight: options.weight.clone().filter(|_| key.is_none()), ..options.clone() };
+    let id =
+        options.id.clone().filter(|id| !options.shares_id || sample.width() > 1 || heads(id, &sample.names(first)));
+    let options = &InputOptions { weight: options.weight.clone().filter(|_| key.is_none()), id, ..options.clone() };
     let Some((opening, top)) = open(&sample, &preamble, options, feed)? else { return Ok(()) };
 
     let place = feed.place(opening.header.or(opening.body.first()).unwrap_or(first).start.1 + 1);
@@ -133,6 +135,11 @@ pub fn read(mut source: Source, mut shape: Shape, workspace: &mut Workspace, fee
         return read_lists(source, &grammar, workspace, feed);
     }
     text::read(source, &grammar, workspace, feed, |feed, rows| feed.deliver(rows))
+}
+
+/// Whether the only column has the chosen name.
+fn heads(choice: &ColumnChoice, names: &[String]) -> bool {
+    matches!((choice, names), (ColumnChoice::Name(chosen), [name]) if chosen.to_lowercase() == name.to_lowercase())
 }
 
 /// A name given for the weight may be a key of NetworkX's, and not a column.
