@@ -19,7 +19,7 @@ fn a_path_comes_from_the_root_by_the_smallest_parents() {
     let place = roads();
     let path = "vertex\tdepth\tparent\nann\t0\t\nbob\t1\tann\ndi\t2\tbob\ned\t3\tdi\n";
     assert_eq!(place.run("exec bfs --root ann --to ed"), path);
-    assert!(place.run("exec sssp --root ann --to ed").ends_with("\ned\t3.5\tdi\n"));
+    assert!(place.run("exec sssp --root ann --to ed").ends_with("\ned\t3.5\tdi\t0.5\n"));
     assert!(place.run("exec bfs --root ann --parents").ends_with("\nfay\t\t\n"));
 
     let none = place.call("exec bfs --root ann --to fay");

@@ -161,7 +161,7 @@ fn a_frontier_that_spills_can_be_used_again() {
     fs::write(place.0.path().join("g.wel"), to_sink.collect::<String>()).unwrap();
     place.run("partition g.wel --partitions 1 --force");
     for threads in [2, 32] {
-        assert!(place.run(&format!("exec sssp --root 0 --to 1 --mem 64M --threads {threads}")).ends_with("\t2\n"));
+        assert!(place.run(&format!("exec sssp --root 0 --to 1 --mem 64M --threads {threads}")).ends_with("\t2\t1.0\n"));
     }
 }
 

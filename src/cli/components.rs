@@ -133,6 +133,7 @@ mod tests {
 
     use super::*;
     use crate::tests::cases::{Case, Id, for_seeds, resources};
+    use crate::tests::clusters;
     use crate::{Output, Rows};
 
     /// Each vertex's smallest neighbour's label, until nothing changes.
@@ -167,6 +168,22 @@ mod tests {
             assert_eq!(String::from_utf8(text).unwrap(), format!("vertex\tcomponent\n{rows}"));
             let roots = labels.iter().filter(|(vertex, label)| vertex == label).count();
             assert_eq!((components.labels[0].components, components.rows), (roots as u64, case.edges.len() as u64));
+        });
+    }
+
+    #[test]
+    fn thresholds_limits_and_subgraphs_without_a_store_agree_with_their_naive_twins() {
+        for_seeds(50, |rng| {
+            let case = clusters::weighted_case(rng);
+            let (members, file) = clusters::random_members(&case, rng);
+            let only = rng.bool().then(|| file.into());
+            let vertices = if only.is_some() { members } else { case.plain().vertices };
+            let (options, expected) = clusters::random_cuts(&vertices, &clusters::edges_among(&case, &vertices), rng);
+            let (input, reading) = case.input();
+            let context = Context::new(&resources(rng), case.dir.path()).unwrap();
+            let request = Request { inputs: &[input], reading, only, options };
+            let mut components = Components::of(&context, request.read(&context).unwrap(), &request.options).unwrap();
+            assert_eq!(clusters::lines_of(|output| output.write_results(components.contents(), Rows::All)), expected);
         });
     }
 }

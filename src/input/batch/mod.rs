@@ -44,6 +44,10 @@ pub trait Columnar: Send {
 
 /// Shows `column` the first rows that `next` gives.
 pub fn sample(column: &mut Column, mut next: impl FnMut() -> Option<Cells>) {
+    // Its integers would pass for ids.
+    if column.declared == Declared::Time {
+        return;
+    }
     let mut rows = 0;
     while rows < SAMPLE_ROWS {
         let Some(mut cells) = next() else { return };

@@ -41,7 +41,7 @@ pub fn choose(columns: &[Column], roles: &Columns) -> (Vec<usize>, Option<String
     };
     let holds = |at: usize| match columns[at].declared {
         _ if columns[at].is_list => Some("lists"),
-        Declared::Time => Some("times"),
+        Declared::Time if columns[at].clock.is_none() => Some("times of an unusual type"),
         Declared::Other(what) => Some(what),
         _ => None,
     };

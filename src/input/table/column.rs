@@ -1,6 +1,7 @@
 //! What a format knows of one column before its rows are read.
 
 use super::Value;
+use super::clock::Clock;
 
 /// Enough that titles and a few bad lines are outvoted.
 pub const SAMPLE_ROWS: usize = 100;
@@ -31,6 +32,8 @@ pub struct Column {
     /// Empty if the file gives none.
     pub name: String,
     pub declared: Declared,
+    /// For times that can be read, as integers: what those count.
+    pub clock: Option<Clock>,
     pub is_list: bool,
     /// pandas wrote it from a frame's index.
     pub is_index: bool,

@@ -8,6 +8,7 @@
 //! draws a warning, which names the option for the other. Where it favours none, the reading stops.
 
 pub mod carried;
+mod clock;
 mod column;
 mod decision;
 mod ends;
@@ -25,6 +26,8 @@ mod typed;
 mod value;
 mod watch;
 
+#[cfg(any(feature = "arrow", feature = "parquet"))]
+pub use clock::Clock;
 pub use column::{Column, Declared, SAMPLE_ROWS};
 pub use parts::{Parts, is_about_vertices, put_header_first};
 pub use record::RowReader;

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::carried::{self, LONGEST_RECORD_BYTES};
+use super::clock::Clock;
 use super::decision::Decision;
 use super::hazards::is_directed;
 use super::roles::{Columns, MOST_PARTS};
@@ -59,6 +60,8 @@ pub struct RowReader {
     folders: Vec<Vec<u8>>,
     /// What messages call each place.
     labels: Vec<String>,
+    /// For each place, if rows carry cells.
+    clocks: Vec<Option<Clock>>,
     directed: bool,
     /// Empty unless missing values are declared.
     nulls: Vec<Vec<u8>>,
@@ -78,6 +81,7 @@ impl RowReader {
             folders: Vec::new(),
             labels: wanted.iter().map(|column| format!("column {}", column + 1)).collect(),
             wanted,
+            clocks: Vec::new(),
             directed: true,
             nulls: Vec::new(),
             default_value: None,
@@ -113,6 +117,7 @@ impl RowReader {
             slots,
             folders: folders.iter().map(|&at| columns[at].sample[0].clone()).collect(),
             labels: used.iter().map(label).collect(),
+            clocks: used.iter().map(|&at| columns[at].clock).collect(),
             directed: decision.directed,
             nulls: options.nulls.iter().map(|mark| mark.clone().into_bytes()).collect(),
             default_value: options.default_value.filter(|_| table == Table::Values),
@@ -206,6 +211,11 @@ impl RowReader {
         rows.push_carried(line, |out, start| {
             self.slots.carried.iter().try_for_each(|&slot| {
                 let value = Some(self.cell(slot, cells)).filter(|&value| !self.is_null(value)).unwrap_or(Value::Null);
+                let time = match (value, self.clocks[slot]) {
+                    (Value::Integer(count), Some(clock)) => Some(clock.spell(count)),
+                    _ => None,
+                };
+                let value = time.as_ref().map_or(value, |text| Value::Text(text.as_bytes()));
                 let is_typed = self.is_typed && slot < self.wanted.len();
                 carried::pack(value, is_typed, self.spelling.guess_encoding, out)
                     .map_err(|why| Fault::new(format!("{} {why}", self.labels[slot]), ""))?;

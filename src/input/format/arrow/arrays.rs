@@ -4,15 +4,16 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
-    Decimal32Type, Decimal64Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type,
+    Date32Type, Decimal32Type, Decimal64Type, Decimal128Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type,
+    Int64Type, TimestampMicrosecondType, TimestampMillisecondType, TimestampNanosecondType, TimestampSecondType,
     UInt8Type, UInt16Type, UInt32Type, UInt64Type,
 };
 use arrow_array::{Array, ArrayRef, ArrowPrimitiveType};
-use arrow_schema::{DataType, Field};
+use arrow_schema::{DataType, Field, TimeUnit};
 
 use crate::input::batch::{Cells, Kind, mark, span};
 use crate::input::memory::{Lease, Pool};
-use crate::input::table::{Column, Declared};
+use crate::input::table::{Clock, Column, Declared};
 
 /// The extension type that says sixteen bytes are a UUID.
 const UUID: &str = "arrow.uuid";
@@ -56,6 +57,19 @@ pub fn describe(field: &Field) -> Column {
         _ => Declared::Other("an unusual type"),
     };
     let mut column = Column::new(field.name(), declared);
+    column.clock = match data_type {
+        Date32 => Some(Clock::Days),
+        Timestamp(unit, zone) => {
+            let digits = match unit {
+                TimeUnit::Second => 0,
+                TimeUnit::Millisecond => 3,
+                TimeUnit::Microsecond => 6,
+                TimeUnit::Nanosecond => 9,
+            };
+            Some(Clock::Ticks { digits, is_utc: zone.is_some() })
+        }
+        _ => None,
+    };
     column.is_list = element(field.data_type()).is_some();
     column
 }
@@ -205,6 +219,13 @@ pub fn cells(array: &ArrayRef, is_uuid: bool, pool: &Pool, most_bytes: usize) ->
             bytes = Some(slots.copy(pool, most_bytes, |index| digits.value(index).to_be_bytes())?);
             Kind::WideDecimal { scale: scale.into() }
         }
+        DataType::Date32 => looked_up!(Kind::Signed, Date32Type, |days| days as u64),
+        DataType::Timestamp(unit, _) => match unit {
+            TimeUnit::Second => looked_up!(Kind::Signed, TimestampSecondType, i64::cast_unsigned),
+            TimeUnit::Millisecond => looked_up!(Kind::Signed, TimestampMillisecondType, i64::cast_unsigned),
+            TimeUnit::Microsecond => looked_up!(Kind::Signed, TimestampMicrosecondType, i64::cast_unsigned),
+            TimeUnit::Nanosecond => looked_up!(Kind::Signed, TimestampNanosecondType, i64::cast_unsigned),
+        },
         DataType::Utf8 => copied!(Kind::Text, array.as_string::<i32>()),
         DataType::LargeUtf8 => copied!(Kind::Text, array.as_string::<i64>()),
         DataType::Utf8View => copied!(Kind::Text, array.as_string_view()),

@@ -1,10 +1,10 @@
 //! What a column is called, what it holds, and how its pages spell that.
 
-use parquet::basic::{ConvertedType, LogicalType, Repetition, Type};
+use parquet::basic::{ConvertedType, LogicalType, Repetition, TimeUnit, Type};
 use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor};
 
 use crate::input::batch::Kind;
-use crate::input::table::{Column, Declared};
+use crate::input::table::{Clock, Column, Declared};
 
 #[derive(Clone, Copy)]
 pub struct Layout {
@@ -23,6 +23,8 @@ pub fn describe(schema: &SchemaDescriptor, index: usize) -> (Column, Option<Layo
     let leaf = schema.column(index);
     let (declared, kind) = meaning(&leaf);
     let mut column = Column::new(name(schema, index), declared);
+    column.clock = clock(&leaf);
+    let kind = kind.or(column.clock.and(Some(Kind::Signed)));
     column.is_list = leaf.max_rep_level() == 1;
     let width = match leaf.physical_type() {
         Type::BOOLEAN | Type::BYTE_ARRAY => 0,
@@ -63,6 +65,22 @@ fn name(schema: &SchemaDescriptor, index: usize) -> String {
         node = child;
     }
     parts.join(".")
+}
+
+fn clock(leaf: &ColumnDescriptor) -> Option<Clock> {
+    let ticks = |digits, is_utc| Some(Clock::Ticks { digits, is_utc });
+    match (leaf.physical_type(), leaf.logical_type_ref(), leaf.converted_type()) {
+        _ if leaf.max_rep_level() > 0 => None,
+        (Type::INT32, Some(LogicalType::Date), _) | (Type::INT32, _, ConvertedType::DATE) => Some(Clock::Days),
+        (Type::INT64, Some(LogicalType::Timestamp(stamp)), _) => match stamp.unit {
+            TimeUnit::MILLIS => ticks(3, stamp.is_adjusted_to_u_t_c),
+            TimeUnit::MICROS => ticks(6, stamp.is_adjusted_to_u_t_c),
+            TimeUnit::NANOS => ticks(9, stamp.is_adjusted_to_u_t_c),
+        },
+        (Type::INT64, _, ConvertedType::TIMESTAMP_MILLIS) => ticks(3, true),
+        (Type::INT64, _, ConvertedType::TIMESTAMP_MICROS) => ticks(6, true),
+        _ => None,
+    }
 }
 
 fn meaning(leaf: &ColumnDescriptor) -> (Declared, Option<Kind>) {
