@@ -60,9 +60,10 @@ pub use ids::Ordinal;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use input::fuzzing;
-pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side};
+pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side, TableFile};
 pub use library::{
-    DegreeOptions, KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions,
+    DegreeOptions, KcoreOptions, LccOptions, MsfOptions, SccOptions, SearchOptions, SpmvOptions, SubgraphOptions,
+    TrianglesOptions, WccOptions,
 };
 pub use output::{FromValue, Output, Rows, Value};
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};

@@ -20,6 +20,7 @@ mod lcc;
 mod leiden;
 mod mis;
 mod modularity;
+pub(crate) mod nearest;
 mod pagerank;
 mod parents;
 mod path_counts;
@@ -35,7 +36,7 @@ mod wcc;
 
 pub use als::{AlsOptions, Factors, als};
 pub use betweenness::{Betweenness, BetweennessOptions, Estimate, betweenness};
-pub use bfs::{Depths, UNREACHED, bfs};
+pub use bfs::{Depths, UNREACHED, bfs, bfs_from};
 pub use bp::{Beliefs, BpOptions, bp};
 pub use cdlp::{CdlpOptions, Labels, cdlp};
 pub use convergence::Stop;
@@ -52,8 +53,10 @@ pub use parents::{NO_PARENT, TreeNode, parents};
 pub use programs::*;
 pub use scc::scc;
 pub use spmv::spmv;
-pub use sssp::{Distances, sssp};
+pub(crate) use sssp::check_weights as check_distances;
+pub use sssp::{Distances, sssp, sssp_from};
 pub use triangles::{TriangleCounts, triangles};
+pub(crate) use wcc::wcc_within;
 pub use wcc::{Groups, wcc};
 
 /// On a graph of up to this many edges, one thread is done before rounds on all threads would pay.

@@ -7,15 +7,16 @@ use crate::{Ordinal, Result};
 /// add up, and a self-loop adds two to its vertex's degree.
 pub fn modularity(graph: &Graph, labels: &VertexArray<Ordinal>) -> Result<(f64, u64)> {
     let mut degrees = graph.array(0u64)?;
-    let [inside, total] = graph.neighbours(labels, &mut degrees, |neighbours, degree, [inside, total]: &mut [u64; 2]| {
-        let own = neighbours.value();
-        neighbours.for_each(|neighbour| {
-            *degree += 1;
-            *inside += u64::from(neighbour.value == own);
+    let [inside, total] =
+        graph.neighbours(labels, &mut degrees, |neighbours, degree, [inside, total]: &mut [u64; 2]| {
+            let own = neighbours.value();
+            neighbours.for_each(|neighbour| {
+                *degree += 1;
+                *inside += u64::from(neighbour.value == own);
+            })?;
+            *total += *degree;
+            Ok(())
         })?;
-        *total += *degree;
-        Ok(())
-    })?;
     // A community's squared degree is the sum, over its members, of its degree times theirs.
     let mut products = graph.map(&degrees, |&degree| degree as f64)?;
     let count = graph.reduce_by_key(labels, &mut products, |a, b| a + b)?;

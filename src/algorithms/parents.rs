@@ -15,7 +15,7 @@ use crate::{Ordinal, Result};
 pub const NO_PARENT: Ordinal = Ordinal(u64::MAX);
 
 /// Set in the sender of an offer that came along a flat edge, which then loses to any other of its length.
-const FLAT: u64 = 1 << 63;
+pub(super) const FLAT: u64 = 1 << 63;
 
 /// A vertex in the tree that [`parents`] finds.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

@@ -4,11 +4,15 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::catalogue::Algorithm::{self, Bfs, Bp, Pagerank, Sssp};
-use crate::algorithms::{AlsOptions, BpOptions, CdlpOptions};
+use super::catalogue::Algorithm::{self, *};
+use crate::algorithms::{
+    AlsOptions, BetweennessOptions, BpOptions, CdlpOptions, HarmonicOptions, HitsOptions, LeidenOptions, MisOptions,
+};
+use crate::library::MOST_ALS_ROOM;
 use crate::operators::NumbersFile;
 use crate::{
     Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
+    TableFile, WalkOptions, WccOptions,
 };
 
 #[derive(Args)]
@@ -18,6 +22,10 @@ pub struct Arguments {
     pub algorithm: Algorithm,
     #[arg(long, value_name = "ID", allow_negative_numbers = true)]
     pub root: Option<String>,
+    #[arg(long, value_name = "FILE", conflicts_with = "root")]
+    pub roots: Option<PathBuf>,
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    limit: Option<f64>,
     #[arg(long, value_enum, value_name = "SIDE", requires = "root")]
     pub root_side: Option<Side>,
     #[arg(long)]
@@ -58,16 +66,49 @@ pub struct Arguments {
     priors: Option<PathBuf>,
     #[arg(long, value_name = "X")]
     agreement: Option<f64>,
+    #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
+    thresholds: Vec<String>,
+    #[arg(long, value_name = "N")]
+    max_size: Option<u64>,
+    #[arg(long)]
+    pub maximum: bool,
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    resolution: Option<f64>,
+    #[arg(long, value_name = "N")]
+    samples: Option<u64>,
+    #[arg(long, value_name = "N")]
+    registers: Option<usize>,
+    #[arg(long)]
+    exact: bool,
+    #[arg(long, value_name = "N")]
+    length: Option<u64>,
+    #[arg(long, value_name = "N")]
+    per_vertex: Option<u64>,
 }
 
 impl Arguments {
+    /// Wrong options are refused before an import.
     pub fn check(&self) -> Result<()> {
         let problem = match self.algorithm {
-            Bfs | Sssp if self.root.is_none() => "this algorithm starts from a vertex; pass --root ID",
-            Bp if self.priors.is_none() => "bp spreads what is known of some vertices; pass --priors FILE",
-            Pagerank if self.iterations.and(self.tolerance).is_some() => {
-                "--iterations and --tolerance both end pagerank; pass one"
+            Bfs | Sssp if self.root.is_none() && self.roots.is_none() => {
+                "this algorithm starts from a vertex; pass --root ID, or --roots FILE"
             }
+            Bp if self.priors.is_none() => "bp spreads what is known of some vertices; pass --priors FILE",
+            Pagerank | Hits if self.iterations.and(self.tolerance).is_some() => {
+                &format!("--iterations and --tolerance both end {}; pass one", self.algorithm.name())
+            }
+            Betweenness if self.exact && self.samples.is_some() => "--exact takes no --samples; pass one",
+            Harmonic if self.exact && self.registers.is_some() => "--exact takes no --registers; pass one",
+            Bfs | Sssp => return self.search_options(None, &Default::default()).check(),
+            Pagerank => return self.pagerank_options(&Default::default()).check(),
+            Als => return self.als().check(MOST_ALS_ROOM),
+            Bp => return self.bp().check(),
+            Wcc => return self.wcc().check(),
+            Leiden => return self.leiden().check(),
+            Hits => return self.hits().check(),
+            Betweenness => return self.betweenness().check(),
+            Harmonic => return self.harmonic().check(),
+            Walks => return self.walks().check(),
             _ => return Ok(()),
         };
         Err(Error::invalid(problem))
@@ -87,9 +128,17 @@ impl Arguments {
         values.into_iter().chain(earlier).collect()
     }
 
-    pub fn search_options(&self, root: Ordinal) -> SearchOptions {
-        let parents = self.parents || self.to.is_some();
-        SearchOptions::from_vertex(root).parents(parents).direction(self.direction.unwrap_or_default())
+    /// `input` says how it is read.
+    pub fn roots(&self, input: &InputOptions) -> Option<TableFile> {
+        self.roots.as_ref().map(|path| TableFile::new(path).input(input.clone()))
+    }
+
+    /// `root` is the vertex of `--root`.
+    pub fn search_options(&self, root: Option<Ordinal>, input: &InputOptions) -> SearchOptions {
+        let from_root = || SearchOptions::from_vertex(root.unwrap_or(Ordinal(0)));
+        let options = self.roots(input).map_or_else(from_root, SearchOptions::from_roots);
+        let options = options.parents(self.parents || self.to.is_some()).direction(self.direction.unwrap_or_default());
+        self.limit.into_iter().fold(options, SearchOptions::limit)
     }
 
     /// `input` says how the file of `--personalize` is read, or without one, that of `--warm-start`.
@@ -117,8 +166,45 @@ impl Arguments {
         self.vector.iter().fold(options, |options, path| options.vector(NumbersFile::new(path).input(input.clone())))
     }
 
+    pub fn wcc(&self) -> WccOptions {
+        WccOptions::new().thresholds(&self.thresholds).max_size(self.max_size)
+    }
+
     pub fn cdlp(&self) -> CdlpOptions {
         self.iterations.into_iter().fold(CdlpOptions::new(), CdlpOptions::iterations)
+    }
+
+    pub fn leiden(&self) -> LeidenOptions {
+        let mut options = LeidenOptions::new().weighted(self.weighted);
+        options = self.resolution.into_iter().fold(options, LeidenOptions::resolution);
+        options = self.iterations.into_iter().fold(options, LeidenOptions::iterations);
+        self.seed.into_iter().fold(options, LeidenOptions::seed)
+    }
+
+    pub fn hits(&self) -> HitsOptions {
+        let options = self.iterations.into_iter().fold(HitsOptions::new(), HitsOptions::iterations);
+        self.tolerance.into_iter().fold(options, HitsOptions::tolerance)
+    }
+
+    pub fn betweenness(&self) -> BetweennessOptions {
+        let options = self.samples.into_iter().fold(BetweennessOptions::new(), BetweennessOptions::samples);
+        self.seed.into_iter().fold(options.exact(self.exact), BetweennessOptions::seed)
+    }
+
+    pub fn harmonic(&self) -> HarmonicOptions {
+        let options = self.registers.into_iter().fold(HarmonicOptions::new(), HarmonicOptions::registers);
+        self.seed.into_iter().fold(options.exact(self.exact), HarmonicOptions::seed)
+    }
+
+    pub fn mis(&self) -> MisOptions {
+        self.seed.into_iter().fold(MisOptions::new(), MisOptions::seed)
+    }
+
+    pub fn walks(&self) -> WalkOptions {
+        let mut options = WalkOptions::new().weighted(self.weighted);
+        options = self.length.into_iter().fold(options, WalkOptions::length);
+        options = self.per_vertex.into_iter().fold(options, WalkOptions::per_vertex);
+        self.seed.into_iter().fold(options, WalkOptions::seed)
     }
 
     /// `bp` has been refused without the file.

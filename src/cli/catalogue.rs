@@ -19,6 +19,14 @@ pub enum Algorithm {
     Kcore,
     Als,
     Bp,
+    Msf,
+    Leiden,
+    Degree,
+    Hits,
+    Betweenness,
+    Harmonic,
+    Mis,
+    Walks,
 }
 
 pub struct Entry {
@@ -44,9 +52,11 @@ const DIRECTION: (&str, &str) = ("direction", "Which way edges are followed [def
 const WEIGHTED: (&str, &str) = ("weighted", "An edge of weight w counts as w edges");
 
 const PATH_OPTIONS: &[(&str, &str)] = &[
-    ("root", "The id to start from (required)"),
+    ("root", "The id to start from; this or --roots is required"),
+    ("roots", "Start from the nearest of the ids in this file, and name it in a column"),
+    ("limit", "Leave what is farther than this unreached"),
     ("parents", "Add each vertex's parent on a shortest path, the smallest id among equals"),
-    ("to", "Write only one shortest path, from --root to this id"),
+    ("to", "Write only one shortest path, from the root to this id"),
     DIRECTION,
     ("root_side", "The side of --root in a bipartite graph [default: source, if it has the id]"),
     ("to_side", "The same for --to"),
@@ -69,9 +79,22 @@ impl Algorithm {
             },
             Self::Wcc => Entry {
                 about: "Weakly connected components, each named by its smallest id",
-                example: "matches.csv --weight score --min-weight 0.9 -o clusters.csv",
+                options: &[
+                    ("thresholds", "A column of components for each of these least weights, such as 0.5,0.9"),
+                    ("max_size", "A larger component loses its lightest edges, until each of its parts fits"),
+                ],
+                example: "matches.csv --weight score --thresholds 0.8,0.95 --with records.csv -o clusters.csv",
                 labels: true,
                 checkpoints: false,
+                ..USUAL
+            },
+            Self::Msf => Entry {
+                about: "The edges of a minimum spanning forest",
+                options: &[("maximum", "The heaviest forest, and not the lightest")],
+                example: "roads.csv --weight km -o forest.csv",
+                by_vertex: false,
+                checkpoints: false,
+                cluster: false,
                 ..USUAL
             },
             Self::Scc => Entry {
@@ -108,6 +131,79 @@ impl Algorithm {
                 options: &[("iterations", "Run at most this many iterations [default: 10]")],
                 example: "friends.csv --undirected -o communities.csv",
                 labels: true,
+                cluster: false,
+                ..USUAL
+            },
+            Self::Leiden => Entry {
+                about: "Connected communities of high modularity, each named by its smallest id",
+                options: &[
+                    ("resolution", "A larger one gives smaller communities [default: 1]"),
+                    WEIGHTED,
+                    ("iterations", "Go through all levels this many times [default: 2]"),
+                    ("seed", "Chooses the order of the vertices [default: 1]"),
+                ],
+                example: "friends.csv --undirected --sizes -o communities.csv",
+                labels: true,
+                cluster: false,
+                ..USUAL
+            },
+            Self::Degree => Entry {
+                about: "The edges into and out of each vertex",
+                options: &[("weighted", "Sum the weights of the edges")],
+                example: "links.tsv --top 10",
+                checkpoints: false,
+                ..USUAL
+            },
+            Self::Hits => Entry {
+                about: "Hub and authority scores",
+                options: &[
+                    ("iterations", "Run exactly this many iterations"),
+                    ("tolerance", "Stop when the L1 change of each vector is below this [default: 1e-8]"),
+                ],
+                example: "links.tsv -o scores.csv",
+                ..USUAL
+            },
+            Self::Betweenness => Entry {
+                about: "The shortest paths through each vertex, from a sample of sources",
+                options: &[
+                    ("samples", "The sources to search from; the result is scaled to all [default: 256]"),
+                    ("exact", "Search from every vertex"),
+                    ("seed", "Chooses the sources [default: 1]"),
+                ],
+                example: "friends.csv --undirected --top 20",
+                ..USUAL
+            },
+            Self::Harmonic => Entry {
+                about: "The sum of 1 / hops from every other vertex, by HyperBall",
+                options: &[
+                    (
+                        "registers",
+                        "The bytes of each vertex's counter; four times as many halve the error [default: 64]",
+                    ),
+                    ("exact", "Search from every vertex"),
+                    ("seed", "Chooses the counters' hash function [default: 1]"),
+                ],
+                example: "links.tsv --top 20",
+                ..USUAL
+            },
+            Self::Mis => Entry {
+                about: "A maximal independent set: no two members are neighbours",
+                options: &[("seed", "Chooses the set [default: 1]")],
+                example: "conflicts.csv -o members.csv",
+                ..USUAL
+            },
+            Self::Walks => Entry {
+                about: "Random walks, a row for each step",
+                options: &[
+                    ("length", "The steps of a walk after its start [default: 80]"),
+                    ("per_vertex", "The walks from each vertex [default: 10]"),
+                    ("roots", "Start only from the ids in this file"),
+                    ("weighted", "Choose each edge in proportion to its weight"),
+                    ("seed", "Chooses the walks [default: 1]"),
+                ],
+                example: "friends.csv --undirected --length 40 -o walks.parquet",
+                by_vertex: false,
+                checkpoints: false,
                 cluster: false,
                 ..USUAL
             },

@@ -5,7 +5,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Make arrays and sets | [`Graph::array`], [`Graph::array_from`], [`Graph::read_numbers`], [`Graph::all`], [`Graph::set_of`] |
+//! | Make arrays and sets | [`Graph::array`], [`Graph::array_from`], [`Graph::read_numbers`], [`Graph::all`], [`Graph::set_of`], [`Graph::read_set`] |
 //! | Send along edges | [`Graph::edge_map`], with an [`EdgeFunction`] |
 //! | Visit vertices | [`Graph::vertex_map`], [`Graph::select`], [`Graph::reduce`], [`Graph::map`], [`Graph::zip`] |
 //! | Visit neighbours | [`Graph::neighbours`], [`Graph::neighbour_rounds`], [`Graph::sliding_windows`], [`Graph::count_triangles`] |

@@ -3,7 +3,7 @@
 use crate::algorithms::{self, BetweennessOptions, HarmonicOptions, HitsOptions, LeidenOptions, MisOptions, builders};
 use crate::operators::{Graph, JobOptions, WalkOptions};
 use crate::runtime::setting::setting;
-use crate::{Answer, Cell, Result, Store};
+use crate::{Answer, Cell, Result, Store, TableFile};
 
 /// The options of [`Store::degree`].
 #[derive(Clone, Debug, Default)]
@@ -31,6 +31,14 @@ super::on_store! {
     mis(MisOptions);
     /// Random walks, in the columns `walk`, `step` and `vertex`. They are made as the answer is read.
     walks(WalkOptions);
+}
+
+impl Store {
+    /// [`Store::walks`] from only the ids in this file.
+    pub fn walks_from(&self, roots: impl Into<TableFile>, options: &WalkOptions) -> Result<Answer> {
+        let roots = roots.into();
+        self.compute(&JobOptions::new(), |graph| graph.walks_from(roots, options))
+    }
 }
 
 impl Graph {
@@ -104,9 +112,14 @@ impl Graph {
 
     /// As [`Store::walks`].
     pub fn walks(&self, options: &WalkOptions) -> Result<Answer> {
-        options.check()?;
         algorithms::check_weighted(self, options.is_weighted())?;
         self.random_walks(&self.all(), options)
+    }
+
+    /// As [`Store::walks_from`].
+    pub fn walks_from(&self, roots: impl Into<TableFile>, options: &WalkOptions) -> Result<Answer> {
+        algorithms::check_weighted(self, options.is_weighted())?;
+        self.random_walks(&self.read_set(&roots.into())?, options)
     }
 }
 

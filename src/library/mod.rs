@@ -2,13 +2,17 @@
 
 mod algorithms;
 mod analyses;
+mod clusters;
 mod open;
 mod options;
+mod search;
 
 #[cfg(feature = "cli")]
 pub(crate) use algorithms::MOST_ALS_ROOM;
 pub use analyses::DegreeOptions;
-pub use options::{KcoreOptions, LccOptions, SccOptions, SearchOptions, SpmvOptions, TrianglesOptions, WccOptions};
+pub use clusters::{MsfOptions, SubgraphOptions, WccOptions};
+pub use options::{KcoreOptions, LccOptions, SccOptions, SpmvOptions, TrianglesOptions};
+pub use search::SearchOptions;
 
 /// Gives `Store` a method for each of `Graph`'s.
 macro_rules! on_store {

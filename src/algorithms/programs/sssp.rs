@@ -74,15 +74,15 @@ impl Program for Sssp {
     }
 
     fn along(&self, distance: f64, weight: f64) -> f64 {
-        Relax.along(distance, weight)
+        Relax::UNLIMITED.along(distance, weight)
     }
 
     fn combine(&self, a: f64, b: f64) -> f64 {
-        Relax.combine(a, b)
+        Relax::UNLIMITED.combine(a, b)
     }
 
     fn apply(&self, distance: &mut f64, offer: f64, reached: &mut u64) -> bool {
-        Relax.apply(distance, offer, reached)
+        Relax::UNLIMITED.apply(distance, offer, reached)
     }
 
     fn priority(&self, distance: f64) -> f64 {

@@ -110,10 +110,14 @@ impl Graph {
         }
     }
 
-    /// Whether it is directed pairs of 32-bit ids, which can be turned into what any peer reads.
-    pub fn is_plain_pairs(&self) -> bool {
+    pub fn is_bin32(&self) -> bool {
         let is_bin32 = |path: &PathBuf| path.extension().is_some_and(|end| end == "bin32") && !path.is_dir();
-        !self.undirected && self.path.as_ref().map_or(self.format() == Format::Bin32, is_bin32)
+        self.path.as_ref().map_or(self.format() == Format::Bin32, is_bin32)
+    }
+
+    /// Whether it is directed pairs of 32-bit ids, which can be turned into what most peers read.
+    pub fn is_plain_pairs(&self) -> bool {
+        !self.undirected && self.is_bin32()
     }
 
     pub fn describe(&self) -> String {
@@ -178,7 +182,12 @@ pub enum Algorithm {
     Lcc,
     Kcore,
     Scc,
+    Leiden,
+    Betweenness,
 }
+
+/// The sources that betweenness is timed with.
+pub const SAMPLES: u32 = 64;
 
 impl Algorithm {
     /// Whether `iterations` applies.
@@ -187,7 +196,10 @@ impl Algorithm {
     }
 
     pub fn has_floats(self) -> bool {
-        matches!(self, Self::Sssp | Self::Pagerank | Self::PagerankAsynchronous | Self::Spmv | Self::Lcc)
+        matches!(
+            self,
+            Self::Sssp | Self::Pagerank | Self::PagerankAsynchronous | Self::Spmv | Self::Lcc | Self::Betweenness
+        )
     }
 }
 
@@ -207,6 +219,8 @@ pub enum Peer {
     GraphChi,
     /// `tools/polars_scipy.py`.
     Script,
+    /// `tools/networkit_leiden.py`.
+    NetworKit,
 }
 
 /// How configs and flags spell a variant of an enum.

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use clap::ValueEnum;
 
-use super::config::{Algorithm, Graph, VERTEX, word};
+use super::config::{Algorithm, Graph, SAMPLES, VERTEX, word};
 use super::plan::{Case, Setting, Shape};
 use super::process::{self, Sample, Split};
 use crate::cli::generate::Recipe;
@@ -112,6 +112,7 @@ impl Vpart {
         command.arg("--stats").arg(&path);
         command.args(match algorithm {
             Algorithm::Bfs | Algorithm::Sssp => Some(format!("--root={}", case.graph.root)),
+            Algorithm::Betweenness => Some(format!("--samples={SAMPLES}")),
             _ => algorithm.iterates().then(|| format!("--iterations={}", case.iterations)),
         });
         match results {

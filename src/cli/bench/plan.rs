@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::config::{Algorithm, Experiment, GRID, Graph, Input, Peer, VERTEX, Work, word};
+use super::config::{Algorithm, Experiment, GRID, Graph, Input, Peer, SAMPLES, VERTEX, Work, word};
 use super::machine;
 use crate::cli::generate::Kind;
 use crate::{IoMode, Partitioner, Resources};
@@ -53,10 +53,16 @@ impl Peer {
             Self::Gap => "GAP",
             Self::GraphChi => "GraphChi",
             Self::Script => "Polars+SciPy",
+            Self::NetworKit => "NetworKit",
         }
     }
 
-    /// The programs in its directory that a task takes. The script has none: its path is that of a Python.
+    /// Whether its path is that of a Python, and not of a directory of programs.
+    pub fn is_python(self) -> bool {
+        matches!(self, Self::Script | Self::NetworKit)
+    }
+
+    /// The programs in its directory that a task takes.
     pub fn programs(self, task: Task) -> &'static [&'static str] {
         use Algorithm::*;
         match (self, task) {
@@ -69,6 +75,7 @@ impl Peer {
             (Self::Gap, Task::Run(Bfs)) => &["converter", "bfs"],
             (Self::Gap, Task::Run(Wcc)) => &["converter", "cc"],
             (Self::Gap, Task::Run(Triangles)) => &["converter", "tc"],
+            (Self::Gap, Task::Run(Betweenness)) => &["converter", "bc"],
             (Self::GraphChi, Task::Run(Pagerank | PagerankAsynchronous)) => &["pagerank"],
             (Self::GraphChi, Task::Run(Cdlp)) => &["communitydetection"],
             (Self::GraphChi, Task::Run(Triangles)) => &["trianglecounting"],
@@ -80,18 +87,32 @@ impl Peer {
     pub fn does(self, task: Task) -> bool {
         match self {
             Self::Script => matches!(task, Task::FileToAnswer(Algorithm::Wcc | Algorithm::Pagerank)),
+            Self::NetworKit => task == Task::Run(Algorithm::Leiden),
             _ => !self.programs(task).is_empty(),
         }
     }
 
     /// Whether the graph is in a form that it reads, or that can be turned into one.
     pub fn reads(self, graph: &Graph) -> bool {
-        if self == Self::Script { graph.is_table() } else { graph.is_plain_pairs() }
+        match self {
+            Self::Script => graph.is_table(),
+            Self::NetworKit => graph.undirected && graph.is_bin32(),
+            _ => graph.is_plain_pairs(),
+        }
+    }
+
+    /// The graphs that it [reads](Self::reads), in words.
+    pub fn needs(self) -> &'static str {
+        match self {
+            Self::Script => "a directed graph in a CSV or Parquet file",
+            Self::NetworKit => "an undirected graph in a bin32 file",
+            _ => "a directed graph in a bin32 file",
+        }
     }
 
     /// The edge list that it imports.
     pub fn input(self) -> Form {
-        if matches!(self, Self::GridGraph | Self::Script) { Form::Edges } else { Form::Text }
+        if self == Self::GridGraph || self.is_python() { Form::Edges } else { Form::Text }
     }
 
     /// GridGraph has no option for its threads.
@@ -222,13 +243,13 @@ impl Case {
             Contender::Vpart { .. } if self.text_input => Form::Text,
             Contender::Vpart { .. } if self.task.imports() => Form::Edges,
             Contender::Vpart { shape, .. } => Form::Store { shape: shape.clone(), build_bytes: self.build_bytes },
-            Contender::Peer { peer, .. } if self.task.imports() => peer.input(),
+            Contender::Peer { peer, .. } if self.task.imports() || peer.is_python() => peer.input(),
             &Contender::Peer { peer, .. } => {
                 let two_way = self.graph.recipe().is_some_and(|recipe| recipe.kind == Kind::Road);
                 let differs = |&algorithm: &Algorithm| match peer {
                     Peer::GridGraph => algorithm == Algorithm::Wcc && !two_way,
                     Peer::Gap => algorithm == Algorithm::Triangles,
-                    Peer::GraphChi | Peer::Script => true,
+                    Peer::GraphChi | Peer::Script | Peer::NetworKit => true,
                 };
                 Form::Peer { peer, only_for: self.task.algorithm().filter(differs) }
             }
@@ -257,6 +278,7 @@ impl Case {
         let from = if self.text_input { " from text" } else { "" };
         let name = |algorithm: Algorithm| match algorithm.iterates() {
             true => format!("{}, {} iterations", word(&algorithm), self.iterations),
+            false if algorithm == Algorithm::Betweenness => format!("betweenness, {SAMPLES} samples"),
             false => word(&algorithm),
         };
         match self.task {

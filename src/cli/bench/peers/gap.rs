@@ -1,14 +1,19 @@
-//! The GAP Benchmark Suite (Beamer, Asanović and Patterson, 2015): `converter`, `pr_spmv`, `bfs`, `cc` and `tc`.
+//! The GAP Benchmark Suite (Beamer, Asanović and Patterson, 2015): `converter`, `pr_spmv`, `bfs`, `cc`, `tc` and `bc`.
 //!
 //! It works in memory and prints only summaries. It drops repeated edges and self-loops, which changes ranks.
 
 use std::path::Path;
 
-use super::{Answer, Bfs, Case, Installed, Pagerank, Sample, Triangles, Verdict, Wcc, unsupported, word_after};
+use super::{
+    Answer, Betweenness, Bfs, Case, Installed, Pagerank, Sample, Triangles, Verdict, Wcc, unsupported, word_after,
+};
 use crate::cli::bench::answers::DAMPING;
 use crate::runtime::error::Result;
 
 const GRAPH: &str = "graph.sg";
+
+/// Of its five top vertices by sampled betweenness, this many must be high in vpart's sample too.
+const SAMPLED_LEADERS: usize = 1;
 
 /// Its verifier sums in single precision and prints five decimals.
 const RESIDUAL_SLACK: f64 = 1e-3;
@@ -29,11 +34,13 @@ pub fn check_import(peer: &Installed, printed: &str, reference: &Answer) -> Resu
 pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
     let root = case.graph.root.to_string();
     let iterations = case.iterations.to_string();
+    let samples = crate::cli::bench::config::SAMPLES.to_string();
     let (program, options): (_, &[&str]) = match reference.algorithm {
         Pagerank => ("pr_spmv", &["-v", "-i", &iterations, "-t", "0"]),
         Bfs => ("bfs", &["-v", "-r", &root]),
         Wcc => ("cc", &["-v"]),
         Triangles => ("tc", &[]),
+        Betweenness => ("bc", &["-i", &samples]),
         _ => return Err(unsupported()),
     };
     let (sample, printed) =
@@ -43,7 +50,10 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
         let text = format!("its own verifier: {outcome}");
         Ok(if outcome == "PASS" { Verdict::Agrees(text) } else { Verdict::Differs(text) })
     };
+    let leaders: Vec<u64> = printed.lines().filter_map(|line| line.split_once(':')?.0.parse().ok()).collect();
     let verdict = match reference.algorithm {
+        // It draws other sources, and one of them can lift a small vertex to the top.
+        Betweenness => reference.compare_leaders(&leaders, SAMPLED_LEADERS)?,
         Bfs => Verdict::of_counts("vertices reached", word_after(&printed, "BFS Tree has")?, reference.reached()?)
             .and(verified()?),
         Triangles => {
@@ -60,9 +70,8 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
             let residual: f64 = word_after(&printed, "Total Error:")?;
             let allowed = 2. * DAMPING.powf(case.iterations.into()) + RESIDUAL_SLACK;
             let text = format!("its own residual {residual:.1e}, allowed {allowed:.1e}");
-            let leaders: Vec<u64> = printed.lines().filter_map(|line| line.split_once(':')?.0.parse().ok()).collect();
             let converged = if residual <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) };
-            reference.compare_leaders(&leaders)?.and(converged)
+            reference.compare_leaders(&leaders, leaders.len())?.and(converged)
         }
     };
     Ok((Sample { seconds: word_after(&printed, "Average Time:")?, ..sample }, verdict))
