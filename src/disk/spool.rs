@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytemuck::Pod;
 
 use super::{Appender, Disk, File, Queue, ReadPlan};
-use crate::runtime::budget::Buffer;
+use crate::runtime::budget::{Buffer, PAGE_BYTES};
 use crate::runtime::error::{Error, Result};
 
 /// A sequence being written.
@@ -95,6 +95,14 @@ impl<T: Pod> Spool<T> {
     }
 }
 
+impl Disk {
+    /// Scratch for `count` threads that [read](Spooled::read) up to `bytes` at a time.
+    pub fn read_buffers(&self, count: usize, bytes: usize) -> Result<Vec<Buffer<u8>>> {
+        let bytes = bytes + 2 * PAGE_BYTES;
+        self.budget().transfer_buffers(count, bytes..=bytes, PAGE_BYTES)
+    }
+}
+
 /// A sequence ready to be read.
 pub struct Spooled<T> {
     disk: Disk,
@@ -132,8 +140,8 @@ impl<T: Pod> Spooled<T> {
         }))
     }
 
-    /// Any items, by way of `scratch` unless they are in memory. The scratch grows to hold their pages.
-    pub fn read<'a>(&'a self, range: Range<u64>, scratch: &'a mut Vec<u8>) -> Result<&'a [T]> {
+    /// Any items, by way of `scratch` unless they are in memory. It comes from [`Disk::read_buffers`].
+    pub fn read<'a>(&'a self, range: Range<u64>, scratch: &'a mut [u8]) -> Result<&'a [T]> {
         let file = match &self.source {
             _ if range.is_empty() => return Ok(&[]),
             Source::Memory(memory) => return Ok(&memory[range.start as usize..range.end as usize]),
@@ -143,7 +151,7 @@ impl<T: Pod> Spooled<T> {
         let start = range.start * size_of::<T>() as u64;
         let lead = start as usize % page_bytes;
         let len = (range.end - range.start) as usize * size_of::<T>();
-        let pages = super::file::aligned(scratch, (lead + len).next_multiple_of(page_bytes));
+        let pages = &mut scratch[..(lead + len).next_multiple_of(page_bytes)];
         file.read_at(pages, start - lead as u64)?;
         Ok(bytemuck::cast_slice(&pages[lead..lead + len]))
     }
@@ -154,8 +162,13 @@ impl<T: Pod> Spooled<T> {
         const STEP_BYTES: usize = 128 << 10;
         let step = STEP_BYTES.div_ceil(size_of::<T>());
         let mut scratch = Vec::new();
+        let scratch_bytes = size_of_val(out).min(step * size_of::<T>()) + 2 * PAGE_BYTES;
+        let scratch = match &self.source {
+            Source::Memory(_) => &mut [],
+            Source::Disk(_) => super::file::aligned(&mut scratch, scratch_bytes),
+        };
         for (part, start) in out.chunks_mut(step).zip((start..).step_by(step)) {
-            part.copy_from_slice(self.read(start..start + part.len() as u64, &mut scratch)?);
+            part.copy_from_slice(self.read(start..start + part.len() as u64, scratch)?);
         }
         Ok(())
     }

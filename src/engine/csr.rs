@@ -12,6 +12,9 @@ use crate::store::TableName;
 /// Lists that take at most this percentage of the free memory stay there.
 const RESIDENT_PERCENT: usize = 15;
 
+/// A drive needs this many reads under way, and the buffers of as many fill a huge page.
+const DRIVE_READERS: usize = 8;
+
 /// Entries are appended this many words at a time.
 const BATCH_WORDS: usize = 4096;
 
@@ -34,14 +37,25 @@ impl Csr {
     }
 
     /// The words of these entries, by way of `scratch` unless they are in memory.
-    pub fn read<'a>(&'a self, entries: Range<u64>, scratch: &'a mut Vec<u8>) -> Result<&'a [u32]> {
+    pub fn read<'a>(&'a self, entries: Range<u64>, scratch: &'a mut [u8]) -> Result<&'a [u32]> {
         let words = self.entry_words as u64;
         self.words.read(entries.start * words..entries.end * words, scratch)
+    }
+
+    /// Replaces `words` with those of a few entries.
+    pub fn copy_to(&self, entries: Range<u64>, words: &mut Vec<u32>) -> Result<()> {
+        words.resize((entries.end - entries.start) as usize * self.entry_words, 0);
+        self.words.copy_range(entries.start * self.entry_words as u64, words)
     }
 
     /// Runs `reads`, whose parallel loops call [`Csr::read`], with enough threads to keep the drive busy.
     pub fn reading(&self, reads: impl FnOnce() -> Result<()> + Send) -> Result<()> {
         self.words.reading(reads)
+    }
+
+    /// How many threads should read, if `workers` would use what they read.
+    pub fn readers(&self, workers: usize) -> usize {
+        if self.is_on_drive() { workers.max(DRIVE_READERS) } else { workers }
     }
 
     /// Whether a read waits for the drive.

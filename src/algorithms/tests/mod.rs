@@ -1,8 +1,12 @@
 //! Every algorithm against its naive twin.
 
+mod centralities;
+mod communities;
+mod lasting;
 mod models;
 mod neighbourhoods;
 mod operators;
+mod paths;
 mod shapes;
 mod sweeps;
 mod variants;

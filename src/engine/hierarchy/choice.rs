@@ -1,6 +1,4 @@
-//! Finds the group in which each vertex of a batch would add most to modularity.
-//!
-//! A vertex's *score* in a group is the weight of its edges into the group, less what chance would put there.
+//! Finds the group in which each vertex of a batch has its best score.
 
 use std::ops::Range;
 
@@ -27,6 +25,9 @@ pub trait Group: Plain {
 
     /// Whether a member of this one may go to the other.
     fn is_open_to(self, other: Self) -> bool;
+
+    /// How good a group is for a vertex that has edges of this `weight` into it, where chance would put `expected`.
+    fn score(weight: f64, expected: f64) -> f64;
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -92,7 +93,7 @@ impl<G: Group> Choice<G> {
     fn consider(&mut self, key: u32, group: G, weight: u64) {
         let is_home = key == self.key;
         self.weight_at_home += if is_home { weight } else { 0 };
-        let score = weight as i64 as f64 - self.price * f64::from(group.total());
+        let score = G::score(weight as i64 as f64, self.price * f64::from(group.total()));
         let score = std::hint::select_unpredictable(is_home | !self.group.is_open_to(group), f64::NEG_INFINITY, score);
         if key.wrapping_sub(self.barred.start) < self.barred.end - self.barred.start {
             self.barred_score = self.barred_score.max(score);
@@ -270,9 +271,9 @@ impl Moves {
         let csr = &step.level.csr;
         let mut bounds = [0; 2];
         csr.starts.copy_range(choice.vertex.into(), &mut bounds)?;
-        let mut scratch = Vec::new();
+        let mut words = Vec::new();
         for start in (bounds[0]..bounds[1]).step_by(scoring.hub_entries) {
-            let words = csr.read(start..bounds[1].min(start + scoring.hub_entries as u64), &mut scratch)?;
+            csr.copy_to(start..bounds[1].min(start + scoring.hub_entries as u64), &mut words)?;
             rule.tell(to, &Vec::from_iter(words.iter().copied().step_by(csr.entry_words)), None);
         }
         Ok(())

@@ -137,7 +137,7 @@ impl Hierarchy {
     }
 
     /// Splits each community into connected *parts*. Vertices start alone, and each that is still alone at its turn
-    /// joins the part of its community that adds most to modularity, if any does.
+    /// joins a part of its community: of those in which it adds to modularity, the one to which it has most weight.
     pub fn refine(&mut self) -> Result<()> {
         self.begin("refining", true)?;
         self.parts = Some(refine::run(self.step(), &self.communities)?);

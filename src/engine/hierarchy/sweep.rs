@@ -29,6 +29,11 @@ const MOST_TASKS: usize = 2048;
 const GAP_ENTRIES: u64 = 4096;
 
 const TALLIES_PERCENT: usize = 8;
+const READS_PERCENT: usize = 5;
+
+/// A read takes at least a few entries, and has no use for more than a task of weighted ones.
+const LEAST_READ_BYTES: usize = 64;
+const MOST_READ_BYTES: usize = 256 << 10;
 
 /// The rest is for the buffers of files.
 const CHUNK_PERCENT_OF_REST: usize = 70;
@@ -143,7 +148,7 @@ impl<G: Plain> Loaded<'_, G> {
 }
 
 /// Copies a task's lists into its slots, reading `step` entries at a time.
-fn read(csr: &Csr, batch: Batch, task: &Task, step: u64, slots: [&mut [u32]; 2], scratch: &mut Vec<u8>) -> Result<()> {
+fn read(csr: &Csr, batch: Batch, task: &Task, step: u64, slots: [&mut [u32]; 2], scratch: &mut [u8]) -> Result<()> {
     let [neighbours, weights] = slots;
     let mut next = 0;
     let mut window = 0..0;
@@ -194,8 +199,10 @@ pub struct Sweep<'a, G> {
     keys: Buffer<u32>,
     groups: Buffer<G>,
     words: Buffer<u64>,
-    /// With scratch for reading.
-    tallies: Vec<(Tally, Vec<u8>)>,
+    tallies: Vec<Tally>,
+    /// Each holds `read_entries`. There are at least as many as tallies.
+    read_buffers: Vec<Buffer<u8>>,
+    read_entries: u64,
 }
 
 impl<'a, G: Plain> Sweep<'a, G> {
@@ -216,6 +223,9 @@ impl<'a, G: Plain> Sweep<'a, G> {
         let longest = useful.min(1 << (offered / threads).max(grain.parallel_items).ilog2());
         let tallies = (offered / longest).clamp(1, *threads);
         plan.exactly("tallies", tallies * longest * Tally::KEY_BYTES);
+        let readers = csr.readers(tallies);
+        let read_bytes = (plan.available(READS_PERCENT) / readers).clamp(LEAST_READ_BYTES, MOST_READ_BYTES);
+        plan.exactly("reads of lists", readers * read_bytes);
 
         let is_resident = tables.are_resident();
         let group_bytes = if tables.groups.is_some() { size_of::<G>() } else { 0 };
@@ -229,7 +239,7 @@ impl<'a, G: Plain> Sweep<'a, G> {
         let slots = (plan.available_of_rest(CHUNK_PERCENT_OF_REST) / slot_bytes).min(useful).min(1 << 30).max(least);
         plan.exactly("chunk of lists", slots * slot_bytes);
         let slots_if = |is_needed: bool| if is_needed { slots } else { 0 };
-        let tallies = (0..tallies).map(|_| Ok((Tally::new(budget, longest)?, Vec::new())));
+        let tallies = (0..tallies).map(|_| Tally::new(budget, longest));
         Ok(Self {
             context,
             csr,
@@ -244,6 +254,8 @@ impl<'a, G: Plain> Sweep<'a, G> {
             groups: budget.buffer(slots_if(group_bytes > 0))?,
             words: budget.buffer(slots * slot_words)?,
             tallies: tallies.collect::<Result<_>>()?,
+            read_buffers: context.disk.read_buffers(readers, read_bytes)?,
+            read_entries: (read_bytes / (csr.entry_words * size_of::<u32>())) as u64,
             tables,
         })
     }
@@ -310,16 +322,20 @@ impl<'a, G: Plain> Sweep<'a, G> {
         let csr = self.csr;
         let batch = Batch { first, starts: &self.starts, flags: &self.flags };
         let task_slots = self.context.grain.parallel_items;
-        let step = 2 * task_slots as u64;
+        let step = self.read_entries;
         let slots: usize = tasks.iter().map(|task| task.slots).sum();
         let is_resident = self.tables.are_resident();
 
         let is_read_first = !is_resident || csr.is_on_drive();
         if is_read_first {
             let rooms = cut(&mut self.neighbours, tasks, 1).zip(cut(&mut self.weights, tasks, 1));
-            let read_one =
-                |(task, (neighbours, weights))| read(csr, batch, task, step, [neighbours, weights], &mut vec![]);
-            csr.reading(|| parallel::try_for_each(tasks.iter().zip(rooms), read_one))?;
+            let unread = Mutex::new(tasks.iter().zip(rooms));
+            let claim = || unread.lock().unwrap_or_else(PoisonError::into_inner).next();
+            let read_some = |scratch: &mut Buffer<u8>| {
+                let mut claims = std::iter::from_fn(claim);
+                claims.try_for_each(|(task, rooms)| read(csr, batch, task, step, rooms.into(), scratch))
+            };
+            csr.reading(|| parallel::try_for_each(self.read_buffers.iter_mut().take(tasks.len()), read_some))?;
         }
         let mut resident = None;
         let Tables { keys, groups } = &mut self.tables;
@@ -343,7 +359,7 @@ impl<'a, G: Plain> Sweep<'a, G> {
         let unclaimed = Mutex::new(parts.iter_mut());
         let claim = || unclaimed.lock().unwrap_or_else(PoisonError::into_inner).next();
         let threads = self.tallies.len().min(tasks.len()).min(slots.div_ceil(task_slots / 4 + 1));
-        parallel::try_for_each(&mut self.tallies[..threads], |(tally, scratch)| {
+        parallel::try_for_each(self.tallies[..threads].iter_mut().zip(&mut self.read_buffers), |(tally, scratch)| {
             while let Some((loaded, words, written)) = claim() {
                 if !is_read_first {
                     read(csr, batch, loaded.task, step, [loaded.neighbours, loaded.weights], scratch)?;

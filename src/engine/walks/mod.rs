@@ -27,7 +27,8 @@ use step::{ENDED, Pieces, Walkers};
 /// One walk then fits the memory in which steps are put in order.
 const MOST_LENGTH: u64 = 1_000_000;
 
-const WALKERS_PERCENT: usize = 80;
+/// The rest is for reading the lists, and for the buffers of files.
+const WALKERS_PERCENT: usize = 72;
 
 /// With a walker for this many entries, moving them costs more than reading the lists. More would only delay the rows.
 const ENTRIES_PER_WALKER: u64 = 8;
@@ -187,14 +188,12 @@ impl Walks {
         let walk_bytes = (options.length as usize + 1) * size_of::<u32>();
         let rows_bytes = context.budget.plan("writing walks").up_to("steps", ROWS_PERCENT, MOST_ROWS_BYTES);
         let in_order = (rows_bytes / walk_bytes).max(1) as u64;
-        let mut plan = context.budget.plan("walking");
-        plan.exactly("pieces being read", self.pieces.reading_bytes(context));
         let mut useful = (lists.entries() / ENTRIES_PER_WALKER).max(LEAST_USEFUL_WALKERS).min(u32::MAX.into());
         if in_order < LEAST_WALKS_READ {
             useful = in_order;
         }
         let useful_bytes = useful.min(self.count()) as usize * Walkers::BYTES;
-        let bytes = plan.exactly("walkers", plan.available_of_rest(WALKERS_PERCENT).min(useful_bytes));
+        let bytes = context.budget.plan("walking").up_to("walkers", WALKERS_PERCENT, useful_bytes);
         ((bytes / Walkers::BYTES).max(1), in_order as usize)
     }
 
@@ -202,7 +201,7 @@ impl Walks {
     fn walk(&self, first: u64, count: usize, recorder: &mut Recorder) -> Result<(Spooled<u32>, u64)> {
         let Self { context, options, .. } = self;
         let mut steps = Spool::small(&context.disk)?;
-        let mut walkers = Walkers::new(context, count)?;
+        let mut walkers = Walkers::new(context, count, self.pieces.read_buffers(context, &self.lists)?)?;
         let mut starts = self.starts.reader_at(first / options.per_vertex)?;
         let mut vertex = ENDED;
         for (walk, place) in (first..).zip(walkers.places_mut()) {

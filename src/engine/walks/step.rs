@@ -25,8 +25,11 @@ const MOST_FULL_PIECES: u64 = 1 << 14;
 /// A lone walker's reads cost as much as this many pages in sequence.
 const PAGES_PER_LONE_WALKER: usize = 8;
 
-/// More threads than this seldom fit their pieces, and the drive has no use for them.
-const MOST_READERS: usize = 8;
+/// Fewer walkers are not worth waking a thread for.
+const WALKERS_PER_THREAD: usize = 16;
+
+/// More threads read only as long as their buffers fit this percentage of the memory.
+const READS_PERCENT: usize = 15;
 
 /// Ranges of vertices whose lists are read together. A longer list is a piece alone, and is read in steps.
 pub struct Pieces {
@@ -74,14 +77,15 @@ impl Pieces {
         piece.checked_sub(1).map_or(0, |before| ends[before])..ends[piece]
     }
 
-    fn readers(context: &Context) -> usize {
-        context.threads.min(context.budget.limit_bytes() >> 23).max(MOST_READERS)
-    }
-
-    /// What all threads take for reading, and for counting walkers by piece.
-    pub fn reading_bytes(&self, context: &Context) -> usize {
-        let piece_bytes = self.most_entries as usize * (self.entry_bytes + size_of::<u32>()) + 4 * PAGE_BYTES;
-        Self::readers(context) * piece_bytes + context.threads * (self.len() + 3) * size_of::<u32>()
+    /// Buffers for the threads that read pieces: each has one for the starts, and one for the entries.
+    pub fn read_buffers(&self, context: &Context, lists: &Csr) -> Result<Vec<[Buffer<u8>; 2]>> {
+        let start_bytes = (self.most_entries as usize / 2 + 2) * size_of::<u64>();
+        let entry_bytes = self.most_entries as usize * self.entry_bytes;
+        let each_bytes = start_bytes + entry_bytes;
+        let useful_bytes = lists.readers(context.threads) * each_bytes;
+        let readers = (context.budget.plan("walking").up_to("reads of pieces", READS_PERCENT, useful_bytes) / each_bytes).max(1);
+        let for_starts = context.disk.read_buffers(readers, start_bytes)?;
+        Ok(for_starts.into_iter().zip(context.disk.read_buffers(readers, entry_bytes)?).map(Into::into).collect())
     }
 }
 
@@ -101,15 +105,16 @@ pub struct Walkers {
     places: Buffer<u32>,
     routes: Buffer<Route>,
     filed: Buffer<Filed>,
+    read_buffers: Vec<[Buffer<u8>; 2]>,
 }
 
 impl Walkers {
     pub const BYTES: usize = size_of::<u32>() + size_of::<Route>() + size_of::<Filed>();
 
-    pub fn new(context: &Context, count: usize) -> Result<Self> {
+    pub fn new(context: &Context, count: usize, read_buffers: Vec<[Buffer<u8>; 2]>) -> Result<Self> {
         let budget = &context.budget;
         let context = context.clone();
-        Ok(Self { context, places: budget.buffer(count)?, routes: budget.buffer(count)?, filed: budget.buffer(count)? })
+        Ok(Self { context, places: budget.buffer(count)?, routes: budget.buffer(count)?, filed: budget.buffer(count)?, read_buffers })
     }
 
     /// The vertex of each walker.
@@ -136,8 +141,7 @@ impl Walkers {
         let mover = Mover { lists, most_entries: pieces.most_entries, draw, places: u32::share(&mut self.places) };
         let next_piece = AtomicUsize::new(0);
         let moved = AtomicU64::new(0);
-        let work = |_| {
-            let mut scratch = [Vec::new(), Vec::new()];
+        let work = |scratch: &mut [Buffer<u8>; 2]| {
             let claims = std::iter::repeat_with(|| next_piece.fetch_add(1, Relaxed));
             for piece in claims.take_while(|&piece| piece < pieces.len()) {
                 let count: usize = of_piece(piece).map(<[_]>::len).sum();
@@ -148,21 +152,20 @@ impl Walkers {
                     count * PAGES_PER_LONE_WALKER * PAGE_BYTES <= bytes && vertices.end - vertices.start > 1;
                 if count > 0 && !is_sparse {
                     moved.fetch_add(
-                        mover.move_within(vertices, &Vec::from_iter(of_piece(piece)), &mut scratch)?,
+                        mover.move_within(vertices, &Vec::from_iter(of_piece(piece)), scratch)?,
                         Relaxed,
                     );
                     continue;
                 }
                 for &walker in of_piece(piece).flatten() {
                     let vertex = u64::from(walker.vertex);
-                    moved.fetch_add(mover.move_within(vertex..vertex + 1, &[&[walker]], &mut scratch)?, Relaxed);
+                    moved.fetch_add(mover.move_within(vertex..vertex + 1, &[&[walker]], scratch)?, Relaxed);
                 }
             }
             Ok(())
         };
-        let readers = if lists.is_on_drive() { MOST_READERS } else { Pieces::readers(context).min(context.threads) };
-        let readers = if filed.len() < 64 { 1 } else { readers.min(pieces.len()) };
-        lists.reading(|| parallel::try_for_each(0..readers, work))?;
+        let readers = pieces.len().min(filed.len().div_ceil(WALKERS_PER_THREAD));
+        lists.reading(|| parallel::try_for_each(self.read_buffers.iter_mut().take(readers), work))?;
         Ok(moved.into_inner())
     }
 }
@@ -202,7 +205,7 @@ fn point_below(word: u64, total: f64) -> f64 {
 
 impl Mover<'_> {
     /// Moves walkers that are at these vertices, and counts those that could.
-    fn move_within(&self, vertices: Range<u64>, walkers: &[&[Filed]], scratch: &mut [Vec<u8>; 2]) -> Result<u64> {
+    fn move_within(&self, vertices: Range<u64>, walkers: &[&[Filed]], scratch: &mut [Buffer<u8>; 2]) -> Result<u64> {
         let [for_starts, for_entries] = scratch;
         let starts = self.lists.starts.read(vertices.start..vertices.end + 1, for_starts)?;
         let entries = starts[0]..starts[starts.len() - 1];
@@ -237,7 +240,7 @@ impl Mover<'_> {
     }
 
     /// The same choices for a list that is read in steps. Each walker takes its own from the step that has it.
-    fn leave_hub(&self, entries: Range<u64>, walkers: &[&[Filed]], scratch: &mut Vec<u8>) -> Result<u64> {
+    fn leave_hub(&self, entries: Range<u64>, walkers: &[&[Filed]], scratch: &mut [u8]) -> Result<u64> {
         let walkers = || walkers.iter().copied().flatten().map(|filed| filed.walker);
         let arrive = |walker: u32, vertex: u32| self.places[walker as usize].store(vertex, Relaxed);
         let steps = entries.clone().step_by(self.most_entries as usize);
