@@ -77,7 +77,8 @@ fn typed_columns_keep_their_types_from_format_to_format() {
     let place = pairs(&[("t.jsonl", table)]);
     for name in ["t.parquet", "t.arrow"] {
         place.run(&format!("pagerank --with t.jsonl -o {name}"));
-        place.run(&format!("kcore --with {name} -o r.jsonl"));
+        // This memory takes the five columns in two passes.
+        place.run(&format!("kcore --with {name} -o r.jsonl --mem 64M"));
         let rows = read(&place, "r.jsonl");
         assert!(rows.contains(r#""code":"12","n":-4,"x":1.0,"ok":"true"}"#), "{rows}");
         assert!(rows.contains(r#""code":null,"n":null,"x":0.25,"ok":null}"#), "{rows}");

@@ -32,6 +32,7 @@ mod words;
 mod workspace;
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 pub use bounds::WeightBounds;
@@ -121,9 +122,10 @@ pub trait Sink: Send {
         Ok(())
     }
 
-    /// Comes first for each file whose rows carry their other cells.
-    fn carried_columns(&mut self, _file: &Path, _names: Vec<String>) -> Result<()> {
-        Ok(())
+    /// Comes first for each file whose rows carry their other cells, and says which of these columns to read. A file
+    /// that `is_columnar` takes memory for each.
+    fn carried_columns(&mut self, _file: &Path, names: Vec<String>, _is_columnar: bool) -> Result<Range<usize>> {
+        Ok(0..names.len())
     }
 
     /// One such row, with its cells for [`unpack`]. In a file that has no lines, `line` counts the rows.

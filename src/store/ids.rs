@@ -137,6 +137,11 @@ pub struct OriginalIds<'a> {
 }
 
 impl<'a> OriginalIds<'a> {
+    /// The same ids, for work that reports to another context.
+    pub fn in_context(self, context: &'a Context) -> Self {
+        Self { context, ..self }
+    }
+
     pub fn cursor(self) -> Result<IdCursor<'a>> {
         IdCursor::new(self.context, self.table, self.kind, self.count, self.frame_values)
     }

@@ -141,14 +141,14 @@ impl<'a> Matcher<'a> {
     }
 
     pub fn push(&mut self, side: Side, id: Id, word: u64) -> Result<()> {
-        self.push_with(side, id, word, &[])
+        self.push_with(side, id, word, [&[]; 2])
     }
 
-    /// A text id and the `attached` bytes take at most 64 KiB together.
-    pub fn push_with(&mut self, side: Side, id: Id, word: u64, attached: &[u8]) -> Result<()> {
+    /// The two parts come back as one. With a text id they take at most 64 KiB and a few bytes.
+    pub fn push_with(&mut self, side: Side, id: Id, word: u64, attached: [&[u8]; 2]) -> Result<()> {
         sort_key(self.ids.kind, side, id, &mut self.key);
         self.len += 1;
-        self.sorter.push(&[&self.key, &word.to_be_bytes(), attached])
+        self.sorter.push(&[&self.key, &word.to_be_bytes(), attached[0], attached[1]])
     }
 
     /// Calls `each` in order of id. The matcher's memory is given back first, and the merge takes up to `memory_bytes`.
@@ -182,27 +182,33 @@ impl<'a> Matcher<'a> {
         /// Progress is told once for this many ids.
         const STEP_IDS: u64 = 1 << 12;
         let observer = &self.ids.context.observer;
-        let count = self.len;
+        let kind = self.ids.kind;
         let mut passed = 0u64;
         let mut unknown = 0;
         let mut example = None;
+        let mut last_unknown = Vec::new();
+        let mut key = Vec::new();
+        let mut has_known = false;
         self.for_each(memory_bytes, &mut |found| {
             passed += 1;
             if passed.is_multiple_of(STEP_IDS) {
                 observer.advance(STEP_IDS);
             }
             if let Some(ordinal) = found.ordinal {
+                has_known = true;
                 return each(ordinal, &found);
             }
-            unknown += 1;
+            sort_key(kind, found.side, found.id, &mut key);
+            unknown += u64::from(key != last_unknown);
+            std::mem::swap(&mut key, &mut last_unknown);
             example.get_or_insert_with(|| found.id.to_string());
             Ok(())
         })?;
         let name = file.display();
         match example {
-            None if count == 0 => Err(Error::invalid(format!("{name}: has no rows; check the file"))),
+            None if !has_known => Err(Error::invalid(format!("{name}: has no rows; check the file"))),
             None => Ok(()),
-            Some(id) if unknown == count => Err(Error::invalid(format!(
+            Some(id) if !has_known => Err(Error::invalid(format!(
                 "{name}: none of its ids, such as {id}, is in the graph; check the file, or name the column with {ID}"
             ))),
             Some(id) => {

@@ -324,9 +324,9 @@ impl<'a> Feed<'a> {
         }
     }
 
-    /// Names the columns whose cells the file's rows will carry.
-    pub fn carry(&mut self, names: Vec<String>) -> Result<()> {
-        self.sink.carried_columns(&self.file.name, names)
+    /// Names the columns whose cells the file's rows can carry, and returns those that they are to.
+    pub fn carry(&mut self, names: Vec<String>, is_columnar: bool) -> Result<Range<usize>> {
+        self.sink.carried_columns(&self.file.name, names, is_columnar)
     }
 
     /// The lines of `rows` have been counted.

@@ -77,6 +77,7 @@ pub fn decide(
     }
 
     let mut roles = choice.roles;
+    let mut wanted = 0..0;
     if options.carries {
         let warning;
         (roles.carried, warning) = carried::choose(&columns, &roles);
@@ -85,7 +86,8 @@ pub fn decide(
             "" => format!("column_{}", at + 1),
             name => name.to_owned(),
         };
-        feed.carry(roles.carried.iter().map(name).collect())?;
+        let is_columnar = columns.iter().any(|it| !matches!(it.declared, Declared::Unknown | Declared::Other(_)));
+        wanted = feed.carry(roles.carried.iter().map(name).collect(), is_columnar)?;
     }
     let direction = hazards::direction(&profiles)
         .filter(|(column, _)| feed.table == Table::Edges && !roles.has(*column) && options.heeds_direction());
@@ -99,6 +101,7 @@ pub fn decide(
     let has_integers = !is_composite && ids.iter().all(|profile| profile.numbers.len() == profile.cells.len());
     feed.watch.begin_table(&ids, is_composite || feed.graph.has_text());
     let description = roles.describe(&columns) + &ignored(&columns, &profiles[..own], &roles, feed.table, shape);
+    roles.carried = roles.carried[wanted].to_vec();
     drop(profiles);
     Ok(Decision { columns, own, roles, shape, directed, has_integers, description })
 }
