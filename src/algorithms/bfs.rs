@@ -1,6 +1,6 @@
 //! Hops from a root to every vertex that it reaches, as LDBC Graphalytics defines them, level by level.
 
-use crate::operators::{EdgeFunction, Graph, VertexArray};
+use crate::operators::{EdgeFunction, Graph, VertexArray, VertexSet};
 use crate::{Ordinal, Result};
 
 /// The depth of a vertex that the search does not reach.
@@ -20,16 +20,21 @@ pub struct Depths {
 /// Breadth-first search along out-edges.
 pub fn bfs(graph: &Graph, root: Ordinal) -> Result<Depths> {
     graph.declare("bfs", &root)?;
-    let mut frontier = graph.set_of([root])?;
+    bfs_from(graph, &graph.set_of([root])?, UNREACHED)
+}
+
+/// The same from the nearest of `roots`, for at most `limit` hops. A job that takes checkpoints declares the roots.
+pub fn bfs_from(graph: &Graph, roots: &VertexSet, limit: u32) -> Result<Depths> {
+    graph.declare("bfs", &limit)?;
     let mut depths = graph.array(UNREACHED)?;
-    graph.for_each(&frontier, &mut depths, |depth| {
+    let (mut frontier, ()) = graph.vertex_map(roots, &mut depths, |depth, ()| {
         *depth = 0;
-        Ok(())
+        true
     })?;
     let mut level = 0;
-    let mut reached = 1;
+    let mut reached = roots.len();
     let mut checkpointer = graph.checkpointer()?;
-    while level < UNREACHED - 1 {
+    while level < limit.min(UNREACHED - 1) {
         checkpointer.step(&mut [&mut level, &mut reached, &mut depths, &mut frontier])?;
         (frontier, ()) = graph.edge_map(&frontier, &mut depths, &Reach(level + 1))?;
         if frontier.is_empty() {

@@ -18,11 +18,10 @@ use super::{Call, components, info, locate};
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
 use crate::input::{WeightBounds, is_store};
-use crate::library::MOST_ALS_ROOM;
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
+use crate::{DegreeOptions, KcoreOptions, LccOptions, MsfOptions, SccOptions, TrianglesOptions};
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store};
-use crate::{KcoreOptions, LccOptions, MsfOptions, SccOptions, TrianglesOptions};
 
 #[derive(Args)]
 pub struct ExecFlags {
@@ -58,9 +57,9 @@ impl ExecFlags {
         Ok((flags, store))
     }
 
-    /// The tables about vertices that are no option of an algorithm.
+    /// The tables about vertices, other than files of numbers.
     fn tables(&self) -> Vec<PathBuf> {
-        self.only.only.iter().chain(&self.outputs.with).cloned().collect()
+        self.only.only.iter().chain(&self.outputs.with).chain(&self.arguments.roots).cloned().collect()
     }
 
     /// The bounds on the weights of a store. Those of files apply as the files are read.
@@ -124,14 +123,6 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     arguments.check()?;
     flags.outputs.check(arguments.algorithm)?;
     flags.import.bounds().check()?;
-    // Wrong options are refused before an import.
-    match arguments.algorithm {
-        Algorithm::Pagerank => arguments.pagerank_options(&Default::default()).check()?,
-        Algorithm::Als => arguments.als().check(MOST_ALS_ROOM)?,
-        Algorithm::Bp => arguments.bp().check()?,
-        Algorithm::Wcc => arguments.wcc().check()?,
-        _ => (),
-    }
     let piped = flags.input.iter().filter(|path| *path == Path::new("-")).cloned().collect();
     crate::input::check_readable(&[arguments.files(), flags.tables(), piped].concat())?;
     let side_files =
@@ -214,7 +205,7 @@ fn forms_read_by(arguments: &Arguments) -> Forms {
     match arguments.algorithm {
         Pagerank if arguments.asynchronous => Forms::Lists,
         Pagerank | Spmv if is_forward && !arguments.weighted && !arguments.delta => Forms::Tiles,
-        Cdlp | Lcc | Triangles | Kcore | Als | Bp | Msf => Forms::Lists,
+        Cdlp | Lcc | Triangles | Kcore | Als | Bp | Msf | Leiden | Mis | Walks => Forms::Lists,
         _ => Forms::Both,
     }
 }
@@ -226,7 +217,7 @@ fn answer(store: &Store, flags: &ExecFlags, options: &RunOptions, role: Role, mu
     if let Some(id) = &arguments.to {
         outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
     }
-    let search = arguments.search_options(root.unwrap_or(Ordinal(0)));
+    let search = arguments.search_options(root, &options.input);
     let algorithm = |graph: &Graph| match arguments.algorithm {
         Algorithm::Bfs => graph.bfs(&search),
         Algorithm::Sssp => graph.sssp(&search),
@@ -241,6 +232,16 @@ fn answer(store: &Store, flags: &ExecFlags, options: &RunOptions, role: Role, mu
         Algorithm::Triangles => graph.triangles(&TrianglesOptions::new()),
         Algorithm::Als => graph.als(&arguments.als()),
         Algorithm::Bp => graph.bp(arguments.priors(&options.input), &arguments.bp()),
+        Algorithm::Leiden => graph.leiden(&arguments.leiden()),
+        Algorithm::Degree => graph.degree(&DegreeOptions::new().weighted(arguments.weighted)),
+        Algorithm::Hits => graph.hits(&arguments.hits()),
+        Algorithm::Betweenness => graph.betweenness(&arguments.betweenness()),
+        Algorithm::Harmonic => graph.harmonic(&arguments.harmonic()),
+        Algorithm::Mis => graph.mis(&arguments.mis()),
+        Algorithm::Walks => match arguments.roots(&options.input) {
+            Some(roots) => graph.walks_from(roots, &arguments.walks()),
+            None => graph.walks(&arguments.walks()),
+        },
     };
     let job = JobOptions::new().checkpoints(options.checkpoints.clone());
     role.run(store, &job, &algorithm, |mut answer| outputs.deliver(&mut answer))

@@ -63,7 +63,10 @@ impl RoleFlags {
                     role.given_store = Some(store);
                     cluster
                 }
-                None => role.listeners.bind(count.into(), &arguments.files())?,
+                None => role.listeners.bind(
+                    count.into(),
+                    &arguments.files().into_iter().chain(arguments.roots.clone()).collect::<Vec<_>>(),
+                )?,
             },
             _ => return Ok(role),
         };

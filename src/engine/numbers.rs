@@ -4,11 +4,13 @@ use std::path::{Path, PathBuf};
 
 use super::array::{Numbering, VertexArray};
 use super::graph::Graph;
+use super::set::VertexSet;
 use super::stats::Phase;
 use crate::disk::context::Context;
 use crate::disk::{Access, Lanes, Sorted, Sorter, Spool, Spooled};
 use crate::ids::Ordinal;
-use crate::input::{Ids, InputOptions, Reader, Side, Sink, Understood};
+use crate::input::{Ids, InputOptions, Reader, Side, Sink, TableFile, Understood};
+use crate::partition::Members;
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::ID;
 use crate::store::{Match, Matcher, Store, TableName};
@@ -100,6 +102,28 @@ impl Graph {
         self.read_array(file, UnknownIds::Skip)
     }
 
+    /// The vertices that a file names. Ids that the graph lacks are left out, with a notice.
+    pub fn read_set(&self, file: &TableFile) -> Result<VertexSet> {
+        self.make_room()?;
+        let ordinals = Members::read(self.store.original_ids()?, file)?.into_ordinals();
+        self.declare_read("set", &ordinals)?;
+        let mut reader = ordinals.reader()?;
+        let mut failure = Ok(());
+        let set =
+            self.set_of((0..ordinals.len()).map_while(|_| reader.item().map_err(|error| failure = Err(error)).ok()));
+        failure.and(set)
+    }
+
+    /// What was read becomes part of what the job is.
+    fn declare_read<T: bytemuck::Pod>(&self, name: &str, items: &Spooled<T>) -> Result<()> {
+        let mut checksum = crc32fast::Hasher::new();
+        items.for_each(|some| {
+            checksum.update(bytemuck::cast_slice(some));
+            Ok(())
+        })?;
+        self.declare(name, &checksum.finalize())
+    }
+
     /// The weight of each vertex's out-edges together. It takes a pass over the edges of a weighted graph.
     pub fn out_weights(&self) -> Result<VertexArray<f64>> {
         match self.is_weighted() {
@@ -120,7 +144,6 @@ impl Graph {
         Ok(array)
     }
 
-    /// The numbers become part of what the job is.
     pub(super) fn read_in_order(
         &self,
         path: &Path,
@@ -130,12 +153,7 @@ impl Graph {
     ) -> Result<(Spooled<f64>, Spread)> {
         self.make_room()?;
         let (numbers, spread) = read(&self.store, path, options, numbering, unknown_ids)?;
-        let mut checksum = crc32fast::Hasher::new();
-        numbers.for_each(|some| {
-            checksum.update(bytemuck::cast_slice(some));
-            Ok(())
-        })?;
-        self.declare("numbers", &checksum.finalize())?;
+        self.declare_read("numbers", &numbers)?;
         self.job.did(Phase::Vertices);
         Ok((numbers, spread))
     }

@@ -29,7 +29,7 @@ pub(crate) use numbered::Numbered;
 pub(crate) use pieces::Pieces;
 pub(crate) use relabel::Placement;
 pub use sizing::Sizing;
-pub(crate) use subgraph::subgraph;
+pub(crate) use subgraph::{Members, subgraph};
 pub(crate) use views::{View, contracted, view, with_edges};
 
 use crate::disk::context::{Context, Resources};

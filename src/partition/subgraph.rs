@@ -53,6 +53,10 @@ impl<'a> Members<'a> {
         Ok(Self { ids, ordinals: ordinals.finish()? })
     }
 
+    pub fn into_ordinals(self) -> Spooled<Ordinal> {
+        self.ordinals
+    }
+
     pub fn write_ids(&self, writer: &mut IdWriter) -> Result<()> {
         let mut cursor = self.ids.cursor()?;
         self.ordinals.for_each(|some| {

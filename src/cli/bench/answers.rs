@@ -157,8 +157,8 @@ impl Answer {
         Ok(if distance <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) })
     }
 
-    /// Whether each of a peer's best vertices has at least half the rank of the last of as many of ours.
-    pub fn compare_leaders(&self, leaders: &[u64]) -> Result<Verdict> {
+    /// Whether `wanted` of a peer's best vertices have at least half the rank of the last of as many of ours.
+    pub fn compare_leaders(&self, leaders: &[u64], wanted: usize) -> Result<Verdict> {
         let mut rows = Rows::open(&self.path)?;
         let mut best = Vec::new();
         let mut theirs = Vec::new();
@@ -169,7 +169,8 @@ impl Answer {
         }
         let least = best.last().map_or(f64::INFINITY, |rank| rank / 2.);
         let count = theirs.iter().filter(|&&rank| rank >= least).count();
-        Ok(Verdict::of_counts("top vertices that also rank high in vpart", count as u64, best.len().max(1) as u64))
+        let text = format!("top vertices that also rank high in vpart: {count} of {}", leaders.len());
+        Ok(if count >= wanted.min(best.len()).max(1) { Verdict::Agrees(text) } else { Verdict::Differs(text) })
     }
 
     /// Pairs the value of each vertex with the 32 bits that `array` holds at its id.

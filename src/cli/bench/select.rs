@@ -58,11 +58,7 @@ impl Bench {
                     continue;
                 }
                 for &peer in experiment.peers.iter().filter(|peer| !peer.reads(graph)) {
-                    let file = if peer == Peer::Script { "CSV or Parquet" } else { "bin32" };
-                    bench.note(format!(
-                        "skipping {} on {name}: it needs a directed graph in a {file} file",
-                        peer.name()
-                    ));
+                    bench.note(format!("skipping {} on {name}: it needs {}", peer.name(), peer.needs()));
                 }
                 bench.cases.extend(Case::all_of(&experiment, name, graph, defaults));
             }
@@ -82,10 +78,10 @@ impl Bench {
         let absent = |path: PathBuf| (!path.is_file()).then(|| format!("{} is not there", path.display()));
         let lack = match self.peers.get(&peer) {
             None => Some("no path is given".to_owned()),
-            Some(python) if peer == Peer::Script => absent(python.clone()),
+            Some(python) if peer.is_python() => absent(python.clone()),
             Some(dir) => programs.map(|program| dir.join(program)).find_map(absent),
         };
-        let place = if peer == Peer::Script { "PYTHON" } else { "DIR" };
+        let place = if peer.is_python() { "PYTHON" } else { "DIR" };
         lack.map(|lack| self.note(format!("skipping {}: {lack}; pass --peer {}={place}", peer.name(), word(&peer))))
             .is_none()
     }

@@ -66,7 +66,7 @@ impl<'a> Workspace<'a> {
     pub fn peer(&mut self, case: &Case, peer: Peer, threads: usize) -> Result<Installed> {
         let dir = self.peers.get(&peer).ok_or_else(|| Error::invalid("the peer has no directory; pass --peer"))?;
         let scratch = self.root.first().to_owned();
-        if peer == Peer::Script {
+        if peer.is_python() {
             // Following the link to a virtual environment's Python would lose its packages.
             let binaries = std::path::absolute(dir).during("open", dir)?;
             return Ok(Installed { peer, binaries, scratch, threads, id_range: 0 });

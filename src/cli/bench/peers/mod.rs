@@ -1,8 +1,9 @@
-//! Other graph engines, and a script: how each is called, and how far its output can be checked.
+//! Other graph engines, and scripts: how each is called, and how far its output can be checked.
 
 mod gap;
 mod graphchi;
 mod gridgraph;
+mod networkit;
 mod script;
 
 use std::path::{Path, PathBuf};
@@ -10,16 +11,16 @@ use std::process::Command;
 use std::str::FromStr;
 
 use super::answers::{Answer, Verdict};
-use super::config::Algorithm::{self, Bfs, Cdlp, Pagerank, Triangles, Wcc};
+use super::config::Algorithm::{self, Betweenness, Bfs, Cdlp, Pagerank, Triangles, Wcc};
 use super::config::Peer;
 use super::plan::Case;
 use super::process::{self, Sample};
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::{During, Error, Result};
 
 /// A peer, ready for one graph.
 pub struct Installed {
     pub peer: Peer,
-    /// The directory of its programs; for the script, a Python.
+    /// The directory of its programs; for a script, a Python.
     pub binaries: PathBuf,
     pub scratch: PathBuf,
     pub threads: usize,
@@ -36,7 +37,7 @@ impl Installed {
             Peer::GridGraph => gridgraph::import(self, edges, dir),
             Peer::Gap => gap::import(self, edges, dir, only_for == Some(Triangles)),
             Peer::GraphChi => graphchi::import(self, edges, dir, only_for.ok_or_else(unsupported)?),
-            Peer::Script => Err(unsupported()),
+            Peer::Script | Peer::NetworKit => Err(unsupported()),
         }
     }
 
@@ -44,16 +45,17 @@ impl Installed {
         match self.peer {
             Peer::GridGraph => gridgraph::check_import(dir, reference),
             Peer::Gap => gap::check_import(self, printed, reference),
-            Peer::GraphChi | Peer::Script => Err(unsupported()),
+            Peer::GraphChi | Peer::Script | Peer::NetworKit => Err(unsupported()),
         }
     }
 
-    /// Runs the reference's algorithm on what was imported into `dir`, and checks that very run.
+    /// Runs the reference's algorithm on what was imported into `dir`, or for a script on that file, and checks that very run.
     pub fn run(&self, case: &Case, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
         match self.peer {
             Peer::GridGraph => gridgraph::run(self, case, dir, reference),
             Peer::Gap => gap::run(self, case, dir, reference),
             Peer::GraphChi => graphchi::run(self, case, dir, reference),
+            Peer::NetworKit => networkit::run(self, dir, reference),
             Peer::Script => Err(unsupported()),
         }
     }
@@ -61,6 +63,18 @@ impl Installed {
     /// Goes from the `input` file to a file of results in the empty directory `dir`, and checks that very run.
     pub fn answer(&self, case: &Case, input: &Path, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
         if self.peer == Peer::Script { script::answer(self, case, input, dir, reference) } else { Err(unsupported()) }
+    }
+
+    /// Writes a built-in script into `dir`, and makes the command that runs it.
+    fn python(&self, (name, source): (&str, &str), dir: &Path) -> Result<Command> {
+        let script = dir.join(name);
+        std::fs::write(&script, source).during("write", &script)?;
+        let mut command = Command::new(&self.binaries);
+        for variable in ["POLARS_MAX_THREADS", "OMP_NUM_THREADS"] {
+            command.env(variable, self.threads.to_string());
+        }
+        command.arg(script);
+        Ok(command)
     }
 
     fn call(&self, program: &str, set_up: impl FnOnce(&mut Command) -> &mut Command) -> Result<(Sample, String)> {
