@@ -83,7 +83,8 @@ impl Pieces {
         let entry_bytes = self.most_entries as usize * self.entry_bytes;
         let each_bytes = start_bytes + entry_bytes;
         let useful_bytes = lists.readers(context.threads) * each_bytes;
-        let readers = (context.budget.plan("walking").up_to("reads of pieces", READS_PERCENT, useful_bytes) / each_bytes).max(1);
+        let readers =
+            (context.budget.plan("walking").up_to("reads of pieces", READS_PERCENT, useful_bytes) / each_bytes).max(1);
         let for_starts = context.disk.read_buffers(readers, start_bytes)?;
         Ok(for_starts.into_iter().zip(context.disk.read_buffers(readers, entry_bytes)?).map(Into::into).collect())
     }
@@ -114,7 +115,13 @@ impl Walkers {
     pub fn new(context: &Context, count: usize, read_buffers: Vec<[Buffer<u8>; 2]>) -> Result<Self> {
         let budget = &context.budget;
         let context = context.clone();
-        Ok(Self { context, places: budget.buffer(count)?, routes: budget.buffer(count)?, filed: budget.buffer(count)?, read_buffers })
+        Ok(Self {
+            context,
+            places: budget.buffer(count)?,
+            routes: budget.buffer(count)?,
+            filed: budget.buffer(count)?,
+            read_buffers,
+        })
     }
 
     /// The vertex of each walker.
@@ -151,10 +158,7 @@ impl Walkers {
                 let is_sparse =
                     count * PAGES_PER_LONE_WALKER * PAGE_BYTES <= bytes && vertices.end - vertices.start > 1;
                 if count > 0 && !is_sparse {
-                    moved.fetch_add(
-                        mover.move_within(vertices, &Vec::from_iter(of_piece(piece)), scratch)?,
-                        Relaxed,
-                    );
+                    moved.fetch_add(mover.move_within(vertices, &Vec::from_iter(of_piece(piece)), scratch)?, Relaxed);
                     continue;
                 }
                 for &walker in of_piece(piece).flatten() {
