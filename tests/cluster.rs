@@ -109,6 +109,26 @@ fn local_processes_give_the_answers_of_one() {
 }
 
 #[test]
+fn centralities_and_several_roots_run_on_shares() {
+    let place = with_store();
+    fs::write(place.0.path().join("roots.txt"), format!("0\n{}\n", root(&place))).unwrap();
+    let questions =
+        ["degree", "mis", "harmonic --registers 16", "betweenness --samples 8", "sssp --roots roots.txt --limit 90"];
+    // These runs leave the indexes that the shares need.
+    let expected = questions.map(|question| place.run(&format!("exec {question} --local-processes 2 --mem 64M")));
+    write_hosts(&place, 2, 9);
+    place.run("split --hosts hosts");
+    for (question, expected) in questions.into_iter().zip(expected) {
+        assert_close(&place.run(&format!("exec {question}")), &expected);
+        let line = |process| format!("exec {question} -o out.tsv --store g.shares/{process}/g.vpart");
+        for mut process in [0, 1].map(|process| Process::on_host(&place, &line(process), process)) {
+            process.ends(0, "");
+        }
+        assert_close(&fs::read_to_string(place.0.path().join("out.tsv")).unwrap(), &expected);
+    }
+}
+
+#[test]
 #[ignore = "needs the public graphs in ../shared/data"]
 fn local_processes_give_the_answers_of_one_on_public_graphs() {
     let data = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data");

@@ -10,6 +10,7 @@ use std::marker::PhantomData;
 use bytemuck::{Pod, Zeroable};
 use serde::Serialize;
 
+use super::brandes::Brandes;
 use super::path_counts::{Counting, Lanes, Logarithms, Singles};
 use crate::operators::{EdgeFunction, Graph, SetStack, VertexArray};
 use crate::runtime::random::Shuffle;
@@ -18,6 +19,9 @@ use crate::{Error, Ordinal, Result};
 
 /// Less memory does not hold the mirrors of eight lanes beside all else.
 const LEAST_BYTES_FOR_EIGHT_LANES: u64 = 128 << 20;
+
+/// One thread reads about this many edges, which takes some seconds, before it offers a checkpoint.
+const SERIAL_EDGES_PER_TURN: u64 = 1 << 30;
 
 /// How many sources betweenness takes. Start from [`BetweennessOptions::new`].
 #[derive(Clone, Debug, Serialize)]
@@ -90,26 +94,38 @@ pub fn betweenness(graph: &Graph, options: &BetweennessOptions) -> Result<Betwee
     let sources = if options.exact { count } else { options.samples.min(count) };
     let order = Shuffle::new(options.seed, count);
     let forward = graph.deduplicate()?;
-    let mut search = Search { backward: forward.transpose()?, forward, levels: graph.set_stack()? };
+    let arcs = forward.edge_count() << u8::from(!graph.is_directed());
+    let is_serial = arcs <= super::SERIAL_EDGES.max(super::THIN_DEGREE * count)
+        && graph.subgraph_fits(count, arcs, Brandes::VERTEX_BYTES);
+    let mut method = match is_serial {
+        true => Method::Serial(Box::new(Brandes::new(&forward)?)),
+        false => Method::Rounds(Box::new(Search::new(&forward)?)),
+    };
     let mut traffic = graph.array(Traffic::zeroed())?;
     let mut done = 0;
     let mut needs_logarithms = false;
     let mut checkpointer = graph.checkpointer()?;
     while done < sources {
         checkpointer.step(&mut [&mut done, &mut needs_logarithms, &mut traffic])?;
-        graph.show_progress("searching", done, sources, "sources");
         let rest = (done..sources).map(|sample| Ordinal(order.apply(sample)));
-        let searched = if needs_logarithms {
-            search.run::<Logarithms>(rest, &mut traffic)?
-        } else if graph.memory_bytes() >= LEAST_BYTES_FOR_EIGHT_LANES {
-            search.run::<Singles<8>>(rest, &mut traffic)?
-        } else {
-            search.run::<Singles<4>>(rest, &mut traffic)?
+        let show = |sample: u64| graph.show_progress("searching", done + sample, sources, "sources");
+        show(0);
+        let searched = match &mut method {
+            Method::Serial(brandes) => search_serially(graph, brandes, rest, &mut traffic, show)?,
+            Method::Rounds(search) if needs_logarithms => search.run::<Logarithms>(rest, &mut traffic)?,
+            Method::Rounds(search) if graph.memory_bytes() < LEAST_BYTES_FOR_EIGHT_LANES => {
+                search.run::<Singles<4>>(rest, &mut traffic)?
+            }
+            Method::Rounds(search) => search.run::<Singles<8>>(rest, &mut traffic)?,
         };
-        needs_logarithms |= searched == 0;
-        done += searched;
+        done += searched.sources;
+        needs_logarithms |= searched.overflowed;
+        if searched.overflowed && matches!(method, Method::Serial(_)) {
+            drop(method);
+            method = Method::Rounds(Box::new(Search::new(&forward)?));
+        }
     }
-    drop(search);
+    drop(method);
 
     let samples = sources as f64;
     let scale = count as f64 / samples / if graph.is_directed() { 1. } else { 2. };
@@ -123,6 +139,49 @@ pub fn betweenness(graph: &Graph, options: &BetweennessOptions) -> Result<Betwee
     Ok(Betweenness { estimates, sources })
 }
 
+enum Method {
+    Serial(Box<Brandes>),
+    Rounds(Box<Search>),
+}
+
+/// What one turn of the loop got through.
+struct Searched {
+    sources: u64,
+    /// The next source has more paths than this way of counting holds.
+    overflowed: bool,
+}
+
+fn search_serially(
+    graph: &Graph,
+    brandes: &mut Brandes,
+    sources: impl Iterator<Item = Ordinal>,
+    traffic: &mut VertexArray<Traffic>,
+    show: impl Fn(u64),
+) -> Result<Searched> {
+    let mut searched = Searched { sources: 0, overflowed: false };
+    let mut edges = 0;
+    for source in sources {
+        match brandes.search(source)? {
+            Some(read) => edges += read,
+            None => searched.overflowed = true,
+        }
+        searched.sources += u64::from(!searched.overflowed);
+        show(searched.sources);
+        if searched.overflowed || edges >= SERIAL_EDGES_PER_TURN {
+            break;
+        }
+    }
+    let mut vertex = 0;
+    graph.for_each(&graph.all(), traffic, |traffic| {
+        let [sum, squares] = brandes.sums.get(vertex)?;
+        traffic.sum += sum;
+        traffic.squares += squares as f32;
+        vertex += 1;
+        brandes.sums.set(vertex - 1, [0.; 2])
+    })?;
+    Ok(searched)
+}
+
 struct Search {
     forward: Graph,
     backward: Graph,
@@ -131,13 +190,16 @@ struct Search {
 }
 
 impl Search {
-    /// Searches from as many of `sources` as there are lanes, and counts them. If a count of paths outgrows its lane,
-    /// it adds nothing and returns 0.
+    fn new(graph: &Graph) -> Result<Self> {
+        Ok(Self { forward: graph.clone(), backward: graph.transpose()?, levels: graph.set_stack()? })
+    }
+
+    /// Searches from as many of `sources` as there are lanes. If a count of paths outgrows its lane, it adds nothing.
     fn run<C: Counting>(
         &mut self,
         sources: impl Iterator<Item = Ordinal>,
         traffic: &mut VertexArray<Traffic>,
-    ) -> Result<u64> {
+    ) -> Result<Searched> {
         let graph = &self.forward;
         let sources: Vec<_> = sources.take(C::LANES).collect();
         for (lane, &source) in sources.iter().enumerate() {
@@ -163,7 +225,7 @@ impl Search {
                 self.backward.edge_map(&level, traffic, &Pass::<C>::new(false))?;
             }
         }
-        Ok(if overflows == 0 { sources.len() as u64 } else { 0 })
+        Ok(Searched { sources: if overflows == 0 { sources.len() as u64 } else { 0 }, overflowed: overflows > 0 })
     }
 }
 

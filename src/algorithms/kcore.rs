@@ -14,9 +14,6 @@ use crate::operators::{Aggregate, EdgeFunction, Graph, Least, VertexArray, Verte
 /// The degree and the place in a list that the serial peeling keeps for each vertex.
 const SERIAL_VERTEX_BYTES: usize = 2 * size_of::<u32>();
 
-/// Up to this mean degree a graph is mostly chains and meshes, whose rounds are too small for many threads.
-const THIN_DEGREE: u64 = 4;
-
 /// What [`kcore`] finds.
 #[non_exhaustive]
 pub struct Cores {
@@ -37,7 +34,7 @@ pub fn kcore(graph: &Graph) -> Result<Cores> {
     while !left.is_empty() {
         checkpointer.step(&mut [&mut k, &mut degrees, &mut left])?;
         let remaining = graph.reduce(&left, &degrees, |&degree| Degrees { sum: degree, least: Least(degree) })?;
-        let suits_one_thread = remaining.sum <= super::SERIAL_EDGES.max(THIN_DEGREE * left.len());
+        let suits_one_thread = remaining.sum <= super::SERIAL_EDGES.max(super::THIN_DEGREE * left.len());
         if suits_one_thread && graph.subgraph_fits(left.len(), remaining.sum, SERIAL_VERTEX_BYTES) {
             k = peel_serially(graph, &left, &mut degrees)?;
             break;

@@ -10,6 +10,7 @@ mod als;
 mod betweenness;
 mod bfs;
 mod bp;
+mod brandes;
 mod cdlp;
 pub(crate) mod convergence;
 mod degree;
@@ -61,6 +62,9 @@ pub use wcc::{Groups, wcc};
 
 /// On a graph of up to this many edges, one thread is done before rounds on all threads would pay.
 const SERIAL_EDGES: u64 = 1 << 22;
+
+/// Up to this mean degree a graph is mostly chains and meshes, whose rounds are too small for many threads.
+const THIN_DEGREE: u64 = 4;
 
 /// Gives a struct of options `new`, and a method for each line of the form `method(argument: Type) => field = value;`.
 macro_rules! builders {

@@ -48,18 +48,26 @@ impl Store {
         self.context.run(|| {
             let mut draft = Draft::begin(&self.context, dir, &[], replace)?;
             self.copy_share(&mut draft, &share)?;
-            for index in indexes_in(&self.indexes)? {
-                let view = self.open_view(&index).map_err(|error| Error::damaged_index(&index, &error))?;
-                // Nothing that runs on a cluster reads lists of neighbours.
-                if view.manifest.neighbours.is_some() {
-                    continue;
-                }
-                let place = dir.join(&draft.manifest.generation).join(index.file_name().unwrap_or_default());
-                let mut draft = Draft::begin(&self.context, &place, &[], false)?;
-                view.copy_share(&mut draft, &share).and_then(|()| draft.commit())?;
-            }
+            self.copy_views(&dir.join(&draft.manifest.generation), &share)?;
             draft.commit()
         })
+    }
+
+    /// Writes the share of each view into `dir`, and within it those of the view's own.
+    fn copy_views(&self, dir: &Path, share: &Share) -> Result<()> {
+        for index in indexes_in(&self.indexes)? {
+            let view = self.open_view(&index).map_err(|error| Error::damaged_index(&index, &error))?;
+            // Nothing that runs on a cluster reads lists of neighbours.
+            if view.manifest.neighbours.is_some() {
+                continue;
+            }
+            let place = dir.join(index.file_name().unwrap_or_default());
+            let mut draft = Draft::begin(&self.context, &place, &[], false)?;
+            view.copy_share(&mut draft, share)?;
+            view.copy_views(&place.join(&draft.manifest.generation), share)?;
+            draft.commit()?;
+        }
+        Ok(())
     }
 
     /// Vertices and mirrors keep their numbers, so frames are copied as they are.

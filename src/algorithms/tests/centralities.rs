@@ -124,13 +124,28 @@ fn store_of(edges: &[(Id, Id)]) -> (Case, Store) {
 }
 
 #[test]
-fn counts_of_paths_may_outgrow_single_precision() {
-    // Each layer has an edge to each of the three vertices of the next, so 3^79 paths cross them all.
-    let edges: Vec<_> =
-        (0..240).flat_map(|vertex| (0..3).map(move |next| (vertex, vertex / 3 * 3 + 3 + next))).collect();
-    let (case, store) = store_of(&edges);
-    let [betweenness, _] = naive_centralities(&case.plain());
-    assert_close(&rows_in(store.betweenness(&Default::default()), Rows::All), &case.plain(), &betweenness, 1e-6);
+fn counts_of_paths_may_outgrow_double_precision() {
+    // Each vertex has an edge to all three of the next layer, so 3^1500 paths cross them all.
+    const LAYERS: Id = 1500;
+    let edges = (0..3 * LAYERS - 3).flat_map(|vertex| (0..3).map(move |next| (vertex, vertex / 3 * 3 + 3 + next)));
+    let case = Case::of(edges, PartitionOptions::default());
+    let order = crate::runtime::random::Shuffle::new(1, 3 * LAYERS as u64);
+    let source_layers = Vec::from_iter((0..6).map(|sample| Id::from(order.apply(sample)) / 3));
+    assert!(source_layers.iter().any(|&layer| layer < LAYERS / 2));
+    // A vertex has a third of the paths from each earlier source to each vertex of a later layer.
+    let estimate = |layer: Id| source_layers.iter().filter(|&&own| own < layer).count() as Id * (LAYERS - 1 - layer);
+    let expected = (0..3 * LAYERS).map(|vertex| (vertex, (estimate(vertex / 3) * 3 * LAYERS / 6) as f64)).collect();
+    for resources in [Resources::default(), too_small_for_one_thread()] {
+        let rows = rows_in(case.partition(&resources).betweenness(&BetweennessOptions::new().samples(6)), Rows::All);
+        assert_close(&rows, &case.plain(), &expected, 1e-6);
+    }
+}
+
+/// Betweenness then goes by rounds.
+pub(super) fn too_small_for_one_thread() -> Resources {
+    let mut resources = Resources::default();
+    resources.grain.part_cap_bytes = 20_000;
+    resources
 }
 
 fn random_edges(vertices: Id, count: usize) -> Vec<(Id, Id)> {
@@ -168,10 +183,9 @@ fn sampled_betweenness_errs_as_much_as_it_says() {
 fn hyperball_errs_no_more_than_it_says() {
     let (case, store) = store_of(&random_edges(600, 2400));
     let [_, exact] = naive_centralities(&case.plain());
-    let mut answer = store.harmonic(&HarmonicOptions::new().exact(true)).unwrap();
-    assert_eq!(answer.column::<f64>("harmonic").unwrap().len(), exact.len());
-    assert_close(&rows_in(Ok(answer), Rows::All), &case.plain(), &exact, 1e-12);
-    for (registers, seeds) in [(16, 12), (256, 4)] {
+    let rows = rows_in(store.harmonic(&HarmonicOptions::new().exact(true)), Rows::All);
+    assert_close(&rows, &case.plain(), &exact, 1e-12);
+    for (registers, seeds) in [(16, 100), (128, 20)] {
         let mut squares = Vec::new();
         for seed in 0..seeds {
             let rows = rows_in(store.harmonic(&HarmonicOptions::new().registers(registers).seed(seed)), Rows::All);
@@ -179,8 +193,8 @@ fn hyperball_errs_no_more_than_it_says() {
             squares.extend(reached.map(|(vertex, cell)| (cell.parse::<f64>().unwrap() / exact[vertex] - 1.).powi(2)));
         }
         let error = (squares.iter().sum::<f64>() / squares.len() as f64).sqrt();
-        // A few seeds show the standard error only roughly.
-        assert!(error > 0. && error < 1.4 * 1.04 / (registers as f64).sqrt(), "{registers} registers: {error}");
+        // The vertices of one run err together, so these seeds show the standard error only roughly.
+        assert!(error > 0. && error < 1.3 * 1.04 / (registers as f64).sqrt(), "{registers} registers: {error}");
     }
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::centralities::too_small_for_one_thread;
 use super::*;
 use crate::disk::Operation;
 use crate::operators::{Graph, JobOptions};
@@ -35,7 +36,7 @@ fn random_case() -> Case {
 #[test]
 fn an_analysis_that_is_stopped_at_a_checkpoint_goes_on_to_the_same_rows() {
     let case = random_case();
-    let store = case.partition(&Resources::default());
+    let store = case.partition(&too_small_for_one_thread());
     for which in 0..RESUMABLE {
         let path = case.dir.path().join(format!("checkpoint-{which}"));
         let saves = AtomicU64::new(0);
@@ -46,7 +47,7 @@ fn an_analysis_that_is_stopped_at_a_checkpoint_goes_on_to_the_same_rows() {
             }
             _ => Ok(()),
         });
-        let failing = Resources { probe: Some(probe), ..Resources::default() };
+        let failing = Resources { probe: Some(probe), ..too_small_for_one_thread() };
         let job = JobOptions::new().checkpoints(Checkpoints::new(path).every(Duration::ZERO).resume(true));
         let stopped = Store::open(case.dir.path().join("g.vpart"), &failing).unwrap();
         assert!(stopped.compute(&job, |graph| analyse(which, graph)).is_err(), "analysis {which}");
@@ -64,7 +65,7 @@ fn an_updated_store_is_analysed_as_one_built_from_the_same_edges() {
     let run =
         |store: &Store, which| rows_in(store.compute(&JobOptions::new(), |graph| analyse(which, graph)), Rows::All);
     // The indexes that this keeps must not outlive the update.
-    run(&case.partition(&Resources::default()), 2);
+    run(&case.partition(&too_small_for_one_thread()), 2);
     let removed = Vec::from_iter(case.edges[..300].iter().map(|&(a, b, _)| (a, b)));
     let added = Vec::from_iter((-20..60).map(|vertex| (vertex, vertex * vertex % 400)));
     let file = |name, edges: &[(Id, Id)]| vec![case.file(name, edges.iter().map(|(a, b)| format!("{a} {b}")))];
