@@ -50,6 +50,17 @@ fn a_terminal_gets_aligned_rows_that_cannot_drive_it() {
 }
 
 #[test]
+fn a_terminal_gets_a_path_with_its_weights_and_names_and_the_first_rows_of_a_list() {
+    let chain = String::from_iter((1..15).map(|n| format!("{n} {} 0.{n}\n", n + 1)));
+    let place = Place::with(&[("g.wel", &chain), ("t.csv", "id,name\n1,Ann\n3,Cy\n")]);
+    let shown = on_terminal(&place, "sssp g.wel --root 1 --to 3 --with t.csv --quiet", &[]);
+    assert!(shown.ends_with("\n3       0.30000000000000004       2     0.2  Cy\n"), "{shown}");
+    let shown = on_terminal(&place, "msf g.wel", &[]);
+    assert!(shown.contains("\n5            6     0.5\n") && !shown.contains("0.6\n"), "{shown}");
+    assert!(shown.contains("those are the first"), "{shown}");
+}
+
+#[test]
 fn no_color_is_honoured() {
     let place = Place::with(&[]);
     for line in ["--help", "exec nothing"] {
@@ -112,6 +123,7 @@ fn a_report_of_many_rounds_stays_short() {
     let chain = String::from_iter((0..1000).map(|n| format!("{n} {}\n", n + 1)));
     let place = Place::with(&[("g.txt", &chain)]);
     let rows = rows(&report(&place, "bfs --root 0 --input g.txt"));
-    let rounds: Vec<_> = rows.iter().skip_while(|row| !row.starts_with("round|")).skip(1).collect();
+    let rounds = rows.iter().skip_while(|row| !row.starts_with("round|")).skip(1);
+    let rounds: Vec<_> = rounds.take_while(|row| !row.starts_with("figure|")).collect();
     assert!(rounds.len() == 91 && rounds[90].starts_with("991 to 1001|sparse|1|"), "{rounds:?}");
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::InputOptions;
+use super::files::is_stdin;
 
 /// A list of ids, or a table with a column of them, in any input format that has columns.
 #[derive(Clone, Debug)]
@@ -21,6 +22,11 @@ impl TableFile {
     #[must_use]
     pub fn input(self, input: InputOptions) -> Self {
         Self { input, ..self }
+    }
+
+    /// Whether it can be read a second time, which a pipe cannot.
+    pub(crate) fn is_repeatable(&self) -> bool {
+        !is_stdin(&self.path) && (self.path.is_file() || self.path.is_dir())
     }
 }
 

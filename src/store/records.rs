@@ -221,7 +221,7 @@ fn read(ids: OriginalIds, file: &TableFile) -> Result<Records> {
         pass: 0,
         // One more column has the ids.
         pass_columns: (plan.part("pages of the columns", 50) / COLUMN_BYTES).max(2) - 1,
-        is_repeatable: file.path != Path::new("-") && (file.path.is_file() || file.path.is_dir()),
+        is_repeatable: file.is_repeatable(),
     };
     ids.read_table(file, true, &mut intake)?;
     let passes = intake.columns.len().div_ceil(intake.pass_columns) as u16;

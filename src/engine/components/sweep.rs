@@ -1,8 +1,8 @@
 //! Takes edges in order of weight, a window of vertices at a time, from the last window to the first.
 //!
 //! An edge belongs to the window of its later end, so a window has every edge of its own vertices. What it cannot
-//! settle it passes on to an earlier one. See Dementiev, Sanders, Schultes and Sibeyn, "Engineering an external memory
-//! minimum spanning tree algorithm" (2004), which removes one vertex at a time in this way.
+//! settle it passes on to an earlier one. This is the contraction of [`union_find`](super::union_find), with the order of
+//! the edges kept.
 
 use std::ops::Range;
 
