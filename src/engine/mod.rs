@@ -66,8 +66,10 @@ pub use queue::BucketQueue;
 pub use saved::Saved;
 pub use set::VertexSet;
 pub use set_stack::SetStack;
+#[cfg(feature = "cli")]
+pub(crate) use stats::Phase;
+pub(crate) use stats::Recorder;
 pub use stats::{Cost, Mode, Round, Stats};
-pub(crate) use stats::{Phase, Recorder};
 pub use subgraph::{LocalArray, Stack, Subgraph};
 pub use triangles::TriangleCount;
 pub use vertex_map::Vertex;

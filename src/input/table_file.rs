@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::InputOptions;
-use super::files::is_stdin;
+use super::names::is_stdin;
 
 /// A list of ids, or a table with a column of them, in any input format that has columns.
 #[derive(Clone, Debug)]

@@ -10,7 +10,7 @@ const EPOCH_DAYS: i128 = 719_468;
 
 /// What a column counts since the start of 1970.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(not(any(feature = "arrow", feature = "parquet")), expect(dead_code))]
+#[cfg_attr(not(any(feature = "arrow", feature = "parquet")), allow(dead_code))]
 pub enum Clock {
     Days,
     /// Parts of a second, which take so many digits after the point.
