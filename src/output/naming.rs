@@ -276,8 +276,13 @@ impl<'a> Namer<'a> {
                     let cells = &piece[column];
                     let named = &mut walk.named[column];
                     let kinds = &cells.kinds[rows.clone()];
-                    let name = |(&kind, &word)| if kind == Kind::Vertex { bits[word as usize] } else { word };
-                    named.words.extend(kinds.iter().zip(&cells.words[rows.clone()]).map(name));
+                    let words = &cells.words[rows.clone()];
+                    let bits = &bits[..];
+                    let name = |(at, (&kind, &word)): (usize, (&Kind, &u64))| {
+                        cpu::prefetch(bits, words.get(at + 2 * cpu::AHEAD).map_or(0, |&later| later as usize));
+                        if kind == Kind::Vertex { bits[word as usize] } else { word }
+                    };
+                    named.words.extend(kinds.iter().zip(words).enumerate().map(name));
                     named.kinds.extend(kinds.iter().map(|&kind| if kind == Kind::Vertex { integer } else { kind }));
                 }
                 Ok(rows.len())

@@ -119,3 +119,22 @@ fn label_propagation_reports_its_modularity() {
         assert!((modularity - naive_modularity(&edges_of(&case, false), &labels, 1.)).abs() < 1e-6);
     });
 }
+
+#[test]
+fn a_hierarchy_that_is_not_refined_is_louvains() {
+    for_seeds(6, |rng| {
+        let case = Case::random(rng, false);
+        let mut modularity = 0.;
+        let answer = case.partition(&Resources::default()).compute(&Default::default(), |graph| {
+            let mut hierarchy = graph.hierarchy(false, 1., 1)?;
+            while hierarchy.move_vertices().and_then(|()| hierarchy.contract())? {}
+            let (coarse, _) = hierarchy.communities()?;
+            modularity = hierarchy.unfold()?;
+            graph.answer(coarse, ["community"], |&label, row| row[0] = crate::Cell::Vertex(label))
+        });
+        let labels = rows_in(answer, Rows::All).into_iter().map(|(id, label)| (id, label.parse().unwrap())).collect();
+        let edges = edges_of(&case, false);
+        assert!((modularity - naive_modularity(&edges, &labels, 1.)).abs() < 1e-6);
+        assert!(modularity > naive_modularity(&edges, &naive_louvain(&edges, 1.), 1.) - 0.03);
+    });
+}

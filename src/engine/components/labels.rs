@@ -144,7 +144,8 @@ fn flatten<W: Parent>(
         let mut asking = Vec::new();
         let mut roots = 0;
         for (at, cell) in cells.iter().enumerate() {
-            cells.get(at + cpu::AHEAD).into_iter().for_each(|later| window.prefetch(W::get(later)));
+            // Most vertices of a sparse graph are roots, which miss no cache line, so this looks far ahead.
+            cells.get(at + 4 * cpu::AHEAD).into_iter().for_each(|later| window.prefetch(W::get(later)));
             let vertex = start + (task * task_len + at) as u64;
             // Only this thread writes this cell, so no other can put an older parent back.
             let mut label = W::get(cell);

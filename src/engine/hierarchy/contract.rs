@@ -5,6 +5,7 @@ use super::labels::{self, Labels};
 use super::level::{Level, LevelWriter};
 use super::sweep::{Loaded, Sweep, Tables, WANTED};
 use super::tally::Tally;
+use crate::disk::context::Context;
 use crate::disk::radix::Order;
 use crate::disk::{BucketSizes, BucketSorter};
 use crate::runtime::cpu;
@@ -45,18 +46,53 @@ impl Packing {
     }
 }
 
-/// `holders` has the coarse vertex of each vertex, of which there are `count`.
-pub fn run(step: Step, holders: &Labels, count: u64) -> Result<Level> {
-    let vertex_bits = u32::from(width_of(count));
-    let weight_bits = u32::from(width_of(step.level.sums.greatest_degree));
-    if 2 * vertex_bits + weight_bits <= u64::BITS && !step.graph.context().grain.wide {
-        contract::<1>(step, holders, count, Packing { vertex_bits, weight_bits })
-    } else {
-        contract::<2>(step, holders, count, Packing { vertex_bits, weight_bits: 0 })
+/// Where the vertices of a level go. The finished ones get the first numbers, and the coarse vertices the rest.
+pub struct Holders {
+    pub labels: Labels,
+    pub finished_count: u32,
+    pub coarse_count: u64,
+}
+
+impl Holders {
+    /// Each of `parts` is named after a member, and a finished vertex is a part alone. Also returns the community of
+    /// each coarse vertex.
+    pub fn of(context: &Context, level: &Level, parts: &Labels, communities: &Labels) -> Result<(Self, Labels)> {
+        let finished_count = level.finished_count as u32;
+        let mut numbers = labels::spool(context, parts.len())?;
+        let mut kept = labels::spool(context, parts.len())?;
+        let mut finished = 0..;
+        let mut is_finished = level.is_finished.reader()?;
+        let mut communities = communities.reader()?;
+        parts.for_each(|parts| {
+            parts.iter().try_for_each(|&part| {
+                let community = communities.item()?;
+                if is_finished.item()? == 1 {
+                    return numbers.push(finished.next().unwrap_or_default());
+                }
+                let is_namer = u64::from(part) == numbers.len();
+                numbers.push(finished_count + kept.len() as u32)?;
+                if is_namer { kept.push(community) } else { Ok(()) }
+            })
+        })?;
+        drop((is_finished, communities));
+        let kept = kept.finish()?;
+        let labels = labels::look_up(context, &numbers.finish()?, parts)?;
+        Ok((Self { labels, finished_count, coarse_count: kept.len() }, kept))
     }
 }
 
-fn contract<const N: usize>(step: Step, holders: &Labels, count: u64, packing: Packing) -> Result<Level> {
+pub fn run(step: Step, holders: &Holders) -> Result<Level> {
+    let vertex_bits = u32::from(width_of(holders.coarse_count));
+    let weight_bits = u32::from(width_of(step.level.greatest_degree));
+    if 2 * vertex_bits + weight_bits <= u64::BITS && !step.graph.context().grain.wide {
+        contract::<1>(step, holders, Packing { vertex_bits, weight_bits })
+    } else {
+        contract::<2>(step, holders, Packing { vertex_bits, weight_bits: 0 })
+    }
+}
+
+fn contract<const N: usize>(step: Step, holders: &Holders, packing: Packing) -> Result<Level> {
+    let Holders { finished_count, coarse_count: count, .. } = *holders;
     let context = step.graph.context();
     let level = step.level;
     let mut plan = context.budget.plan("contracting a level");
@@ -68,8 +104,8 @@ fn contract<const N: usize>(step: Step, holders: &Labels, count: u64, packing: P
     };
     let mut sorter =
         BucketSorter::<N>::new(&context.disk, level.csr.entries(), &mut sample(level, holders, packing)?, sizes)?;
-    let mut keys = labels::table(context, &mut plan, "coarse vertices", HOLDERS_PERCENT, holders.len())?;
-    labels::load(&mut keys, holders)?;
+    let mut keys = labels::table(context, &mut plan, "coarse vertices", HOLDERS_PERCENT, level.csr.vertices)?;
+    labels::load(&mut keys, &holders.labels)?;
     let mut sweep = Sweep::<u32>::new(context, level, Tables { keys, groups: None }, N, &mut plan)?;
     sweep.flags.fill(WANTED);
 
@@ -79,9 +115,9 @@ fn contract<const N: usize>(step: Step, holders: &Labels, count: u64, packing: P
         cpu::vectorised(
             #[inline(always)]
             || {
-                for list in loaded.lists() {
+                for list in loaded.lists().filter(|list| list.key >= finished_count) {
                     tally.sum(list.keys, list.weights, |key, _, weight| {
-                        records[len] = packing.pack(list.key, key, weight);
+                        records[len] = packing.pack(list.key - finished_count, key - finished_count, weight);
                         len += 1;
                     });
                 }
@@ -107,7 +143,7 @@ fn contract<const N: usize>(step: Step, holders: &Labels, count: u64, packing: P
     drop(sweep);
     let dealt = sorter.finish()?;
 
-    let mut writer = LevelWriter::new(context, count, records.min(count * count), true)?;
+    let mut writer = LevelWriter::new(context, count, records.min(count * count), true, level.finished_sums)?;
     let mut write = |(pair, weight): (u64, u64)| {
         writer.push_weighted(
             pair >> packing.vertex_bits,
@@ -136,12 +172,12 @@ fn contract<const N: usize>(step: Step, holders: &Labels, count: u64, packing: P
 }
 
 /// First words like those of the records: the coarse vertices of evenly spaced entries, paired with each other.
-fn sample(level: &Level, holders: &Labels, packing: Packing) -> Result<Vec<u64>> {
+fn sample(level: &Level, holders: &Holders, packing: Packing) -> Result<Vec<u64>> {
     let spacing = level.csr.entries().div_ceil(SAMPLED_ENTRIES).max(64);
     let mut sampled = Vec::new();
     let mut ends = level.csr.starts.reader_at(1)?;
-    holders.for_each(|holders| {
-        for &holder in holders {
+    holders.labels.for_each(|labels| {
+        for holder in labels.iter().map(|label| label.saturating_sub(holders.finished_count)) {
             sampled.resize(ends.item()?.div_ceil(spacing) as usize, holder);
         }
         Ok(())

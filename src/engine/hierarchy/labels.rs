@@ -149,19 +149,10 @@ pub fn first_members(context: &Context, labels: &Labels, bound: u64) -> Result<L
     pieces.gather(context, &mut table, labels, |complement| !complement)
 }
 
-/// Each of `parts` is named after a member. Returns the count of such namers before each vertex, and the namers' items
-/// of `others`.
-pub fn rank_namers(context: &Context, parts: &Labels, others: &Labels) -> Result<(Labels, Labels)> {
-    let mut ranks = spool(context, parts.len())?;
-    let mut kept = spool(context, parts.len())?;
-    let mut others = others.reader()?;
-    parts.for_each(|parts| {
-        parts.iter().try_for_each(|&part| {
-            let is_namer = u64::from(part) == ranks.len();
-            let other = others.item()?;
-            ranks.push(kept.len() as u32)?;
-            if is_namer { kept.push(other) } else { Ok(()) }
-        })
-    })?;
-    Ok((ranks.finish()?, kept.finish()?))
+/// The numbers below `first`, and then each of `labels` plus `first`.
+pub fn shifted(context: &Context, first: u64, labels: &Labels) -> Result<Labels> {
+    let mut shifted = spool(context, first + labels.len())?;
+    (0..first as u32).try_for_each(|label| shifted.push(label))?;
+    labels.for_each(|labels| labels.iter().try_for_each(|&label| shifted.push(label + first as u32)))?;
+    shifted.finish()
 }

@@ -31,18 +31,33 @@ pub struct Level {
     /// An entry has a word for the weight, unless all weights are 1. An edge is an entry at each of its ends.
     pub csr: Csr,
     pub degrees: Spooled<f32>,
+    /// 1 for a vertex with no neighbour but itself. It can join no other, so the next level leaves it out.
+    pub is_finished: Spooled<u8>,
+    pub finished_count: u64,
+    pub greatest_degree: u64,
+    /// Over its vertices and those that finer levels left out.
     pub sums: Sums,
+    /// The same without the vertices that are not finished.
+    pub finished_sums: Sums,
     pub batch_vertices: usize,
     shares_per_weight: f64,
 }
 
+/// What modularity needs of some vertices.
 #[derive(Clone, Copy, Default)]
 pub struct Sums {
     pub total_degree: u64,
-    pub greatest_degree: u64,
     /// The weight of the entries that lead back to their own vertex.
     loops: u64,
     squared_degrees: f64,
+}
+
+impl Sums {
+    fn add(&mut self, degree: u64, loops: u64) {
+        self.total_degree += degree;
+        self.loops += loops;
+        self.squared_degrees += degree as f64 * degree as f64;
+    }
 }
 
 /// The weight that a word of an entry stands for.
@@ -65,7 +80,7 @@ impl Level {
         }
         let names = graph.names_by_ordinal(|ordinal| shuffle.apply(ordinal))?;
         let dealt = half_edges::deal(context, edges, names, graph.vertex_count(), Ends::Both)?;
-        let mut writer = LevelWriter::new(context, graph.vertex_count(), entries, weighted)?;
+        let mut writer = LevelWriter::new(context, graph.vertex_count(), entries, weighted, Sums::default())?;
         if weighted {
             let scale = ((1u64 << TOTAL_WEIGHT_BITS) / entries.next_power_of_two()) as f64;
             dealt.in_any_order_of_links().for_each(|half_edge| {
@@ -119,14 +134,35 @@ pub struct LevelWriter {
     lists: CsrWriter,
     vertices: u64,
     degrees: Spool<f32>,
-    degree: u64,
+    is_finished: Spool<u8>,
+    finished_count: u64,
+    greatest_degree: u64,
     sums: Sums,
+    finished_sums: Sums,
+    list: OpenList,
+}
+
+#[derive(Default)]
+struct OpenList {
+    degree: u64,
+    loops: u64,
+    has_neighbour: bool,
 }
 
 impl LevelWriter {
-    pub fn new(context: &Context, vertices: u64, most_entries: u64, weighted: bool) -> Result<Self> {
-        let lists = CsrWriter::new(context, vertices, most_entries, 1 + usize::from(weighted))?;
-        Ok(Self { lists, vertices, degrees: labels::spool(context, vertices)?, degree: 0, sums: Sums::default() })
+    /// `left_out` are the sums of the vertices that finished on finer levels.
+    pub fn new(context: &Context, vertices: u64, most_entries: u64, weighted: bool, left_out: Sums) -> Result<Self> {
+        Ok(Self {
+            lists: CsrWriter::new(context, vertices, most_entries, 1 + usize::from(weighted))?,
+            vertices,
+            degrees: labels::spool(context, vertices)?,
+            is_finished: labels::spool(context, vertices)?,
+            finished_count: 0,
+            greatest_degree: 0,
+            sums: left_out,
+            finished_sums: left_out,
+            list: OpenList::default(),
+        })
     }
 
     #[inline]
@@ -146,18 +182,23 @@ impl LevelWriter {
         if vertex != self.lists.vertex() {
             self.end_lists_before(vertex)?;
         }
-        self.degree += weight;
-        self.sums.loops += if vertex == neighbour { weight } else { 0 };
+        self.list.degree += weight;
+        self.list.loops += if vertex == neighbour { weight } else { 0 };
+        self.list.has_neighbour |= vertex != neighbour;
         Ok(())
     }
 
     #[inline(never)]
     fn end_lists_before(&mut self, vertex: u64) -> Result<()> {
         while self.lists.vertex() < vertex {
-            let degree = std::mem::take(&mut self.degree);
-            self.sums.total_degree += degree;
-            self.sums.greatest_degree = self.sums.greatest_degree.max(degree);
-            self.sums.squared_degrees += degree as f64 * degree as f64;
+            let OpenList { degree, loops, has_neighbour } = std::mem::take(&mut self.list);
+            self.greatest_degree = self.greatest_degree.max(degree);
+            self.sums.add(degree, loops);
+            if !has_neighbour {
+                self.finished_sums.add(degree, loops);
+                self.finished_count += 1;
+            }
+            self.is_finished.push(u8::from(!has_neighbour))?;
             self.degrees.push(degree as f32)?;
             self.lists.end_list()?;
         }
@@ -174,7 +215,11 @@ impl LevelWriter {
         Ok(Level {
             csr,
             degrees: self.degrees.finish()?,
+            is_finished: self.is_finished.finish()?,
+            finished_count: self.finished_count,
+            greatest_degree: self.greatest_degree,
             sums: self.sums,
+            finished_sums: self.finished_sums,
             batch_vertices: self.vertices.div_ceil(batches).clamp(1, MOST_BATCH_VERTICES) as usize,
             shares_per_weight: shares / self.sums.total_degree.max(1) as f64,
         })

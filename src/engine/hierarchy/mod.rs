@@ -48,7 +48,9 @@ pub struct Hierarchy {
 struct Coarse {
     level: Level,
     depth: u64,
-    /// For each vertex of the finest level, the vertex of this one that holds it.
+    /// The vertices that finer levels left out, because they had no neighbours.
+    finished_count: u64,
+    /// For each vertex of the finest level, the vertex that holds it. Those that were left out come first.
     holders: Labels,
 }
 
@@ -152,24 +154,38 @@ impl Hierarchy {
         let count = self.level().csr.vertices;
         let parts = match self.parts.take() {
             Some(parts) => parts,
-            None => labels::first_members(context, &self.communities, count)?,
+            None => labels::first_members(context, &self.communities_of_connected()?, 2 * count)?,
         };
-        let (ranks, communities) = labels::rank_namers(context, &parts, &self.communities)?;
-        let coarse_count = communities.len();
-        if coarse_count == count {
+        let (holders, communities) = contract::Holders::of(context, self.level(), &parts, &self.communities)?;
+        let finished_count = u64::from(holders.finished_count);
+        if finished_count + holders.coarse_count == count {
             return Ok(false);
         }
         self.communities = labels::first_members(context, &communities, count)?;
-        let holders = labels::look_up(context, &ranks, &parts)?;
-        drop((ranks, parts, communities));
-        let level = contract::run(self.step(), &holders, coarse_count)?;
+        drop((parts, communities));
+        let level = contract::run(self.step(), &holders)?;
         self.coarse = Some(match self.coarse.take() {
             Some(last) => {
-                Coarse { level, depth: last.depth + 1, holders: labels::look_up(context, &holders, &last.holders)? }
+                let next = labels::shifted(context, last.finished_count, &holders.labels)?;
+                let holders = labels::look_up(context, &next, &last.holders)?;
+                Coarse { level, depth: last.depth + 1, finished_count: last.finished_count + finished_count, holders }
             }
-            None => Coarse { level, depth: 1, holders },
+            None => Coarse { level, depth: 1, finished_count, holders: holders.labels },
         });
         Ok(true)
+    }
+
+    /// The communities, but with a label of its own, past all others, for each vertex that has no neighbour.
+    fn communities_of_connected(&self) -> Result<Labels> {
+        let count = self.communities.len();
+        let mut labels = labels::spool(self.graph.context(), count)?;
+        let mut is_finished = self.level().is_finished.reader()?;
+        self.communities.for_each(|communities| {
+            communities.iter().try_for_each(|&community| {
+                labels.push(if is_finished.item()? == 1 { (count + labels.len()) as u32 } else { community })
+            })
+        })?;
+        labels.finish()
     }
 
     /// Goes back to the graph itself, with a community for each vertex of the current level. Returns their modularity.
@@ -179,7 +195,9 @@ impl Hierarchy {
         self.parts = None;
         self.is_fresh = self.coarse.is_none();
         self.communities = match self.coarse.take() {
-            Some(coarse) => labels::first_members(context, &coarse.holders, coarse.level.csr.vertices)?,
+            Some(coarse) => {
+                labels::first_members(context, &coarse.holders, coarse.finished_count + coarse.level.csr.vertices)?
+            }
             None => labels::from_fn(context, self.graph.vertex_count(), |vertex| vertex)?,
         };
         Ok(modularity)
@@ -195,9 +213,11 @@ impl Hierarchy {
         if let Some(coarse) = &self.coarse {
             places = labels::look_up(context, &coarse.holders, &places)?;
         }
-        let by_ordinal = labels::look_up(context, &self.communities, &places)?;
-        let names = labels::first_members(context, &by_ordinal, self.level().csr.vertices)?;
-        drop((places, by_ordinal));
+        let finished_count = self.coarse.as_ref().map_or(0, |coarse| coarse.finished_count);
+        let labels = labels::shifted(context, finished_count, &self.communities)?;
+        let by_ordinal = labels::look_up(context, &labels, &places)?;
+        let names = labels::first_members(context, &by_ordinal, labels.len())?;
+        drop((places, labels, by_ordinal));
 
         let array = graph.new_array::<Ordinal>(Numbering::Ordinal)?;
         let mut names = names.reader()?;
