@@ -77,3 +77,11 @@ fn numbers_that_overflow_are_never_passed_off_as_results() {
     assert!(place.run("exec sssp --input far.wel --root 1").ends_with("\n3\tinf\n4\t\n"));
     place.fails("exec als --input far.wel --bipartite", 2, "scale the ratings down");
 }
+
+#[test]
+fn a_root_that_is_no_vertex_is_a_warning() {
+    let place = Place::with(&[("edges.txt", "1 2\n2 3\n4 3\n"), ("roots.txt", "1\n4\n9\n")]);
+    let rows = place.run("bfs edges.txt --roots roots.txt --limit 1");
+    assert_eq!(rows, "vertex\tdepth\troot\n1\t0\t1\n2\t1\t1\n3\t1\t4\n4\t0\t4\n");
+    place.fails("bfs edges.txt --roots roots.txt --strict", 2, "such as 9");
+}

@@ -102,10 +102,13 @@ impl Graph {
         self.read_array(file, UnknownIds::Skip)
     }
 
-    /// The vertices that a file names. Ids that the graph lacks are left out, with a notice.
+    /// The vertices that a file names. Ids that the graph lacks are left out, with a warning.
     pub fn read_set(&self, file: &TableFile) -> Result<VertexSet> {
         self.make_room()?;
-        let ordinals = Members::read(self.store.original_ids()?, file)?.into_ordinals();
+        let (members, left_out) = Members::read_known(self.store.original_ids()?, file)?;
+        let Context { observer, strict, .. } = self.context();
+        left_out.map_or(Ok(()), |line| crate::runtime::progress::warn(&**observer, *strict, &line))?;
+        let ordinals = members.into_ordinals();
         self.declare_read("set", &ordinals)?;
         let mut reader = ordinals.reader()?;
         let mut failure = Ok(());

@@ -40,6 +40,13 @@ impl Sink for Intake<'_> {
 impl<'a> Members<'a> {
     /// Ids that are no vertices are left out, with a notice.
     pub fn read(ids: OriginalIds<'a>, file: &TableFile) -> Result<Self> {
+        let (members, left_out) = Self::read_known(ids, file)?;
+        left_out.inspect(|line| ids.context.observer.notice(line));
+        Ok(members)
+    }
+
+    /// The same, but returns the line on those ids.
+    pub fn read_known(ids: OriginalIds<'a>, file: &TableFile) -> Result<(Self, Option<String>)> {
         let context = ids.context;
         let match_bytes = context.budget.plan("choosing vertices").part("sorting by id", 33);
         let mut intake = Intake { ids, matcher: Matcher::of(ids, match_bytes)?, is_described: false };
@@ -47,10 +54,10 @@ impl<'a> Members<'a> {
         context.stage("choosing vertices", intake.matcher.len(), "ids");
         let mut ordinals = Spool::small(&context.disk)?;
         let mut last = None;
-        intake.matcher.for_each_known(match_bytes, &file.path, &mut |ordinal, _| {
+        let left_out = intake.matcher.for_each_known(match_bytes, &file.path, &mut |ordinal, _| {
             if last.replace(ordinal) == Some(ordinal) { Ok(()) } else { ordinals.push(ordinal) }
         })?;
-        Ok(Self { ids, ordinals: ordinals.finish()? })
+        Ok((Self { ids, ordinals: ordinals.finish()? }, left_out))
     }
 
     pub fn into_ordinals(self) -> Spooled<Ordinal> {

@@ -172,13 +172,14 @@ impl<'a> Matcher<'a> {
         Ok(())
     }
 
-    /// The same for the ids that are vertices, of which there must be one. The others get a notice, which names `file`.
+    /// The same for the ids that are vertices, of which there must be one. If there are others, returns a line on
+    /// them that names `file`.
     pub fn for_each_known(
         self,
         memory_bytes: usize,
         file: &Path,
         each: &mut dyn FnMut(Ordinal, &Match) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Option<String>> {
         /// Progress is told once for this many ids.
         const STEP_IDS: u64 = 1 << 12;
         let observer = &self.ids.context.observer;
@@ -207,14 +208,11 @@ impl<'a> Matcher<'a> {
         let name = file.display();
         match example {
             None if !has_known => Err(Error::invalid(format!("{name}: has no rows; check the file"))),
-            None => Ok(()),
+            None => Ok(None),
             Some(id) if !has_known => Err(Error::invalid(format!(
                 "{name}: none of its ids, such as {id}, is in the graph; check the file, or name the column with {ID}"
             ))),
-            Some(id) => {
-                observer.notice(&format!("{name}: left out ids that are not in the graph: {unknown}, such as {id}"));
-                Ok(())
-            }
+            Some(id) => Ok(Some(format!("{name}: left out ids that are not in the graph: {unknown}, such as {id}"))),
         }
     }
 }

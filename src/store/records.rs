@@ -252,7 +252,8 @@ fn read(ids: OriginalIds, file: &TableFile) -> Result<Records> {
         last: Row::default(),
     };
     writer.ends.write(&0u64.to_le_bytes())?;
-    matcher.for_each_known(match_bytes, &file.path, &mut |ordinal, row| writer.push(ordinal.0, row))?;
+    let left_out = matcher.for_each_known(match_bytes, &file.path, &mut |ordinal, row| writer.push(ordinal.0, row))?;
+    left_out.inspect(|line| context.observer.notice(line));
     writer.pass(ids.count)?;
     if let missing @ 1.. = ids.count - writer.rows {
         context.observer.notice(&format!("{name}: vertices that have no row, and so get empty cells: {missing}"));
