@@ -131,7 +131,7 @@ fn cdlp_agrees_with_its_naive_twin() {
         let summary = outcome.algorithm().summary();
         assert_eq!(table_of(outcome, Rows::All), expected);
         let answer = store.cdlp(&CdlpOptions::new().iterations(iterations));
-        assert_eq!(answer.as_ref().unwrap().summary(), summary);
+        assert!(answer.as_ref().unwrap().summary().ends_with(&format!(", {summary}")));
         assert_eq!(rows_in(answer, Rows::All), expected);
     });
 }
