@@ -13,7 +13,8 @@ pub struct Table {
 impl Table {
     /// The columns in `figures` are aligned to the right.
     pub fn new(head: &[&str], figures: Range<usize>) -> Self {
-        Self { rows: vec![head.iter().map(|name| printable(name)).collect()], figures: figures.collect() }
+        let figures = (0..head.len()).filter(|column| figures.contains(column)).collect();
+        Self { rows: vec![head.iter().map(|name| printable(name)).collect()], figures }
     }
 
     /// The first of `rows` is the head. The first column names the rows, so it stays text whatever it looks like.
