@@ -2,7 +2,7 @@
 //!
 //! Vertices move between communities, each community is refined into connected parts, and the parts become the
 //! vertices of the next level. The vertices of the last level are the communities, so each is connected. The refinement
-//! draws no random numbers, as in Sahu's GVE-Leiden (2024).
+//! is greedy, as in Sahu's GVE-Leiden (2024).
 
 use serde::Serialize;
 

@@ -36,12 +36,11 @@ impl Group for Part {
         self.community == other.community
     }
 
-    /// Among the parts that add to modularity, the heaviest link wins, and on a tie the larger part. The greatest gain
-    /// would choose the smaller: parts would stay pairs, and the next level would cost nearly as much as this one.
+    /// Among the parts that add to modularity, the heaviest link wins, and ties fall by chance. The greatest gain would
+    /// favour small parts, which leaves a costly next level. Favouring large ones is faster, and loses modularity.
     #[inline(always)]
     fn score(weight: f64, expected: f64) -> f64 {
-        const TIE_BREAK: f64 = 1e-6;
-        std::hint::select_unpredictable(weight > expected, weight + TIE_BREAK * expected, f64::NEG_INFINITY)
+        std::hint::select_unpredictable(weight > expected, weight, f64::NEG_INFINITY)
     }
 }
 
