@@ -25,9 +25,6 @@ pub trait Group: Plain {
 
     /// Whether a member of this one may go to the other.
     fn is_open_to(self, other: Self) -> bool;
-
-    /// How good a group is for a vertex that has edges of this `weight` into it, where chance would put `expected`.
-    fn score(weight: f64, expected: f64) -> f64;
 }
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -93,7 +90,8 @@ impl<G: Group> Choice<G> {
     fn consider(&mut self, key: u32, group: G, weight: u64) {
         let is_home = key == self.key;
         self.weight_at_home += if is_home { weight } else { 0 };
-        let score = G::score(weight as i64 as f64, self.price * f64::from(group.total()));
+        // What the vertex adds to modularity there, in units of weight.
+        let score = weight as i64 as f64 - self.price * f64::from(group.total());
         let score = std::hint::select_unpredictable(is_home | !self.group.is_open_to(group), f64::NEG_INFINITY, score);
         if key.wrapping_sub(self.barred.start) < self.barred.end - self.barred.start {
             self.barred_score = self.barred_score.max(score);

@@ -139,7 +139,7 @@ impl Hierarchy {
     }
 
     /// Splits each community into connected *parts*. Vertices start alone, and each that is still alone at its turn
-    /// joins a part of its community: of those in which it adds to modularity, the one to which it has most weight.
+    /// joins the part of its community in which it adds most to modularity.
     pub fn refine(&mut self) -> Result<()> {
         self.begin("refining", true)?;
         self.parts = Some(refine::run(self.step(), &self.communities)?);

@@ -39,12 +39,6 @@ impl Group for u32 {
     fn is_open_to(self, _: Self) -> bool {
         true
     }
-
-    /// What the vertex adds to modularity there, in units of weight.
-    #[inline(always)]
-    fn score(weight: f64, expected: f64) -> f64 {
-        weight - expected
-    }
 }
 
 /// The vertices to visit at their next turn.

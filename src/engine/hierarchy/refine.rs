@@ -35,13 +35,6 @@ impl Group for Part {
     fn is_open_to(self, other: Self) -> bool {
         self.community == other.community
     }
-
-    /// Among the parts that add to modularity, the heaviest link wins, and ties fall by chance. The greatest gain would
-    /// favour small parts, which leaves a costly next level. Favouring large ones is faster, and loses modularity.
-    #[inline(always)]
-    fn score(weight: f64, expected: f64) -> f64 {
-        std::hint::select_unpredictable(weight > expected, weight, f64::NEG_INFINITY)
-    }
 }
 
 struct Refining;
