@@ -66,6 +66,8 @@ pub use library::{
     TrianglesOptions, WccOptions,
 };
 pub use output::{FromValue, Output, Rows, Value};
+#[cfg(feature = "arrow")]
+pub use partition::partition_batches;
 pub use partition::{PartitionOptions, Sizing, partition, partition_edges};
 pub use runtime::error::{Error, ErrorKind, Result};
 pub use runtime::progress::{Cancel, Observer};
@@ -74,3 +76,6 @@ pub use runtime::progress::{Cancel, Observer};
 pub use store::fuzzing as store_fuzzing;
 pub use store::{Duplicates, Info, Layout, PartitionSize, Partitioner, ShareOf, Store};
 pub use update::{UpdateOptions, Updated, compact, update};
+/// The version of Arrow that record batches have.
+#[cfg(feature = "arrow")]
+pub use {arrow_array, arrow_schema};

@@ -37,10 +37,8 @@ def number_by_join(source: pl.Series, target: pl.Series) -> tuple[pl.Series, Num
     return ids["id"], numbers[: len(source)], numbers[len(source) :]
 
 
-def read(path: str) -> tuple[pl.Series, Numbers, Numbers]:
+def number(source: pl.Series, target: pl.Series) -> tuple[pl.Series, Numbers, Numbers]:
     """The distinct ids, and the two ends of each edge as positions among them."""
-    read_table = pl.read_parquet if path.endswith(".parquet") else pl.read_csv
-    source, target = read_table(path, columns=[0, 1]).get_columns()
     if source.dtype.is_integer():
         least, largest = pl.concat([source, target]).to_frame().select(a=pl.first().min(), b=pl.first().max()).row(0)
         if least >= 0 and largest < 4 * len(source):
@@ -69,6 +67,17 @@ def pagerank(count: int, sources: Numbers, targets: Numbers, iterations: int) ->
     return pl.Series("rank", rank)
 
 
+def solve(algorithm: str, edges: pl.DataFrame, iterations: int) -> pl.DataFrame:
+    ids, sources, targets = number(*edges.get_columns()[:2])
+    # Unless the caller keeps the table, its memory goes now.
+    del edges
+    if algorithm == "wcc":
+        result = components(ids, sources, targets)
+    else:
+        result = pagerank(len(ids), sources, targets, iterations)
+    return pl.DataFrame([ids.alias("vertex"), result])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Components or PageRank with Polars and SciPy.")
     parser.add_argument("algorithm", choices=["wcc", "pagerank"])
@@ -76,12 +85,9 @@ def main() -> None:
     parser.add_argument("output")
     parser.add_argument("--iterations", type=int, default=20)
     arguments = parser.parse_args()
-    ids, sources, targets = read(arguments.input)
-    if arguments.algorithm == "wcc":
-        result = components(ids, sources, targets)
-    else:
-        result = pagerank(len(ids), sources, targets, arguments.iterations)
-    pl.DataFrame([ids.alias("vertex"), result]).write_parquet(arguments.output, compression="snappy")
+    read = pl.read_parquet if arguments.input.endswith(".parquet") else pl.read_csv
+    answer = solve(arguments.algorithm, read(arguments.input, columns=[0, 1]), arguments.iterations)
+    answer.write_parquet(arguments.output, compression="snappy")
 
 
 if __name__ == "__main__":

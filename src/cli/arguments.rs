@@ -10,6 +10,7 @@ use crate::algorithms::{
 };
 use crate::library::MOST_ALS_ROOM;
 use crate::operators::NumbersFile;
+use crate::runtime::setting::setting;
 use crate::{
     Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
     TableFile, WalkOptions, WccOptions,
@@ -89,16 +90,20 @@ pub struct Arguments {
 impl Arguments {
     /// Wrong options are refused before an import.
     pub fn check(&self) -> Result<()> {
+        let not_with_exact = |name| format!("{} takes no {}; pass one", setting("exact"), setting(name));
         let problem = match self.algorithm {
             Bfs | Sssp if self.root.is_none() && self.roots.is_none() => {
-                "this algorithm starts from a vertex; pass --root ID, or --roots FILE"
+                format!("this algorithm starts from a vertex; pass {}, or {}", setting("root"), setting("roots"))
             }
-            Bp if self.priors.is_none() => "bp spreads what is known of some vertices; pass --priors FILE",
+            Bp if self.priors.is_none() => {
+                format!("bp spreads what is known of some vertices; pass {}", setting("priors"))
+            }
             Pagerank | Hits if self.iterations.and(self.tolerance).is_some() => {
-                &format!("--iterations and --tolerance both end {}; pass one", self.algorithm.name())
+                let name = self.algorithm.name();
+                format!("{} and {} both end {name}; pass one", setting("iterations"), setting("tolerance"))
             }
-            Betweenness if self.exact && self.samples.is_some() => "--exact takes no --samples; pass one",
-            Harmonic if self.exact && self.registers.is_some() => "--exact takes no --registers; pass one",
+            Betweenness if self.exact && self.samples.is_some() => not_with_exact("samples"),
+            Harmonic if self.exact && self.registers.is_some() => not_with_exact("registers"),
             Bfs | Sssp => return self.search_options(None, &Default::default()).check(),
             Pagerank => return self.pagerank_options(&Default::default()).check(),
             Als => return self.als().check(MOST_ALS_ROOM),

@@ -64,7 +64,7 @@ impl CheckpointFlags {
         }
         let files: Vec<_> = files.iter().map(|path| (path.clone(), modified(path).filter(|_| !self.resume))).collect();
         if let (path, Some(_)) = &files[0] {
-            let remedy = "pass --resume to go on from this checkpoint";
+            let remedy = format!("pass {} to go on from this checkpoint", crate::runtime::setting::setting("resume"));
             store.context.observer.notice(&format!("{}: starting from the beginning; {remedy}", path.display()));
         }
         Ok(Some(Own { options, files }))

@@ -55,7 +55,7 @@ impl Cli {
     /// Ends the process if the line asks for help or does not parse.
     pub fn from_process() -> Result<Self> {
         let command = command();
-        let mut words = std::env::args_os().collect();
+        let mut words = [vec!["vpart".into()], super::launch::words()].concat();
         subcommands::move_algorithm_forward(&mut words, &command);
         Self::from_matches(&command.get_matches_from(words))
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use indicatif::HumanCount;
 
 use super::Call;
-use super::outputs::Outputs;
+use super::outputs::{Delivered, Outputs};
 use crate::disk::context::Context;
 use crate::engine::{Appended, ComponentLabels, Mode, Phase, Recorder, SpanningFilter, WeightedEdges};
 use crate::ids::{EdgeFilter, IdKind};
@@ -13,6 +13,7 @@ use crate::input::WeightBounds;
 use crate::output::report::Finished;
 use crate::output::{Contents, IdReader, IdSummary, IdTable, Results};
 use crate::partition::Numbered;
+use crate::runtime::setting::WEIGHT;
 use crate::store::TemporaryIds;
 use crate::{Error, PartitionOptions, Resources, Result, Store, TableFile, WccOptions};
 
@@ -34,7 +35,7 @@ struct Components {
     recorder: Recorder,
 }
 
-pub fn exec(call: &Call, request: &Request, resources: &Resources, mut outputs: Outputs) -> Result<()> {
+pub fn exec(call: &Call, request: &Request, resources: &Resources, mut outputs: Outputs) -> Result<Delivered> {
     let context = Context::new(resources, &Store::beside(Path::new("temporary.vpart")))?;
     let graph = request.read(&context)?;
     call.terminal.say(&format!(
@@ -43,7 +44,7 @@ pub fn exec(call: &Call, request: &Request, resources: &Resources, mut outputs: 
         HumanCount(graph.listed)
     ));
     outputs.read_table(graph.ids.original_ids())?;
-    outputs.deliver(&mut Components::of(&context, graph, &request.options)?)
+    outputs.deliver(Box::new(Components::of(&context, graph, &request.options)?))
 }
 
 impl Request<'_> {
@@ -56,7 +57,7 @@ impl Request<'_> {
             let mut graph = Numbered::read(context, self.inputs, &self.reading, filter)?;
             if let Some(option) = cutting.filter(|_| !graph.is_weighted) {
                 return Err(Error::invalid(format!(
-                    "the edges have no weights for {option}; name their column with --weight"
+                    "the edges have no weights for {option}; name their column with {WEIGHT}"
                 )));
             }
             if let Some(file) = &self.only {
@@ -124,6 +125,11 @@ impl Finished for Components {
             ("vertices", format!("{} ({kind} ids)", HumanCount(self.ids.count))),
             ("edges as listed", HumanCount(self.rows).to_string()),
         ]
+    }
+
+    #[cfg(feature = "arrow")]
+    fn spill(&mut self) -> Result<usize> {
+        self.labels.iter_mut().try_for_each(|labels| labels.spill(&self.context)).map(|()| 0)
     }
 }
 

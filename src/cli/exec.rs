@@ -10,7 +10,7 @@ use super::catalogue::Algorithm;
 use super::checkpoints::CheckpointFlags;
 use super::guard::Guard;
 use super::import::ImportFlags;
-use super::outputs::{Outputs, ResultFlags};
+use super::outputs::{Delivered, Outputs, ResultFlags};
 use super::role::{Role, RoleFlags};
 use super::selection::OnlyFlag;
 use super::subcommands::ids_of;
@@ -20,6 +20,7 @@ use crate::disk::leftovers::Unfinished;
 use crate::input::{WeightBounds, is_store};
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
+use crate::runtime::setting::{Kind, Setting, setting};
 use crate::{DegreeOptions, KcoreOptions, LccOptions, MsfOptions, SccOptions, TrianglesOptions};
 use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store};
 
@@ -57,6 +58,18 @@ impl ExecFlags {
         Ok((flags, store))
     }
 
+    /// Refuses what is wrong whatever the input.
+    pub fn check(&self) -> Result<()> {
+        self.arguments.check()?;
+        self.outputs.check(self.arguments.algorithm)?;
+        self.import.bounds().check()
+    }
+
+    /// The files that make up the graph, in the order in which they are read. None if it is a store.
+    pub fn graph_files(&self) -> Vec<PathBuf> {
+        self.input.iter().cloned().chain(self.import.clone().options().vertices).collect()
+    }
+
     /// The tables about vertices, other than files of numbers.
     fn tables(&self) -> Vec<PathBuf> {
         self.only.only.iter().chain(&self.outputs.with).chain(&self.arguments.roots).cloned().collect()
@@ -82,18 +95,19 @@ impl ExecFlags {
         })
     }
 
-    /// Refuses to write over anything that these flags name for reading.
+    /// What these flags name for reading, except the results that the run starts from.
+    pub fn files_read(&self) -> Vec<PathBuf> {
+        let mut read: Vec<_> = self.arguments.run_options(Default::default()).values.into_iter().collect();
+        read.extend(self.graph_files().into_iter().chain(self.role.file()));
+        read.extend(self.tables());
+        read
+    }
+
+    /// Refuses to write over any of those.
     fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
         let guard = self.outputs.guard(call, self.checkpoints.checkpoint.as_deref())?;
-        let (mut read, earlier) =
-            (self.arguments.files(), self.arguments.run_options(crate::InputOptions::default()).earlier);
-        if let Some(position) = read.iter().position(|file| Some(file) == earlier.as_ref()) {
-            read.remove(position);
-        }
-        read.extend(self.input.iter().cloned().chain(self.import.clone().options().vertices).chain(self.role.file()));
-        read.extend(self.tables());
-        guard.check_inputs(&read)?;
-        guard.check_warm_start(earlier)?;
+        guard.check_inputs(&self.files_read())?;
+        guard.check_warm_start(self.arguments.run_options(Default::default()).earlier)?;
         Ok(guard)
     }
 }
@@ -118,11 +132,10 @@ fn refuse_misplaced(algorithm: Algorithm, reads_files: bool, matches: &ArgMatche
     Ok(())
 }
 
-pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
+/// Returns the run, unless another host has its results.
+pub fn exec(call: &Call, flags: ExecFlags) -> Result<Option<Delivered>> {
     let arguments = &flags.arguments;
-    arguments.check()?;
-    flags.outputs.check(arguments.algorithm)?;
-    flags.import.bounds().check()?;
+    flags.check()?;
     let piped = flags.input.iter().filter(|path| *path == Path::new("-")).cloned().collect();
     crate::input::check_readable(&[arguments.files(), flags.tables(), piped].concat())?;
     let side_files =
@@ -145,7 +158,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
                 only: flags.only.file(&side_files),
                 options: arguments.wcc(),
             };
-            return components::exec(call, &request, &resources, outputs);
+            return components::exec(call, &request, &resources, outputs).map(Some);
         }
     }
     let store = if flags.input.is_empty() || role.given_store.is_some() {
@@ -176,7 +189,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
         outputs.title += &title_of(&store.dir);
     }
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, arguments.algorithm, &role));
-    let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.signals.checkpoint.get_or_init(|| own));
+    let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.checkpoint.get_or_init(|| own));
     let subgraph = store.subgraph(&flags.only.subgraph(flags.subgraph_bounds(), &side_files))?;
     // The other hosts would wait for this one, so a cluster reads the table after its run.
     if !role.is_cluster() {
@@ -184,12 +197,12 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<()> {
     }
     let options =
         RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(side_files) };
-    answer(&subgraph, &flags, &options, role, outputs)?;
+    let delivered = answer(&subgraph, &flags, &options, role, outputs)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
     }
-    Ok(())
+    Ok(delivered)
 }
 
 fn title_of(graph: &Path) -> String {
@@ -210,12 +223,18 @@ fn forms_read_by(arguments: &Arguments) -> Forms {
     }
 }
 
-fn answer(store: &Store, flags: &ExecFlags, options: &RunOptions, role: Role, mut outputs: Outputs) -> Result<()> {
+fn answer(
+    store: &Store,
+    flags: &ExecFlags,
+    options: &RunOptions,
+    role: Role,
+    mut outputs: Outputs,
+) -> Result<Option<Delivered>> {
     let arguments = &flags.arguments;
     let bounds = flags.store_bounds();
-    let root = arguments.root.as_ref().map(|id| find(store, "--root", id, arguments.root_side)).transpose()?;
+    let root = arguments.root.as_ref().map(|id| find(store, ROOT, id, arguments.root_side)).transpose()?;
     if let Some(id) = &arguments.to {
-        outputs.rows = Rows::PathTo(find(store, "--to", id, arguments.to_side)?);
+        outputs.rows = Rows::PathTo(find(store, TO, id, arguments.to_side)?);
     }
     let search = arguments.search_options(root, &options.input);
     let algorithm = |graph: &Graph| match arguments.algorithm {
@@ -244,22 +263,35 @@ fn answer(store: &Store, flags: &ExecFlags, options: &RunOptions, role: Role, mu
         },
     };
     let job = JobOptions::new().checkpoints(options.checkpoints.clone());
-    role.run(store, &job, &algorithm, |mut answer| outputs.deliver(&mut answer))
+    let mut delivered = None;
+    role.run(store, &job, &algorithm, |answer| outputs.deliver(Box::new(answer)).map(|run| delivered = Some(run)))?;
+    Ok(delivered)
 }
 
+/// The options that name a vertex, each with the one for its side.
+const ROOT: [Setting; 2] = [setting("root"), setting("root_side").of(Kind::Choice)];
+const TO: [Setting; 2] = [setting("to"), setting("to_side").of(Kind::Choice)];
+
 /// The vertex that `flag` names.
-fn find(store: &Store, flag: &str, id: &str, side: Option<Side>) -> Result<Ordinal> {
+fn find(store: &Store, [flag, side_flag]: [Setting; 2], id: &str, side: Option<Side>) -> Result<Ordinal> {
     if side.is_some() && store.manifest.sources.is_none() {
-        return Err(Error::invalid(format!("{flag}-side is for bipartite graphs; leave it out")));
+        return Err(Error::invalid(format!("{side_flag} is for bipartite graphs; leave it out")));
     }
     let Some(found) = side.map_or_else(|| store.find(id), |side| store.find_on(side, id))? else {
         let among = side.map(|side| store.ordinals_of(side)).filter(|among| !among.is_empty());
         let example = store.id_cursor()?.get(among.map_or(0, |among| among.start))?.to_string();
         let noun = side.map_or("vertex", Side::name);
-        return Err(Error::invalid(format!("{flag} {id}: no such {noun}; pass an id of the input, such as {example}")));
+        return Err(Error::invalid(format!(
+            "{}: no such {noun}; pass an id of the input, such as {example}",
+            flag.with(id)
+        )));
     };
     if side.is_none() && store.find_on(Side::Target, id)?.is_some_and(|target| target != found) {
-        let notice = format!("{flag} {id} is on both sides; taking the source, unless {flag}-side target is passed");
+        let notice = format!(
+            "{} is on both sides; taking the source, unless {} is passed",
+            flag.with(id),
+            side_flag.with("target")
+        );
         store.context.observer.notice(&notice);
     }
     Ok(found)

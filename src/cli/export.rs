@@ -25,9 +25,9 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
-    /// `-` is standard output.
-    pub fn path(&self) -> &Path {
-        self.output.as_deref().unwrap_or(Path::new("-"))
+    /// `-` is standard output. `None` if the rows are only kept.
+    pub fn path(&self, call: &Call) -> Option<&Path> {
+        self.output.as_deref().or((!call.keeps_results).then_some(Path::new("-")))
     }
 
     pub fn file<'a>(&self, path: &Path) -> Result<Output<'a>> {
@@ -47,16 +47,19 @@ pub struct ExportFlags {
     tables: TableFlags,
 }
 
-pub fn export(call: &Call, flags: &ExportFlags) -> Result<()> {
+/// Returns the graph whose edges were asked for.
+pub fn export(call: &Call, flags: &ExportFlags) -> Result<Store> {
     let read = flags.only.only.as_slice();
     let input = flags.tables.for_side_files(false, 0, read.len())?;
     crate::input::check_readable(read)?;
-    let guard = Guard::new(call, &[(guard::RESULTS, Some(flags.output.path()))], flags.output.force)?;
+    let guard = Guard::new(&*call.terminal, &[(guard::RESULTS, flags.output.path(call))], flags.output.force)?;
     guard.check_inputs(read)?;
-    let output = open(call, &flags.output)?;
+    let output = flags.output.path(call).map(|_| open(call, &flags.output)).transpose()?;
     let store = Store::open(locate::existing(call)?, &call.resources)?;
     guard.check_store(&store)?;
-    output.export(&store.subgraph(&flags.only.subgraph(flags.bounds.bounds(), &input))?)
+    let subgraph = store.subgraph(&flags.only.subgraph(flags.bounds.bounds(), &input))?;
+    output.map_or(Ok(()), |output| output.export(&subgraph))?;
+    Ok(subgraph)
 }
 
 pub fn open<'a>(call: &'a Call, flags: &OutputFlags) -> Result<Output<'a>> {

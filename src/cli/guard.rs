@@ -5,25 +5,25 @@ use std::fs::Metadata;
 use std::os::unix::fs::{DirEntryExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
-use super::Call;
 use crate::disk::descriptor::Destination;
 use crate::runtime::error::During;
+use crate::runtime::setting::{FORCE, OUTPUT, Setting};
 use crate::store::origins::{Identity, Origin, OriginKind, nanoseconds};
 use crate::store::{Manifest, sweep};
 use crate::{Error, Observer, Result, Store};
 
 /// The flag for the results. With it, `-` is standard output.
-pub const RESULTS: &str = "-o";
+pub const RESULTS: Setting = OUTPUT;
 
 /// The regular files that a run will write.
 pub struct Guard<'a> {
-    call: &'a Call,
+    observer: &'a dyn Observer,
     written: Vec<Written>,
     force: bool,
 }
 
 struct Written {
-    flag: &'static str,
+    flag: Setting,
     /// What messages call it.
     name: String,
     /// Absolute and without links.
@@ -36,7 +36,7 @@ struct Written {
 
 impl<'a> Guard<'a> {
     /// `files` are flags and their values. Call this before any of them is opened.
-    pub fn new(call: &'a Call, files: &[(&'static str, Option<&Path>)], force: bool) -> Result<Self> {
+    pub fn new(observer: &'a dyn Observer, files: &[(Setting, Option<&Path>)], force: bool) -> Result<Self> {
         let mut written: Vec<Written> = Vec::new();
         for &(flag, path) in files {
             let Some(file) = path.map(|path| Written::new(flag, path)).transpose()?.flatten() else { continue };
@@ -48,7 +48,7 @@ impl<'a> Guard<'a> {
             }
             written.push(file);
         }
-        Ok(Self { call, written, force })
+        Ok(Self { observer, written, force })
     }
 
     /// `inputs` are files, directories, or `-`.
@@ -88,7 +88,7 @@ impl<'a> Guard<'a> {
         let problem = match (self.force, joins_inputs) {
             (true, false) => return Ok(()),
             (true, true) => {
-                self.call.terminal.warning(&format!("{}: {hazard}; move it before then", file.name));
+                self.observer.warning(&format!("{}: {hazard}; move it before then", file.name));
                 return Ok(());
             }
             (false, true) => format!("{hazard}; choose another file, or start its name with _, which imports skip"),
@@ -98,7 +98,7 @@ impl<'a> Guard<'a> {
                     OriginKind::Directory => format!("the directory {}, which has this file", place.display()),
                     OriginKind::FilesUntil(_) => format!("files under {}, and this may be one", place.display()),
                 };
-                format!("{relation} {what}; choose another file, or pass --force")
+                format!("{relation} {what}; choose another file, or pass {FORCE}")
             }
         };
         Err(file.refusal(&problem))
@@ -107,7 +107,7 @@ impl<'a> Guard<'a> {
 
 impl Written {
     /// `None` for a device, a pipe or a terminal, which lose nothing.
-    fn new(flag: &'static str, given: &Path) -> Result<Option<Self>> {
+    fn new(flag: Setting, given: &Path) -> Result<Option<Self>> {
         let is_stdout = given == Path::new("-");
         if is_stdout && flag != RESULTS {
             return Err(Error::invalid(format!("{flag} -: the run uses this for something else; choose another file")));

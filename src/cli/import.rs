@@ -6,6 +6,7 @@ use clap::{Args, ValueEnum};
 
 use crate::input::WeightBounds;
 use crate::runtime::budget::parse_size;
+use crate::runtime::setting::{HEADER, ID_HEADER, VALUE, VERTICES, WEIGHT};
 use crate::{
     ColumnChoice, Duplicates, Error, Format, InputOptions, Layout, PartitionOptions, Partitioner, Result, Sizing,
 };
@@ -163,9 +164,11 @@ impl TableFlags {
     /// A column of a file that is not read is refused, since it was meant for something.
     fn check(&self, has_vertices: bool, has_numbers: bool) -> Result<()> {
         let problem = match () {
-            () if self.value.is_some() && !has_numbers => "--value is for a file of numbers; for edges, pass --weight",
+            () if self.value.is_some() && !has_numbers => {
+                format!("{VALUE} is for a file of numbers; for edges, pass {WEIGHT}")
+            }
             () if self.id_header.is_some() && !has_vertices && !has_numbers => {
-                "--id-header is for --vertices and other files about vertices; for edges, pass --header"
+                format!("{ID_HEADER} is for {VERTICES} and other files about vertices; for edges, pass {HEADER}")
             }
             () => return Ok(()),
         };
@@ -178,7 +181,7 @@ impl TableFlags {
         self.check(others > 0, numbers > 0)?;
         if !imports && numbers + others == 0 && *self != Self::default() {
             return Err(Error::invalid(
-                "an option says how files are read, and none is; leave it out, or name the files (PATH or --input)",
+                "an option says how files are read, and none is; leave it out, or name the files",
             ));
         }
         let options = InputOptions { shares_id: numbers + others > 1, ..self.clone().options() };

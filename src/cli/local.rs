@@ -4,9 +4,10 @@
 use std::net::{Ipv4Addr, TcpListener};
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
+use super::launch::{self, Program};
 use crate::cluster::Cluster;
 use crate::runtime::budget::{LEAST_BYTES, system};
 use crate::{Error, Resources, Result};
@@ -83,8 +84,8 @@ impl Listeners {
     pub fn start(self, store: &Path) -> Result<Started> {
         let mut started = Started(Vec::new());
         for (listener, process) in self.others.into_iter().zip(1..) {
-            let mut command = Command::new(std::env::current_exe().map_err(cannot_start)?);
-            command.args(std::env::args_os().skip(1)).env(STORE, store);
+            let mut command = Program::current().map_err(cannot_start)?.command();
+            command.args(launch::words()).env(STORE, store);
             command.env(PLACE, format!("{process} {}", self.addresses.join(" ")));
             // Whatever goes wrong in one of them is reported by this process.
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());

@@ -6,6 +6,8 @@ mod catalogue;
 mod checkpoints;
 mod commands;
 mod components;
+#[cfg(feature = "arrow")]
+pub mod embedded;
 mod exec;
 mod export;
 pub(crate) mod generate;
@@ -14,6 +16,7 @@ mod import;
 mod info;
 #[cfg(feature = "kernels")]
 pub mod kernels;
+mod launch;
 #[cfg(feature = "cluster")]
 mod local;
 mod locate;
@@ -32,14 +35,15 @@ mod times;
 mod update;
 
 use std::process::ExitCode;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use crate::runtime::budget::system;
 use crate::runtime::setting::FrontEnd;
 use crate::{ErrorKind, Resources, Result};
 use commands::{Cli, Command};
+pub use launch::Launcher;
 use signals::Signals;
-use terminal::Terminal;
+use terminal::{Screen, Terminal};
 
 /// The exit status if the call or its input is wrong.
 const WRONG_CALL: u8 = 2;
@@ -48,12 +52,31 @@ const WRONG_CALL: u8 = 2;
 struct Call {
     store: Option<std::path::PathBuf>,
     resources: Resources,
-    terminal: Arc<Terminal>,
-    signals: Arc<Signals>,
+    terminal: Arc<dyn Screen>,
+    /// That of the run, once it is known.
+    checkpoint: Arc<OnceLock<checkpoints::Own>>,
+    /// The call as it was written, for a report.
+    line: String,
+    /// Rows that go to no file are left to the caller, and not printed.
+    keeps_results: bool,
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    run().into()
+}
+
+/// The same in a process that an interpreter started. Returns the exit status.
+pub fn main_from(launcher: Launcher) -> u8 {
+    launcher.choose();
+    crate::runtime::budget::count_launcher();
+    let status = run();
+    // Only Rust's own `main` does this when it ends.
+    _ = std::io::Write::flush(&mut std::io::stdout());
+    status
+}
+
+fn run() -> u8 {
     #[cfg(any(feature = "arrow", feature = "parquet"))]
     silence_caught_panics();
     FrontEnd::Command.choose();
@@ -61,22 +84,30 @@ pub fn main() -> ExitCode {
         Ok(cli) => cli,
         Err(error) => {
             Terminal::new(false).fail(&error);
-            return ExitCode::from(WRONG_CALL);
+            return WRONG_CALL;
         }
     };
     let terminal = Arc::new(Terminal::new(everywhere.quiet));
     let resources = Resources { observer: Some(terminal.clone()), ..everywhere.resources() };
     system::return_freed_memory(resources.memory_bytes.unwrap_or_else(|| system::available_bytes() / 2));
-    let call = Call { store: everywhere.store, resources, signals: Signals::new(terminal.clone()), terminal };
+    let signals = Signals::new(terminal.clone());
+    let call = Call {
+        store: everywhere.store,
+        resources,
+        terminal: terminal.clone(),
+        checkpoint: signals.checkpoint.clone(),
+        line: format!("vpart {}", launch::words().join(" ".as_ref()).display()),
+        keeps_results: false,
+    };
     // The benchmark's children would inherit the blocked signals.
     if !matches!(command, Command::Bench(_)) {
-        call.signals.watch(call.resources.cancel.clone());
+        signals.watch(call.resources.cancel.clone());
     }
     let outcome = match command {
         Command::Partition(flags) => partition::partition(&call, flags),
-        Command::Exec(flags) => exec::exec(&call, *flags),
+        Command::Exec(flags) => exec::exec(&call, *flags).map(drop),
         Command::Info { json } => info::info(&call, json),
-        Command::Export(flags) => export::export(&call, &flags),
+        Command::Export(flags) => export::export(&call, &flags).map(drop),
         Command::Verify => verify(&call),
         Command::Update(flags) => update::update(&call, flags),
         Command::Compact => update::compact(&call),
@@ -88,19 +119,16 @@ pub fn main() -> ExitCode {
         Command::Man => manual::man(),
     };
     crate::disk::remover::remove_postponed();
-    call.terminal.end_stage();
-    call.terminal.show_warnings();
+    terminal.end_stage();
+    terminal.show_warnings();
     match outcome {
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
-            call.signals.end_if_received();
-            call.terminal.fail(&error);
-            call.signals
-                .advice()
-                .filter(|_| error.kind() == ErrorKind::System)
-                .inspect(|advice| call.terminal.fail(advice));
-            ExitCode::from(if error.kind() == ErrorKind::Invalid { WRONG_CALL } else { 1 })
+            signals.end_if_received();
+            terminal.fail(&error);
+            signals.advice().filter(|_| error.kind() == ErrorKind::System).inspect(|advice| terminal.fail(advice));
+            if error.kind() == ErrorKind::Invalid { WRONG_CALL } else { 1 }
         }
-        _ => ExitCode::SUCCESS,
+        _ => 0,
     }
 }
 

@@ -18,8 +18,13 @@ use crate::output::report;
 use crate::output::report::Finished;
 use crate::runtime::budget::show_size;
 use crate::runtime::error::During;
+use crate::runtime::setting::{STATS, Setting, setting};
 use crate::store::{OriginalIds, Records};
-use crate::{Cell, Direction, Error, InputOptions, Output, Result, Rows, TableFile, output};
+use crate::{Cell, Direction, Error, InputOptions, Observer, Output, Result, Rows, TableFile, output};
+
+const TOP: Setting = setting("top");
+const GROUPS: Setting = setting("groups");
+const LARGEST: Setting = setting("largest");
 
 /// The rows that a terminal is shown unless it asks.
 const GLIMPSE_ROWS: usize = 10;
@@ -55,22 +60,22 @@ impl ResultFlags {
     /// Keeps the run's files, and its `checkpoint`, from taking each other's place or that of an input.
     pub fn guard<'a>(&self, call: &'a Call, checkpoint: Option<&Path>) -> Result<Guard<'a>> {
         let files = [
-            (guard::RESULTS, (!self.no_output).then(|| self.results.path())),
-            ("--groups", self.grouping.groups.as_deref()),
-            ("--stats", self.stats.as_deref()),
-            ("--report", self.report.as_deref()),
-            ("--checkpoint", checkpoint),
+            (guard::RESULTS, self.results.path(call).filter(|_| !self.no_output)),
+            (GROUPS, self.grouping.groups.as_deref()),
+            (STATS, self.stats.as_deref()),
+            (setting("report"), self.report.as_deref()),
+            (setting("checkpoint"), checkpoint),
         ];
-        Guard::new(call, &files, self.results.force)
+        Guard::new(&*call.terminal, &files, self.results.force)
     }
 
     /// Refuses the flags that the algorithm's results have no use for.
     pub fn check(&self, algorithm: Algorithm) -> Result<()> {
         let Entry { labels, by_vertex, .. } = algorithm.entry();
         let GroupFlags { sizes, groups, largest } = &self.grouping;
-        let first = |flags: &[(&'static str, bool)]| flags.iter().find(|(_, is_given)| *is_given).map(|flag| flag.0);
-        let of_groups = first(&[("--sizes", *sizes), ("--groups", groups.is_some()), ("--largest", largest.is_some())]);
-        let of_vertices = first(&[("--top", self.top.is_some()), ("--with", self.with.is_some())]);
+        let first = |flags: &[(Setting, bool)]| flags.iter().find(|(_, is_given)| *is_given).map(|flag| flag.0);
+        let of_groups = first(&[(setting("sizes"), *sizes), (GROUPS, groups.is_some()), (LARGEST, largest.is_some())]);
+        let of_vertices = first(&[(TOP, self.top.is_some()), (setting("with"), self.with.is_some())]);
         let problem = match (of_groups, of_vertices) {
             (Some(flag), _) if !labels => format!("{flag} is for {}", Algorithm::names(|one| one.entry().labels)),
             (_, Some(flag)) if !by_vertex => {
@@ -82,9 +87,28 @@ impl ResultFlags {
     }
 }
 
+pub fn warn_of_top_labels(observer: &dyn Observer, strict: bool) -> Result<()> {
+    let warning = format!(
+        "{TOP} orders these vertices by their label, and not by the size of their group; \
+         for the largest groups, pass {LARGEST} in its place"
+    );
+    crate::runtime::progress::warn(observer, strict, &warning)
+}
+
+/// A run whose outputs are written, for a caller that keeps it.
+#[cfg_attr(not(feature = "arrow"), expect(dead_code))]
+pub struct Delivered {
+    pub run: Box<dyn Finished>,
+    pub rows: Rows,
+    pub title: String,
+    pub labels: bool,
+}
+
 /// Where the rows go.
 enum Destination<'a> {
     Nowhere,
+    /// The caller will read them.
+    Kept,
     Written(Output<'a>),
     /// To a terminal in aligned columns, if they are no more than this many.
     Aligned(u64),
@@ -122,15 +146,14 @@ impl<'a> Outputs<'a> {
     ) -> Result<Self> {
         let Entry { labels, by_vertex, .. } = arguments.algorithm.entry();
         if labels && flags.top.is_some() && has_results {
-            let warning = "--top orders these vertices by their label, and not by the size of their group; \
-                           for the largest groups, pass --largest in its place";
-            crate::runtime::progress::warn(&*call.terminal, call.resources.strict, warning)?;
+            warn_of_top_labels(&*call.terminal, call.resources.strict)?;
         }
         let largest = flags.grouping.largest;
         let mut rows = flags.top.map(Rows::Top).or(largest.map(Rows::InLargestGroups)).unwrap_or(Rows::All);
         let is_seen = flags.results.output.is_none() && std::io::stdout().is_terminal();
         let destination = match flags.top {
             _ if !has_results || flags.no_output => Destination::Nowhere,
+            _ if flags.results.path(call).is_none() => Destination::Kept,
             None if is_seen && arguments.to.is_some() => Destination::Aligned(MOST_ALIGNED_STEPS),
             None if is_seen && largest.is_some() => Destination::Glimpse(MOST_ALIGNED_ROWS),
             None if is_seen => {
@@ -166,7 +189,8 @@ impl<'a> Outputs<'a> {
         Ok(())
     }
 
-    pub fn deliver(mut self, run: &mut dyn Finished) -> Result<()> {
+    pub fn deliver(mut self, mut finished: Box<dyn Finished>) -> Result<Delivered> {
+        let run = &mut *finished;
         self.append_columns(run)?;
         let shown = self.write_rows(run);
         if let Some(output) = self.groups {
@@ -176,8 +200,7 @@ impl<'a> Outputs<'a> {
             write_stats(run.recorder(), file, path)?;
         }
         if let Some((path, mut file)) = self.report {
-            let words: Vec<_> = std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
-            let page = report::page(run, &self.title, &format!("vpart {}", words.join(" ")), self.labels)?;
+            let page = report::page(run, &self.title, &self.call.line, self.labels)?;
             file.write_all(page.as_bytes()).during("write", path).and_then(|()| file.commit())?;
         }
         let shown = shown?;
@@ -193,12 +216,12 @@ impl<'a> Outputs<'a> {
         if let Rows::PathTo(end) = self.rows
             && run.contents().by_vertex()?.row(end)?[0] == Cell::Empty
         {
-            terminal.say("no path leads from --root to --to");
+            terminal.say(&format!("no path leads from {} to {}", setting("root"), setting("to")));
         }
         if let Some(shown) = shown {
             terminal.say(&format!("those are {shown}, add -o FILE.tsv or redirect the output"));
         }
-        Ok(())
+        Ok(Delivered { run: finished, rows: self.rows, title: self.title, labels: self.labels })
     }
 
     fn append_columns(&mut self, run: &mut dyn Finished) -> Result<()> {
@@ -226,6 +249,7 @@ impl<'a> Outputs<'a> {
     fn write_rows(&mut self, run: &mut dyn Finished) -> Result<Option<String>> {
         let (most_rows, is_glimpse) = match std::mem::replace(&mut self.destination, Destination::Nowhere) {
             Destination::Nowhere => return run.contents().discard().map(|()| None),
+            Destination::Kept => return Ok(None),
             Destination::Written(output) => return output.write_results(run.contents(), self.rows).map(|()| None),
             Destination::Aligned(most_rows) => (most_rows, false),
             Destination::Glimpse(most_rows) => (most_rows, true),

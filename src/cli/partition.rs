@@ -14,6 +14,7 @@ use crate::disk::commit::Replacement;
 use crate::partition::{Usage, partition_with_usage};
 use crate::runtime::budget::{Part, system};
 use crate::runtime::error::During;
+use crate::runtime::setting::STATS;
 use crate::{Error, Result};
 
 #[derive(Args)]
@@ -34,6 +35,14 @@ pub struct PartitionFlags {
     import: ImportFlags,
 }
 
+#[cfg(feature = "arrow")]
+impl PartitionFlags {
+    /// In the order in which they are read.
+    pub fn graph_files(&self) -> Vec<PathBuf> {
+        self.inputs.iter().cloned().chain(self.import.clone().options().vertices).collect()
+    }
+}
+
 #[derive(Serialize)]
 struct ImportStats {
     seconds: f64,
@@ -49,7 +58,7 @@ pub fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
     let start = Instant::now();
     let dir = call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0]));
     let options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
-    let guard = Guard::new(call, &[("--stats", flags.stats.as_deref())], flags.force)?;
+    let guard = Guard::new(&*call.terminal, &[(STATS, flags.stats.as_deref())], flags.force)?;
     guard.check_inputs(&[&flags.inputs, options.vertices.as_slice()].concat())?;
     // It is opened now, so that a wrong path costs no import.
     let stats_file = flags.stats.as_deref().map(|path| open_stats(path, &dir)).transpose()?;
@@ -66,7 +75,7 @@ pub fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
 fn open_stats(path: &Path, store: &Path) -> Result<Replacement> {
     if std::path::absolute(path).is_ok_and(|own| std::path::absolute(store).is_ok_and(|store| own.starts_with(store))) {
         return Err(Error::invalid(format!(
-            "--stats {}: this is part of a store; choose another file",
+            "{STATS} {}: this is part of a store; choose another file",
             path.display()
         )));
     }

@@ -20,12 +20,12 @@ pub struct Signals {
     terminal: Arc<Terminal>,
     received: OnceLock<Signal>,
     ending: OnceLock<()>,
-    pub checkpoint: OnceLock<Own>,
+    pub checkpoint: Arc<OnceLock<Own>>,
 }
 
 impl Signals {
     pub fn new(terminal: Arc<Terminal>) -> Arc<Self> {
-        Arc::new(Self { terminal, received: OnceLock::new(), ending: OnceLock::new(), checkpoint: OnceLock::new() })
+        Arc::new(Self { terminal, received: OnceLock::new(), ending: OnceLock::new(), checkpoint: Arc::default() })
     }
 
     /// Call this before any other thread starts, since they inherit what is blocked.

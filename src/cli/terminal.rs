@@ -11,6 +11,14 @@ use crate::Observer;
 /// Work that ends sooner than this shows no bar.
 const PATIENCE: Duration = Duration::from_millis(300);
 
+/// Where a command speaks.
+pub trait Screen: Observer {
+    /// A notice that ends the current stage.
+    fn say(&self, line: &str);
+
+    fn stdout(&self) -> Box<dyn Write + Send + '_>;
+}
+
 pub struct Terminal {
     quiet: bool,
     started: Instant,
@@ -30,11 +38,6 @@ impl Terminal {
         self.bar().take().inspect(|bar| bar.finish_and_clear());
     }
 
-    pub fn say(&self, line: &str) {
-        self.end_stage();
-        self.notice(line);
-    }
-
     pub fn show_warnings(&self) {
         let warnings = std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner));
         warnings.iter().for_each(|warning| self.print(&format!("warning: {warning}")));
@@ -42,21 +45,6 @@ impl Terminal {
 
     pub fn fail(&self, error: &dyn std::fmt::Display) {
         self.print(&format!("vpart: {error}"));
-    }
-
-    /// Standard output, which takes the bar off the screen before it writes there.
-    pub fn stdout(&self) -> impl Write + Send {
-        struct Stdout<'a>(Option<&'a Terminal>);
-        impl Write for Stdout<'_> {
-            fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
-                self.0.inspect(|terminal| terminal.end_stage());
-                std::io::stdout().write(bytes)
-            }
-            fn flush(&mut self) -> std::io::Result<()> {
-                std::io::stdout().flush()
-            }
-        }
-        Stdout(std::io::stdout().is_terminal().then_some(self))
     }
 
     fn bar(&self) -> MutexGuard<'_, Option<ProgressBar>> {
@@ -70,6 +58,28 @@ impl Terminal {
         // With standard error gone there is nobody to tell.
         let print = || _ = writeln!(std::io::stderr(), "{safe}");
         self.bar().as_ref().map_or_else(print, |bar| bar.suspend(print));
+    }
+}
+
+impl Screen for Terminal {
+    fn say(&self, line: &str) {
+        self.end_stage();
+        self.notice(line);
+    }
+
+    /// It takes the bar off the screen before it writes there.
+    fn stdout(&self) -> Box<dyn Write + Send + '_> {
+        struct Stdout<'a>(Option<&'a Terminal>);
+        impl Write for Stdout<'_> {
+            fn write(&mut self, bytes: &[u8]) -> std::io::Result<usize> {
+                self.0.inspect(|terminal| terminal.end_stage());
+                std::io::stdout().write(bytes)
+            }
+            fn flush(&mut self) -> std::io::Result<()> {
+                std::io::stdout().flush()
+            }
+        }
+        Box::new(Stdout(std::io::stdout().is_terminal().then_some(self)))
     }
 }
 

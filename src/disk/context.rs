@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::disk::{Disk, DiskSettings, Durability, IoMode, Probe};
 use crate::runtime::budget::{self, Budget, MIB, PAGE_BYTES, show_size, system};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::pool::Pool;
 use crate::runtime::progress::{Cancel, Observer, ProgressOnly, Unobserved};
 use crate::runtime::setting::{MEMORY, THREADS, TMP};
 
@@ -30,8 +31,26 @@ pub struct Resources {
     pub cancel: Cancel,
     /// Of the stores that the job writes.
     pub(crate) durability: Durability,
+    /// As for [`Budget::for_small_job`].
+    pub(crate) is_small_job: bool,
     pub(crate) grain: Grain,
     pub(crate) probe: Option<Probe>,
+    #[cfg(feature = "arrow")]
+    pub(crate) streams: super::streams::Streams,
+}
+
+#[cfg(feature = "arrow")]
+impl Resources {
+    /// Returns a path, like `<name>`, that stands for these Arrow batches wherever a table is read: as edges, as changes, or
+    /// as a table about vertices. It can be read once, by any job that has these resources or a clone of them.
+    ///
+    /// The batches are taken one at a time. Ids in a column of strings stay text, even if all are digits.
+    pub fn attach<I>(&self, name: &str, batches: I) -> PathBuf
+    where
+        I: IntoIterator<Item = Result<arrow_array::RecordBatch, arrow_schema::ArrowError>, IntoIter: Send + 'static>,
+    {
+        self.streams.attach(name, Box::new(batches.into_iter()))
+    }
 }
 
 /// The sizes at which work is cut up. Tests shrink them, so that a small graph crosses every boundary.
@@ -102,7 +121,9 @@ pub(crate) struct Context {
     /// Stops this job, and no other that has the same [`Resources::cancel`].
     #[cfg(feature = "cluster")]
     pub halt: Cancel,
-    workers: Arc<rayon::ThreadPool>,
+    #[cfg(feature = "arrow")]
+    pub streams: super::streams::Streams,
+    workers: Arc<Pool>,
 }
 
 /// The bytes of one buffer of a stream, and of the index of one table that is being written. Every step opens some of
@@ -139,9 +160,9 @@ impl Context {
             return Err(Error::invalid(format!("{}: no such directory; create it or change {TMP}", tmp.display())));
         }
         let (threads, grain) = (threads.min(budget::most_threads(limit)), resources.grain.clone());
-        let workers = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-        let workers = workers.map_err(|cause| Error::system(format!("cannot start {threads} threads: {cause}")))?;
-        let budget = Budget::new(limit, threads, grain.part_cap_bytes);
+        let workers = Pool::new(threads, rayon::ThreadPoolBuilder::new);
+        workers.get()?;
+        let budget = Budget::new(limit, threads, grain.part_cap_bytes).for_small_job(resources.is_small_job);
         let tmp = resources.tmp.clone().unwrap_or_else(|| default_tmp.to_owned());
         let (stream_bytes, index_bytes) = plan_files(&budget);
         let settings = DiskSettings {
@@ -150,7 +171,7 @@ impl Context {
             mode: resources.io,
             tmp,
             page_bytes: grain.page_bytes,
-            use_uring: grain.use_uring,
+            use_uring: grain.use_uring && !resources.is_small_job,
             cancel: resources.cancel.inner(),
             probe: resources.probe.clone(),
         };
@@ -168,6 +189,8 @@ impl Context {
             strict: resources.strict,
             grain,
             threads,
+            #[cfg(feature = "arrow")]
+            streams: resources.streams.clone(),
             workers: workers.into(),
         })
     }
@@ -184,12 +207,31 @@ impl Context {
 
     /// Runs `job` with this context's threads behind every parallel loop in it.
     pub fn run<T: Send>(&self, job: impl FnOnce() -> T + Send) -> T {
-        self.workers.install(job)
+        self.workers.get().expect("the workers have been started").install(job)
+    }
+
+    /// Ends the threads of a context that may be idle for long. From now on it is used only [with
+    /// threads](Self::with_threads).
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    pub fn end_threads(&self) {
+        self.workers.end();
+        self.disk.0.io_threads.end();
+    }
+
+    /// Starts the threads for `work`, and ends them after it.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    pub fn with_threads<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.workers.get()?;
+        let outcome = work();
+        self.end_threads();
+        outcome
     }
 
     /// Starts a stage of work, with the heap clear of the last one.
     pub fn stage(&self, name: &str, total: u64, unit: &str) {
-        system::trim_heap();
+        if !self.budget.is_for_small_job() {
+            system::trim_heap();
+        }
         self.observer.stage(name, Some(total), unit);
     }
 }

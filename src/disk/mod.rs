@@ -32,6 +32,8 @@ mod snapshot;
 mod sort;
 mod splitters;
 mod spool;
+#[cfg(feature = "arrow")]
+pub mod streams;
 mod syncs;
 mod text_runs;
 mod text_sort;
@@ -41,7 +43,7 @@ mod writeback;
 
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
 pub use ahead::ReadAhead;
@@ -71,6 +73,7 @@ pub use text_sort::TextSorter;
 
 use crate::runtime::budget::{Budget, KIB, PAGE_BYTES, system};
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::pool::Pool;
 use crate::runtime::progress::Cancel;
 use crate::runtime::setting::TMP;
 
@@ -91,6 +94,10 @@ pub enum IoMode {
 
 /// Threads that wait on `pread` and `pwrite`; this is the queue depth when io_uring is unavailable.
 const IO_THREADS: usize = 16;
+
+/// An idle array of this size stays in memory, where it costs less than an open file does.
+#[cfg(all(feature = "cli", feature = "arrow"))]
+pub const KEPT_IDLE_BYTES: usize = 64 * KIB;
 
 /// What has gone through a [`Disk`] so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -164,7 +171,7 @@ struct Shared {
     /// What can be expected to stay in the page cache.
     page_cache_bytes: u64,
     meter: Arc<Meter>,
-    io_threads: OnceLock<Result<rayon::ThreadPool, String>>,
+    io_threads: Pool,
     extents: Mutex<Weak<extents::Extents>>,
 }
 
@@ -194,7 +201,10 @@ impl Disk {
             budget,
             settings,
             page_cache_bytes: system::available_bytes() / 4,
-            io_threads: OnceLock::new(),
+            io_threads: Pool::new(IO_THREADS, || {
+                let builder = rayon::ThreadPoolBuilder::new().stack_size(256 * KIB);
+                builder.start_handler(|_| IS_BACKGROUND.set(true)).thread_name(|_| "vpart-io".into())
+            }),
             extents: Mutex::default(),
         });
         Self(shared, Durability::Synced)
@@ -325,25 +335,18 @@ impl Disk {
     /// Runs blocking I/O off the workers.
     fn in_background<T: Send + 'static>(&self, job: impl FnOnce() -> Result<T> + Send + 'static) -> Result<Pending<T>> {
         let (sender, result) = crossbeam_channel::bounded(1);
-        self.io_threads()?.spawn(move || drop(sender.send(job())));
+        let work = move || drop(sender.send(job()));
+        if self.budget().is_for_small_job() {
+            work()
+        } else {
+            self.0.io_threads.get()?.spawn(work)
+        }
         Ok(Pending { result, meter: self.0.meter.clone() })
     }
 
     /// Waits for `job`, whose parallel loops keep many transfers under way.
     fn on_io_threads<T: Send>(&self, job: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-        self.io_threads()?.install(job)
-    }
-
-    fn io_threads(&self) -> Result<&rayon::ThreadPool> {
-        let pool = self.0.io_threads.get_or_init(|| {
-            let builder = rayon::ThreadPoolBuilder::new().num_threads(IO_THREADS).stack_size(256 * KIB);
-            builder
-                .start_handler(|_| IS_BACKGROUND.set(true))
-                .thread_name(|_| "vpart-io".into())
-                .build()
-                .map_err(|cause| cause.to_string())
-        });
-        pool.as_ref().map_err(|cause| Error::system(format!("cannot start I/O threads: {cause}")))
+        self.0.io_threads.get()?.install(job)
     }
 }
 

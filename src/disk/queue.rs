@@ -44,6 +44,11 @@ impl Queue {
             #[cfg(target_os = "linux")]
             Backend::Uring(ring) => ring.submit(file, &plan.spans, buffer),
             Backend::Threads(_, jobs) if plan.spans.is_empty() => jobs.push_back(Job::Done(buffer)),
+            Backend::Threads(disk, jobs) if disk.budget().is_for_small_job() => {
+                let pages = buffer.pages_mut();
+                plan.spans.iter().try_for_each(|span| file.read_at(&mut pages[span.at..][..span.len], span.offset))?;
+                jobs.push_back(Job::Done(buffer));
+            }
             Backend::Threads(disk, jobs) => {
                 let file = file.clone();
                 let job = move || read_spans(&file, &plan.spans, buffer.pages_mut()).map(|()| buffer);

@@ -121,6 +121,20 @@ impl<T: Pod> Spooled<T> {
         self.len
     }
 
+    /// Moves the items to a file, and gives their memory back.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    pub fn spill(&mut self) -> Result<()> {
+        if let Source::Memory(memory) = &self.source {
+            let items: &[u8] = bytemuck::cast_slice(&memory[..self.len as usize]);
+            if items.len() > super::KEPT_IDLE_BYTES {
+                let mut appender = Appender::new(&self.disk, self.disk.temporary()?)?;
+                appender.write(items)?;
+                self.source = Source::Disk(appender.finish()?);
+            }
+        }
+        Ok(())
+    }
+
     /// An empty spool, in the memory of a lasting one.
     pub fn recycle(self) -> Result<Spool<T>> {
         let ((Source::Memory(memory), _) | (_, Some(memory))) = (self.source, self.kept) else {

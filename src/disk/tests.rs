@@ -1,7 +1,6 @@
-use proptest::prelude::*;
-
 use super::*;
 use crate::runtime::budget::MIB;
+use crate::tests::cases::for_seeds;
 
 /// A disk on which everything spills: `page_bytes` of 4096 goes through direct I/O.
 pub fn cramped(page_bytes: usize, use_uring: bool) -> Disk {
@@ -18,8 +17,8 @@ pub fn cramped(page_bytes: usize, use_uring: bool) -> Disk {
     Disk::new(Budget::new(256 * MIB, 1, 2 * page_bytes), settings)
 }
 
-fn disks() -> impl Strategy<Value = (usize, bool)> {
-    (prop_oneof![Just(64), Just(PAGE_BYTES)], any::<bool>())
+fn any_disk(rng: &mut fastrand::Rng) -> Disk {
+    cramped(if rng.bool() { 64 } else { PAGE_BYTES }, rng.bool())
 }
 
 fn sorted_by_sorter(disk: &Disk, memory_bytes: usize, records: &[[u64; 3]]) -> Vec<[u64; 3]> {
@@ -29,51 +28,65 @@ fn sorted_by_sorter(disk: &Disk, memory_bytes: usize, records: &[[u64; 3]]) -> V
     std::iter::from_fn(|| sorted.next().unwrap()).collect()
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { cases: 48, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
-
-    #[test]
-    fn the_sorter_agrees_with_a_plain_sort(
-        (page, uring) in disks(), len in 0..6000usize, bits in 0..64u32, memory in 1000..90_000usize, seed: u64,
-    ) {
-        let mut rng = fastrand::Rng::with_seed(seed);
-        let mut records: Vec<_> = (0..len).map(|_| [rng.u64(..) >> bits, rng.u64(..3), u64::MAX - rng.u64(..2)]).collect();
-        let sorted = sorted_by_sorter(&cramped(page, uring), memory, &records);
+#[test]
+fn the_sorter_agrees_with_a_plain_sort() {
+    for_seeds(48, |rng| {
+        let len = rng.usize(..6000);
+        let bits = rng.u32(..64);
+        let memory = rng.usize(1000..90_000);
+        let mut records: Vec<_> =
+            (0..len).map(|_| [rng.u64(..) >> bits, rng.u64(..3), u64::MAX - rng.u64(..2)]).collect();
+        let sorted = sorted_by_sorter(&any_disk(rng), memory, &records);
         records.sort();
-        prop_assert_eq!(sorted, records);
-    }
+        assert_eq!(sorted, records);
+    });
+}
 
-    #[test]
-    fn a_spool_reads_back_twice((page, uring) in disks(), items in prop::collection::vec(any::<[u32; 3]>(), 0..5000)) {
-        let disk = cramped(page, uring);
+#[test]
+fn a_spool_reads_back_twice() {
+    for_seeds(48, |rng| {
+        let items: Vec<_> = (0..rng.usize(..5000)).map(|_| [(); 3].map(|()| rng.u32(..))).collect();
+        let disk = any_disk(rng);
         let mut spool = Spool::small(&disk).unwrap();
         items.chunks(7).for_each(|some| spool.extend(some).unwrap());
         let spooled = spool.finish().unwrap();
         for _ in 0..2 {
             let mut read = Vec::new();
-            spooled.for_each(|some| { read.extend_from_slice(some); Ok(()) }).unwrap();
-            prop_assert_eq!(&read, &items);
+            spooled
+                .for_each(|some| {
+                    read.extend_from_slice(some);
+                    Ok(())
+                })
+                .unwrap();
+            assert_eq!(&read, &items);
         }
-    }
+    });
+}
 
-    #[test]
-    fn bins_keep_their_items_apart_and_in_order(
-        (page, uring) in disks(), items in prop::collection::vec((0..3usize, any::<[u64; 3]>()), 0..2000),
-    ) {
-        let mut bins = Bins::new(&cramped(page, uring), 4, 0).unwrap();
+#[test]
+fn bins_keep_their_items_apart_and_in_order() {
+    for_seeds(48, |rng| {
+        let items: Vec<_> = (0..rng.usize(..2000)).map(|_| (rng.usize(..3), [(); 3].map(|()| rng.u64(..)))).collect();
+        let mut bins = Bins::new(&any_disk(rng), 4, 0).unwrap();
         items.iter().for_each(|&(bin, item)| bins.push(bin, item).unwrap());
         for bin in 0..4 {
             let mut read = Vec::new();
-            bins.for_each(bin, |some| { read.extend_from_slice(some); Ok(()) }).unwrap();
-            prop_assert_eq!(read, items.iter().filter(|item| item.0 == bin).map(|item| item.1).collect::<Vec<_>>());
+            bins.for_each(bin, |some| {
+                read.extend_from_slice(some);
+                Ok(())
+            })
+            .unwrap();
+            assert_eq!(read, items.iter().filter(|item| item.0 == bin).map(|item| item.1).collect::<Vec<_>>());
         }
-    }
+    });
+}
 
-    #[test]
-    fn buckets_keep_their_bytes_apart_and_in_order_while_their_space_is_reused(
-        (page, uring) in disks(), parts in prop::collection::vec((0..3usize, 0..3000usize), 0..60), step in 1..9000usize,
-    ) {
-        let disk = cramped(page, uring);
+#[test]
+fn buckets_keep_their_bytes_apart_and_in_order_while_their_space_is_reused() {
+    for_seeds(48, |rng| {
+        let parts: Vec<_> = (0..rng.usize(..60)).map(|_| (rng.usize(..3), rng.usize(..3000))).collect();
+        let step = rng.usize(1..9000);
+        let disk = any_disk(rng);
         let mut model = vec![Vec::new(); 4];
         let mut buckets = Buckets::new(&disk, 4, u64::MAX, 0).unwrap();
         for (number, &(bucket, len)) in parts.iter().enumerate() {
@@ -89,18 +102,24 @@ proptest! {
         let mut copy = copy.finish().unwrap();
         for expected in model {
             let mut read = Vec::new();
-            copy.take(expected.len() as u64).for_each(&disk, step, |bytes| { read.extend_from_slice(bytes); Ok(()) }).unwrap();
-            prop_assert_eq!(read, expected);
+            copy.take(expected.len() as u64)
+                .for_each(&disk, step, |bytes| {
+                    read.extend_from_slice(bytes);
+                    Ok(())
+                })
+                .unwrap();
+            assert_eq!(read, expected);
         }
-        prop_assert!(copy.is_empty());
-    }
+        assert!(copy.is_empty());
+    });
+}
 
-    #[test]
-    fn a_paged_array_behaves_like_a_vector(
-        (page, uring) in disks(), len in 1..6000u64, memory in 0..60_000usize, seed: u64,
-    ) {
-        let mut rng = fastrand::Rng::with_seed(seed);
-        let mut array = PagedArray::new(&cramped(page, uring), len, memory).unwrap();
+#[test]
+fn a_paged_array_behaves_like_a_vector() {
+    for_seeds(48, |rng| {
+        let len = rng.u64(1..6000);
+        let memory = rng.usize(..60_000);
+        let mut array = PagedArray::new(&any_disk(rng), len, memory).unwrap();
         let mut model: Vec<u64> = (0..len).collect();
         for pass in 0..2 {
             model.iter_mut().for_each(|item| *item += pass);
@@ -114,10 +133,10 @@ proptest! {
             array.resize(memory / 2).unwrap();
             let mut read = vec![0; len as usize];
             array.copy_out(0..len, &mut read).unwrap();
-            prop_assert_eq!(&read, &model);
+            assert_eq!(&read, &model);
             model = (0..len).collect();
         }
-    }
+    });
 }
 
 #[test]

@@ -56,6 +56,10 @@ pub trait ValueBytes: Send + Sync {
     fn clip(&self, range: Range<u64>) -> Range<u64>;
 
     fn read(&mut self, range: Range<u64>) -> Result<&[u8]>;
+
+    /// Returns the memory that it had.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    fn resize(&mut self, memory_bytes: usize) -> Result<usize>;
 }
 
 impl<T: Plain> ValueBytes for PagedArray<T> {
@@ -65,6 +69,12 @@ impl<T: Plain> ValueBytes for PagedArray<T> {
 
     fn read(&mut self, range: Range<u64>) -> Result<&[u8]> {
         Self::read(self, range).map(bytemuck::cast_slice)
+    }
+
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    fn resize(&mut self, memory_bytes: usize) -> Result<usize> {
+        let before = self.memory_bytes();
+        Self::resize(self, memory_bytes).map(|()| before)
     }
 }
 
@@ -267,5 +277,26 @@ impl Answer {
     /// Calls `each` with every round, in order. There may be more than memory holds.
     pub fn for_each_round(&mut self, each: impl FnMut(Round) -> Result<()>) -> Result<()> {
         self.recorder.for_each_round(each)
+    }
+}
+
+#[cfg(all(feature = "cli", feature = "arrow"))]
+impl Answer {
+    /// Moves the rows to files, so that other jobs can have the memory. Returns what [`Answer::reload`] should get.
+    pub(crate) fn spill(&mut self) -> Result<usize> {
+        match &mut self.content {
+            Content::Values(array, _) => return array.bytes.resize(crate::disk::KEPT_IDLE_BYTES),
+            Content::Labels(columns) => columns.iter_mut().try_for_each(|labels| labels.spill(&self.store.context))?,
+            Content::Listed(listed) => listed.listing.spill()?,
+        }
+        Ok(0)
+    }
+
+    /// Only values are read in no order, so only they need to come back.
+    pub(crate) fn reload(&mut self, memory_bytes: usize) -> Result<()> {
+        match &mut self.content {
+            Content::Values(array, _) => array.bytes.resize(memory_bytes).map(drop),
+            _ => Ok(()),
+        }
     }
 }

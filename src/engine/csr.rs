@@ -36,6 +36,13 @@ impl Csr {
         self.words.len() / self.entry_words as u64
     }
 
+    /// Moves the lists to files, and gives their memory back.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    pub fn spill(&mut self) -> Result<()> {
+        self.starts.spill()?;
+        self.words.spill()
+    }
+
     /// The words of these entries, by way of `scratch` unless they are in memory.
     pub fn read<'a>(&'a self, entries: Range<u64>, scratch: &'a mut [u8]) -> Result<&'a [u32]> {
         let words = self.entry_words as u64;

@@ -26,6 +26,12 @@ pub trait Listing: Send + Sync {
 
     /// One line; it may say more once the rows have been made.
     fn summary(&self) -> String;
+
+    /// Moves what it holds in memory to files.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    fn spill(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Consecutive rows. A part holds at most about a third of the memory, and need not be read to its end.

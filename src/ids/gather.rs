@@ -75,6 +75,14 @@ impl Gatherer {
         self.add([if self.bipartite { side } else { Side::Source }; 2], ids, None)
     }
 
+    /// Makes all ids text, even if each is a whole number.
+    pub fn make_text(&mut self) -> Result<()> {
+        let state = self.state.take().ok_or_else(lost)?;
+        self.state = Some(State::Any(self.mentions_of(state, true)?));
+        self.integers.signs = None;
+        Ok(())
+    }
+
     /// As they were listed.
     pub fn edges(&self) -> u64 {
         self.edges

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::archive::Archive;
-use super::names::{self, extension, is_stdin, split_compression};
+use super::names::{self, extension, is_attached, is_stdin, split_compression};
 use super::source::Source;
 use crate::disk::context::Context;
 use crate::runtime::error::{During, Error, Result};
@@ -120,7 +120,7 @@ pub fn list(paths: &[PathBuf]) -> Result<Vec<Listed>> {
 pub fn list_as_named(paths: &[PathBuf]) -> Result<Vec<Listed>> {
     let mut files = Vec::new();
     for path in paths {
-        if is_stdin(path) {
+        if is_stdin(path) || is_attached(path) {
             files.push(Listed::on_disk(path.clone(), None));
             continue;
         }

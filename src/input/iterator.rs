@@ -37,7 +37,14 @@ impl InputEdge for (u64, u64, f64) {
 
 pub fn read_iterator<E: InputEdge>(edges: impl Iterator<Item = E>, bipartite: bool, sink: &mut dyn Sink) -> Result<()> {
     let (name, shape) = (Path::new(ITERATOR_NAME), Shape { undirected: false, bipartite, weighted: E::WEIGHTED });
-    sink.begin(&Understood { name, description: "edges", shape, has_edges: true, text: false })?;
+    sink.begin(&Understood {
+        name,
+        description: "edges",
+        shape,
+        has_edges: true,
+        text: false,
+        is_declared_text: false,
+    })?;
     let (mut edges, mut ids, mut weights) = (edges.map(E::parts).zip(1u64..).fuse(), Vec::new(), Vec::new());
     loop {
         for ((source, target, weight), number) in edges.by_ref().take(BATCH_EDGES) {

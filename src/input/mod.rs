@@ -75,8 +75,10 @@ pub struct Understood<'a> {
     pub shape: Shape,
     /// If not, it has vertices or values.
     pub has_edges: bool,
-    /// Whether its first row has an id that is no integer.
+    /// Whether its ids are text, by their type or by one in its first row.
     pub text: bool,
+    /// They stay text even if each is a whole number.
+    pub is_declared_text: bool,
 }
 
 /// What to do at the first id that is no integer.
@@ -211,6 +213,14 @@ impl<'a> Reader<'a> {
         let mut queue: VecDeque<_> = files.into_iter().map(first_time).collect();
         let (mut ahead, mut vertex_files) = (Ahead::new(self.context, ahead_bytes), Vec::new());
         while let Some((may_wait, file)) = queue.pop_front() {
+            #[cfg(feature = "arrow")]
+            if let Some(batches) = self.context.streams.take(&file.path) {
+                feed.open(&file.path);
+                feed.folders.clear();
+                format::arrow::stream::read(&file.path, batches, self.context, &mut workspace, &mut feed)?;
+                feed.close()?;
+                continue;
+            }
             let mut source = match ahead.take(&file, queue.iter().map(|(_, file)| file)) {
                 Some(source) => source,
                 None => format::open(&file, self.context, &feed)?,

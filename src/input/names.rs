@@ -4,6 +4,11 @@ use std::path::{Path, PathBuf};
 
 const COMPRESSIONS: [&str; 5] = ["gz", "zst", "zstd", "bz2", "xz"];
 
+/// Whether it is named as [attached](crate::Resources::attach) batches are, and no file has that name.
+pub fn is_attached(path: &Path) -> bool {
+    matches!(path.as_os_str().as_encoded_bytes(), [b'<', .., b'>']) && !path.exists()
+}
+
 pub fn is_stdin(path: &Path) -> bool {
     path.as_os_str() == "-"
 }

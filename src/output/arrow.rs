@@ -1,4 +1,4 @@
-//! Rows as an Arrow IPC file, with a record batch for each batch. It is not compressed, so readers can map it.
+//! Rows as Arrow record batches, and as an IPC file of them. That is not compressed, so readers can map it.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -11,9 +11,12 @@ use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use super::batch::{BatchLimits, Column, Encoder, MOST_NUMBER_BYTES, Type, Values, Writer, as_double};
 use super::cells::Kind;
+use super::contents::{Open, WriteRows};
 use super::pieces::lock;
+use super::{Contents, Rows};
 use crate::disk::context::Context;
-use crate::runtime::budget::{Budget, Grant, KIB};
+use crate::engine::Answer;
+use crate::runtime::budget::KIB;
 use crate::runtime::error::{Error, Result};
 
 /// The footer takes 24 bytes for each record batch, in a growing vector and again while it is written. This much is
@@ -21,41 +24,74 @@ use crate::runtime::error::{Error, Result};
 const FOOTER_GRANT_BYTES: usize = 96 * KIB;
 const GRANT_BATCHES: usize = 1024;
 
-pub struct ArrowWriter<'a> {
+/// Takes the batches in order.
+pub type EachBatch<'a> = dyn FnMut(RecordBatch) -> Result<()> + Send + 'a;
+
+struct ArrowWriter<'a> {
     columns: &'a [Column],
     schema: SchemaRef,
-    name: &'a Path,
-    budget: &'a Budget,
-    file: Mutex<File<'a>>,
+    each: Mutex<&'a mut EachBatch<'a>>,
 }
 
-struct File<'a> {
-    writer: FileWriter<&'a mut (dyn Write + Send)>,
-    batches: usize,
-    grants: Vec<Grant>,
-}
-
-impl<'a> ArrowWriter<'a> {
-    pub fn new(
-        context: &'a Context,
-        columns: &'a [Column],
-        out: &'a mut (dyn Write + Send),
-        name: &'a Path,
-    ) -> Result<Self> {
-        let field = |column: &Column| {
-            let data_type = match column.holds {
-                Type::Signed => DataType::Int64,
-                Type::Unsigned => DataType::UInt64,
-                Type::Single => DataType::Float32,
-                Type::Double => DataType::Float64,
-                Type::Text => DataType::Utf8,
-            };
-            Field::new(&column.name, data_type, true)
+pub fn schema_of(columns: &[Column]) -> SchemaRef {
+    let field = |column: &Column| {
+        let data_type = match column.holds {
+            Type::Signed => DataType::Int64,
+            Type::Unsigned => DataType::UInt64,
+            Type::Single => DataType::Float32,
+            Type::Double => DataType::Float64,
+            Type::Text => DataType::Utf8,
         };
-        let schema = Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()));
-        let writer = FileWriter::try_new(out, &schema).map_err(|cause| failure(name, cause))?;
-        let file = Mutex::new(File { writer, batches: 0, grants: Vec::new() });
-        Ok(Self { columns, schema, name, budget: &context.budget, file })
+        Field::new(&column.name, data_type, true)
+    };
+    Arc::new(Schema::new(columns.iter().map(field).collect::<Vec<_>>()))
+}
+
+fn write_batches(columns: &[Column], write: &mut WriteRows, each: &mut EachBatch) -> Result<()> {
+    write(&ArrowWriter { columns, schema: schema_of(columns), each: Mutex::new(&mut |batch| each(batch)) })
+}
+
+/// `name` is for messages.
+pub fn write_file(
+    context: &Context,
+    columns: &[Column],
+    write: &mut WriteRows,
+    out: &mut (dyn Write + Send),
+    name: &Path,
+) -> Result<()> {
+    let mut file = FileWriter::try_new(out, &schema_of(columns)).map_err(|cause| failure(name, cause))?;
+    let mut grants = Vec::new();
+    let mut batches = 0usize;
+    write_batches(columns, write, &mut |batch| {
+        if batches.is_multiple_of(GRANT_BATCHES) {
+            grants.push(context.budget.grant(FOOTER_GRANT_BYTES)?);
+        }
+        batches += 1;
+        file.write(&batch).map_err(|cause| failure(name, cause))
+    })?;
+    file.finish().map_err(|cause| failure(name, cause))
+}
+
+impl Contents<'_> {
+    /// As [`Answer::for_each_batch`].
+    pub fn for_each_batch(self, rows: Rows, each: &mut EachBatch) -> Result<()> {
+        let open: &mut Open = &mut |columns, write| {
+            let mut is_empty = true;
+            write_batches(columns, write, &mut |batch| {
+                is_empty = false;
+                each(batch)
+            })?;
+            if is_empty { each(RecordBatch::new_empty(schema_of(columns))) } else { Ok(()) }
+        };
+        self.write(rows, u64::MAX, open).map(drop)
+    }
+}
+
+impl Answer {
+    /// Calls `each` with some rows as Arrow record batches, in order, with the columns and the types of a written file.
+    /// There is always a batch, though it may be empty. The batches that the caller keeps are its own memory.
+    pub fn for_each_batch(&mut self, rows: Rows, mut each: impl FnMut(RecordBatch) -> Result<()> + Send) -> Result<()> {
+        Contents::of_answer(self).for_each_batch(rows, &mut each)
     }
 }
 
@@ -72,7 +108,7 @@ impl Writer for ArrowWriter<'_> {
     }
 
     fn finish(&self) -> Result<()> {
-        lock(&self.file).writer.finish().map_err(|cause| failure(self.name, cause))
+        Ok(())
     }
 }
 
@@ -84,21 +120,15 @@ struct ArrowEncoder<'a, 'b> {
 impl Encoder for ArrowEncoder<'_, '_> {
     /// It takes whole batches, so `first` is 0.
     fn encode(&mut self, batch: &[Values], _first: usize) -> Result<usize> {
-        let ArrowWriter { columns, schema, name, .. } = self.writer;
+        let ArrowWriter { columns, schema, .. } = self.writer;
         let arrays = batch.iter().zip(*columns).map(|(&values, column)| array(values, column.holds));
         let made = arrays.collect::<Result<_, _>>().and_then(|arrays| RecordBatch::try_new(schema.clone(), arrays));
-        self.batch = Some(made.map_err(|cause| failure(name, cause))?);
+        self.batch = Some(made.map_err(|cause| Error::system(format!("cannot make an Arrow batch: {cause}")))?);
         Ok(batch[0].len())
     }
 
     fn append(&mut self) -> Result<()> {
-        let mut file = lock(&self.writer.file);
-        if file.batches.is_multiple_of(GRANT_BATCHES) {
-            file.grants.push(self.writer.budget.grant(FOOTER_GRANT_BYTES)?);
-        }
-        file.batches += 1;
-        let written = self.batch.take().map_or(Ok(()), |batch| file.writer.write(&batch));
-        written.map_err(|cause| failure(self.writer.name, cause))
+        self.batch.take().map_or(Ok(()), &mut **lock(&self.writer.each))
     }
 }
 
@@ -123,7 +153,7 @@ fn array(values: Values, holds: Type) -> Result<ArrayRef, ArrowError> {
     })
 }
 
-fn failure(name: &Path, cause: ArrowError) -> Error {
+pub fn failure(name: &Path, cause: ArrowError) -> Error {
     let cause = match cause {
         ArrowError::IoError(_, cause) => cause,
         cause => io::Error::other(cause),

@@ -1,10 +1,10 @@
-//! What a finished run has to write: a row for each vertex, or a listing that comes in parts.
+//! What a finished run has to write: a row for each vertex, a listing that comes in parts, or a store's edges.
 
 use super::batch::{Column, Writer};
 use super::cells::{Cells, Kind};
 use super::ids::IdTable;
 use super::table::{Heading, InOrder, Kinds, Table, check_vertex, columns_of};
-use super::{Results, Rows, pipeline};
+use super::{Results, Rows, export, pipeline};
 use crate::disk::context::Context;
 use crate::engine::{Answer, Content, ListColumn, Listed, Part, Recorder};
 use crate::input::Side;
@@ -14,6 +14,8 @@ use crate::store::Store;
 pub enum Contents<'a> {
     ByVertex(Results<'a>),
     Listed(Parts<'a>),
+    /// The edges of a store.
+    Edges(&'a Store),
 }
 
 /// The listing of an answer, and what reading it changes there.
@@ -54,7 +56,7 @@ impl<'a> Contents<'a> {
     pub fn context(&self) -> &'a Context {
         match self {
             Self::ByVertex(results) => results.context,
-            Self::Listed(parts) => &parts.store.context,
+            Self::Listed(Parts { store, .. }) | Self::Edges(store) => &store.context,
         }
     }
 
@@ -62,7 +64,7 @@ impl<'a> Contents<'a> {
     pub fn by_vertex(self) -> Result<Results<'a>> {
         match self {
             Self::ByVertex(results) => Ok(results),
-            Self::Listed(_) => Err(not_by_vertex()),
+            _ => Err(not_by_vertex()),
         }
     }
 
@@ -70,15 +72,12 @@ impl<'a> Contents<'a> {
     pub(super) fn write(self, rows: Rows, most_rows: u64, open: &mut Open) -> Result<bool> {
         let context = self.context();
         context.run(|| match self {
-            Self::ByVertex(mut results) => {
-                let ids = results.ids;
-                let mut table = results.table(rows)?;
-                let is_whole = table.rows <= most_rows;
-                table.rows = table.rows.min(most_rows);
-                write_table(context, ids, table, open).map(|()| is_whole)
+            Self::ByVertex(mut results) => write_table(context, results.ids, results.table(rows)?, most_rows, open),
+            Self::Edges(store) if rows == Rows::All => {
+                write_table(context, store, export::table(store)?, most_rows, open)
             }
             Self::Listed(parts) if rows == Rows::All => parts.write(most_rows, open),
-            Self::Listed(_) => Err(not_by_vertex()),
+            _ => Err(not_by_vertex()),
         })
     }
 
@@ -87,9 +86,43 @@ impl<'a> Contents<'a> {
     pub fn discard(self) -> Result<()> {
         let context = self.context();
         match self {
-            Self::ByVertex(_) => Ok(()),
+            Self::ByVertex(_) | Self::Edges(_) => Ok(()),
             Self::Listed(mut parts) => context.run(|| parts.for_each(&mut |_| Ok(()))),
         }
+    }
+}
+
+#[cfg(all(feature = "cli", feature = "arrow"))]
+impl Contents<'_> {
+    /// The columns that these `rows` are written in.
+    pub fn columns(self, rows: Rows) -> Result<Vec<Column>> {
+        self.context().run(|| match self {
+            Self::ByVertex(mut results) => {
+                let ids = results.ids;
+                results.table(rows)?.columns(ids)
+            }
+            Self::Listed(parts) if rows == Rows::All => columns_of(&parts.headings(), parts.store),
+            Self::Edges(store) if rows == Rows::All => columns_of(&export::headings(store), store),
+            _ => Err(not_by_vertex()),
+        })
+    }
+
+    /// How many these `rows` are. Those of a listing are made in order to be counted.
+    pub fn count(self, rows: Rows) -> Result<u64> {
+        self.context().run(|| match self {
+            Self::ByVertex(results) if rows == Rows::All => Ok(results.vertices()),
+            Self::ByVertex(mut results) => Ok(results.table(rows)?.rows),
+            Self::Listed(mut parts) if rows == Rows::All => {
+                let mut count = 0;
+                parts.for_each(&mut |part| {
+                    count += part.rows();
+                    Ok(())
+                })?;
+                Ok(count)
+            }
+            Self::Edges(store) if rows == Rows::All => Ok(store.info().edges),
+            _ => Err(not_by_vertex()),
+        })
     }
 }
 
@@ -97,18 +130,23 @@ fn not_by_vertex() -> Error {
     Error::invalid("this answer does not have a row for each vertex; read all of its rows as they are")
 }
 
-pub(super) fn write_table<'a>(
+/// Writes up to `most_rows`, and returns whether those were all.
+fn write_table<'a>(
     context: &'a Context,
     ids: &dyn IdTable,
-    table: Table<'a>,
+    mut table: Table<'a>,
+    most_rows: u64,
     open: &mut Open,
-) -> Result<()> {
+) -> Result<bool> {
+    let is_whole = table.rows <= most_rows;
+    table.rows = table.rows.min(most_rows);
     let columns = table.columns(ids)?;
     let mut table = Some(table);
     open(&columns, &mut |writer| {
         table.take().map_or(Ok(()), |table| pipeline::write_rows(context, ids, table, writer))?;
         writer.finish()
-    })
+    })?;
+    Ok(is_whole)
 }
 
 impl Parts<'_> {

@@ -8,17 +8,20 @@ use crate::ids::{EdgeList, OrderedWeight};
 use crate::runtime::error::{Error, Result};
 use crate::store::Store;
 
+pub fn headings(store: &Store) -> Vec<Heading> {
+    let all = [("source", Kinds::VERTEX), ("target", Kinds::VERTEX), ("weight", Kinds::DOUBLE)];
+    let own = all[..2 + usize::from(store.manifest.weighted)].iter();
+    own.map(|&(name, kinds)| Heading { name: name.into(), kinds, side: None }).collect()
+}
+
 pub fn table(store: &Store) -> Result<Table<'_>> {
     let edges = store.edges_between_ordinals(store.manifest.weighted, Some)?;
     let weighted = store.manifest.weighted;
-    let headings = [("source", Kinds::VERTEX), ("target", Kinds::VERTEX), ("weight", Kinds::DOUBLE)];
-    let headings = headings[..2 + usize::from(weighted)].iter();
-    let headings = headings.map(|&(name, kinds)| Heading { name: name.into(), kinds, side: None }).collect();
     let rows = edges.len();
     let context = &store.context;
     let source =
         if weighted { source(context, sort::<3>(store, edges)?) } else { source(context, sort::<2>(store, edges)?) };
-    Ok(Table::new(headings, rows, true, source))
+    Ok(Table::new(headings(store), rows, true, source))
 }
 
 /// A record is the source, the target, and the weight if there is room for one.

@@ -6,7 +6,7 @@
 
 mod appended;
 #[cfg(feature = "arrow")]
-mod arrow;
+pub(crate) mod arrow;
 mod batch;
 mod cells;
 mod compress;
@@ -184,13 +184,8 @@ impl<'a> Output<'a> {
     }
 
     /// Writes every edge of `store` in order of source and target, an undirected one once.
-    pub fn export(mut self, store: &Store) -> Result<()> {
-        let context = &store.context;
-        context.run(|| {
-            let table = export::table(store)?;
-            contents::write_table(context, store, table, &mut |columns, write| self.write_with(context, columns, write))
-        })?;
-        self.commit()
+    pub fn export(self, store: &Store) -> Result<()> {
+        self.write_results(Contents::Edges(store), Rows::All)
     }
 
     #[cfg(feature = "cli")]
@@ -212,7 +207,7 @@ impl<'a> Output<'a> {
             #[cfg(feature = "parquet")]
             Container::Parquet => write(&parquet::ParquetWriter::new(context, columns, out, name)?)?,
             #[cfg(feature = "arrow")]
-            Container::Arrow => write(&arrow::ArrowWriter::new(context, columns, out, name)?)?,
+            Container::Arrow => arrow::write_file(context, columns, write, out, name)?,
         }
         Ok(())
     }

@@ -140,6 +140,21 @@ pub fn partition_edges<E: InputEdge>(
     .map(|(store, _)| store)
 }
 
+/// The same from Arrow record batches, such as a `RecordBatchReader`. Their columns are chosen as a file's are. For
+/// changes and for tables about vertices, see [`Resources::attach`].
+#[cfg(feature = "arrow")]
+pub fn partition_batches<I>(
+    batches: I,
+    dir: impl AsRef<Path>,
+    options: &PartitionOptions,
+    resources: &Resources,
+) -> Result<Store>
+where
+    I: IntoIterator<Item = Result<arrow_array::RecordBatch, arrow_schema::ArrowError>, IntoIter: Send + 'static>,
+{
+    partition(&[resources.attach("batches", batches)], dir, options, resources)
+}
+
 /// What can be refused before the input is read.
 fn check(options: &PartitionOptions) -> Result<()> {
     let grid = options.layout == Layout::Grid;

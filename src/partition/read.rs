@@ -114,6 +114,9 @@ impl Sink for Intake<'_> {
             }
             Some(_) => (),
         }
+        if file.is_declared_text {
+            self.gatherer()?.make_text()?;
+        }
         let columns = file.description.split("; ignoring").next().unwrap_or_default();
         if self.summaries.len() < MOST_SUMMARIES && self.summaries.insert(columns.to_owned()) {
             self.context.observer.notice(&format!("{}: {}", file.name.display(), summary(file, shape)));

@@ -5,6 +5,7 @@ pub mod cpu;
 pub mod encoding;
 pub mod error;
 pub mod parallel;
+pub mod pool;
 pub mod progress;
 pub mod random;
 pub mod setting;

@@ -1,4 +1,4 @@
-//! How a message names an option: a Rust caller reads `` `memory_bytes` ``, and the command's user reads `--mem`.
+//! How a message names an option: `` `memory_bytes` `` in Rust, `--mem` for the command, and `` `mem` `` in Python.
 //!
 //! A message formats a [`Setting`] like any other value, as in `format!("pass a larger {MEMORY}")`. The spelling
 //! belongs to the process, which has one front end, so a message is final once it is made. Nothing searches it
@@ -14,6 +14,9 @@ pub enum FrontEnd {
     Rust,
     #[cfg_attr(not(any(test, feature = "cli")), expect(dead_code))]
     Command,
+    /// Its keywords are the flags.
+    #[cfg_attr(not(any(test, all(feature = "cli", feature = "arrow"))), expect(dead_code))]
+    Python,
 }
 
 static FRONT_END: OnceLock<FrontEnd> = OnceLock::new();
@@ -31,7 +34,7 @@ impl FrontEnd {
 }
 
 /// An option, or an operation, that a message can name.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Setting {
     /// The field, builder method or function.
     rust: &'static str,
@@ -41,7 +44,7 @@ pub struct Setting {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Kind {
+pub enum Kind {
     /// Its values are written the same everywhere.
     Plain,
     /// `yes` or `no`, which are `true` and `false` in Rust.
@@ -54,6 +57,8 @@ enum Kind {
     Text,
     /// A subcommand, which is a function in Rust.
     Operation,
+    /// Its flag is its first letter.
+    Short,
 }
 
 /// A setting with a value: `--header no`, or `` `header = false` ``.
@@ -76,7 +81,7 @@ impl Setting {
         Assigned(self, value)
     }
 
-    const fn of(self, kind: Kind) -> Self {
+    pub const fn of(self, kind: Kind) -> Self {
         Self { kind, ..self }
     }
 
@@ -86,13 +91,39 @@ impl Setting {
             (FrontEnd::Rust, None) => format!("`{}`", self.rust),
             (FrontEnd::Rust, Some(value)) => format!("`{} = {}`", self.rust, self.kind.in_rust(value)),
             (FrontEnd::Command, _) if self.kind == Kind::Operation => format!("`vpart {command}`"),
+            (FrontEnd::Command, _) if self.kind == Kind::Short => format!("-{}", &command[..1]),
             (FrontEnd::Command, None) => format!("--{command}"),
             (FrontEnd::Command, Some(value)) => format!("--{command}{}", self.kind.after_flag(value)),
+            (FrontEnd::Python, None) => format!("`{}`", self.in_python()),
+            (FrontEnd::Python, Some(value)) => format!("`{}={}`", self.in_python(), self.kind.in_python(value)),
+        }
+    }
+
+    fn in_python(self) -> String {
+        match (self.rust, self.kind) {
+            ("Store::open", _) => "vpart.open".into(),
+            ("partition", Kind::Operation) => "vpart.partition".into(),
+            (_, Kind::Operation) => format!("Graph.{}", self.command),
+            _ => keyword_of(self.command),
         }
     }
 }
 
+/// What Python calls the flag that has this name.
+pub fn keyword_of(flag: &str) -> String {
+    // Python keeps this word for itself.
+    if flag == "with" { "with_".into() } else { flag.replace('-', "_") }
+}
+
 impl Kind {
+    fn in_python(self, value: &str) -> String {
+        match self {
+            Self::Answer => (if value == "yes" { "True" } else { "False" }).into(),
+            Self::Choice => format!("{value:?}"),
+            _ => self.in_rust(value),
+        }
+    }
+
     fn in_rust(self, value: &str) -> String {
         match self {
             Self::Answer => (value == "yes").to_string(),
@@ -102,7 +133,7 @@ impl Kind {
             }
             Self::Column if value.parse::<usize>().is_ok() => value.to_owned(),
             Self::Column | Self::Text => format!("{value:?}"),
-            Self::Plain | Self::Operation => value.to_owned(),
+            Self::Plain | Self::Operation | Self::Short => value.to_owned(),
         }
     }
 
@@ -179,12 +210,16 @@ pub const FORCE: Setting = setting("force");
 pub const ADD: Setting = setting("add");
 pub const REMOVE: Setting = setting("remove");
 pub const TEXT_IDS: Setting = setting("text_ids");
+#[cfg(feature = "cli")]
+pub const OUTPUT: Setting = setting("output").of(Kind::Short);
+#[cfg(feature = "cli")]
+pub const STATS: Setting = setting("stats");
 pub const VERBATIM_IDS: Setting = setting("verbatim_ids");
 
 // Operations.
 pub const PARTITION: Setting = setting("partition").of(Kind::Operation);
 pub const UPDATE: Setting = setting("update").of(Kind::Operation);
-#[cfg(feature = "cluster")]
+#[cfg(any(feature = "cli", feature = "cluster"))]
 pub const COMPACT: Setting = setting("compact").of(Kind::Operation);
 pub const VERIFY: Setting = setting("Store::verify").flag("verify").of(Kind::Operation);
 
@@ -219,6 +254,18 @@ mod tests {
         ] {
             assert_eq!(setting.spell(FrontEnd::Rust, value), rust);
             assert_eq!(setting.spell(FrontEnd::Command, value), command);
+        }
+        for (setting, value, python) in [
+            (MEMORY, None, "`mem`"),
+            (HEADER, Some("no"), "`header=False`"),
+            (FORMAT, Some("edges"), "`format=\"edges\"`"),
+            (TARGET, Some("2"), "`target=2`"),
+            (NULL, Some("-1"), "`null=\"-1\"`"),
+            (super::setting("with"), None, "`with_`"),
+            (OPEN, None, "`vpart.open`"),
+            (VERIFY, None, "`Graph.verify`"),
+        ] {
+            assert_eq!(setting.spell(FrontEnd::Python, value), python);
         }
     }
 }

@@ -11,11 +11,12 @@ use super::config::{Algorithm, Graph, SAMPLES, VERTEX, word};
 use super::plan::{Case, Setting, Shape};
 use super::process::{self, Sample, Split};
 use crate::cli::generate::Recipe;
+use crate::cli::launch::Program;
 use crate::runtime::error::{During, Error, Result};
 use crate::{Format, Info, Partitioner, Stats, Store};
 
 pub struct Vpart {
-    pub program: PathBuf,
+    pub program: Program,
     pub scratch: PathBuf,
     pub tmp: Option<PathBuf>,
 }
@@ -42,7 +43,7 @@ fn import_flags(graph: &Graph, shape: &Shape) -> Vec<String> {
 
 impl Vpart {
     fn command(&self, name: &str, setting: Option<Setting>) -> Command {
-        let mut command = Command::new(&self.program);
+        let mut command = self.program.command();
         command.args([name, "--quiet"]);
         command.arg("--tmp").arg(self.tmp.as_ref().unwrap_or(&self.scratch));
         if let Some(Setting { budget_bytes, threads, io }) = setting {

@@ -54,7 +54,7 @@ impl<'a> Workspace<'a> {
         observer: &'a dyn Observer,
     ) -> Result<Self> {
         let root = Place::new(dirs, "vpart-bench-")?;
-        let program = std::env::current_exe().during("find", Path::new("vpart"))?;
+        let program = crate::cli::launch::Program::current().during("find", Path::new("vpart"))?;
         let vpart = Vpart { program, scratch: root.first().to_owned(), tmp };
         Ok(Self { vpart, observer, peers, held: Vec::new(), id_ranges: BTreeMap::new(), root })
     }

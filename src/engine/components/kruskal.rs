@@ -134,6 +134,11 @@ impl Listing for ForestListing {
         each(&mut ForestRows { forest: &self.forest, reader: self.forest.edges.reader()? })
     }
 
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    fn spill(&mut self) -> Result<()> {
+        self.forest.edges.spill()
+    }
+
     fn summary(&self) -> String {
         self.summary.clone()
     }

@@ -67,6 +67,19 @@ impl ComponentLabels {
         }
     }
 
+    /// Moves the labels to a file, and gives their memory back.
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    pub fn spill(&mut self, context: &Context) -> Result<()> {
+        if let Place::Memory(bytes) = &self.place
+            && bytes.len() > crate::disk::KEPT_IDLE_BYTES
+        {
+            let mut appender = crate::disk::Appender::new(&context.disk, context.disk.temporary()?)?;
+            appender.write(bytes)?;
+            self.place = Place::File(RangeFile::of(appender)?);
+        }
+        Ok(())
+    }
+
     /// Fills `labels` with those of the vertices from `first` on.
     pub fn read(&self, first: u64, labels: &mut [u64]) -> Result<()> {
         let mut scratch = Vec::new();

@@ -254,6 +254,12 @@ impl Listing for Walks {
         Ok(())
     }
 
+    #[cfg(all(feature = "cli", feature = "arrow"))]
+    fn spill(&mut self) -> Result<()> {
+        self.starts.spill()?;
+        self.lists.spill()
+    }
+
     fn summary(&self) -> String {
         let walks = format!("walks: {}", self.count());
         self.steps.map_or(walks.clone(), |steps| format!("{walks}, steps: {steps}"))

@@ -67,6 +67,9 @@ struct File {
     rows: u64,
     sizes: Option<Sizes>,
     sums_repeats: bool,
+    /// Whether a column of strings makes the ids text whatever it holds; and whether one has.
+    keeps_declared_text: bool,
+    is_declared_text: bool,
     /// Whether the sink was told that its ids are text; and whether any is.
     announced_text: bool,
     text: bool,
@@ -132,6 +135,17 @@ impl<'a> Feed<'a> {
         self.file.unit = Some(unit);
         self.file.has_single_weights = single_precision;
         self.has_single_weights |= single_precision;
+    }
+
+    /// For a table in a program's memory, to which the results will be joined by the type of its ids.
+    #[cfg(feature = "arrow")]
+    pub fn keep_declared_text(&mut self) {
+        self.file.keeps_declared_text = self.table == Table::Edges && self.sink.on_text() == OnText::Tell;
+    }
+
+    /// Says that a column of ids has the type of strings.
+    pub fn declare_text(&mut self) {
+        self.file.is_declared_text = self.file.keeps_declared_text;
     }
 
     /// For a typed table whose rows are lines.
@@ -229,6 +243,7 @@ impl<'a> Feed<'a> {
     /// The sink hears of a file with its first rows, which show the kind of ids.
     fn announce(&mut self, text: bool) -> Result<()> {
         let Some(description) = self.file.description.take() else { return Ok(()) };
+        let text = text || self.file.is_declared_text;
         self.file.announced_text = text;
         self.sink.begin(&Understood {
             name: &self.file.name,
@@ -236,6 +251,7 @@ impl<'a> Feed<'a> {
             shape: self.file.shape,
             has_edges: self.table == Table::Edges,
             text,
+            is_declared_text: self.file.is_declared_text,
         })
     }
 

@@ -40,6 +40,9 @@ impl TypedTable {
                 );
             }
         }
+        if roles.source.iter().chain(&roles.target).any(|&at| columns[at].declared == Declared::Text) {
+            feed.declare_text();
+        }
         feed.count_in("row", roles.weight.is_some_and(|at| columns[at].declared == Declared::Single));
         feed.begin_under(layers, format!("{format}; {}", decision.description), decision.shape)?;
 

@@ -1,8 +1,7 @@
-use proptest::prelude::*;
-
 use super::*;
 use crate::input::{Id, LONGEST_ID_BYTES};
 use crate::runtime::budget::MIB;
+use crate::tests::cases::for_seeds;
 
 const NAMES: &str = "Zoë>Ann Ann>José";
 
@@ -178,33 +177,36 @@ fn results_read_back_as_vertices_and_values() {
     assert_refused("g", text, "values bipartite", "`side`");
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, failure_persistence: None, ..ProptestConfig::default() })]
-
-    #[test]
-    fn numbers_of_every_length_survive_every_block_boundary(
-        edges in prop::collection::vec((any::<[u64; 2]>(), 0..64u32, 0..64u32, -9..999i32), 1..200),
-        separator in prop::sample::select(&[" ", "\t", ",", " \t", "::"][..]),
-        ending in prop::sample::select(&["\n", "\r\n", "\r", " \n"][..]),
-        weighted: bool,
-    ) {
+#[test]
+fn numbers_of_every_length_survive_every_block_boundary() {
+    for_seeds(64, |rng| {
+        let edge =
+            |rng: &mut fastrand::Rng| ([rng.u64(..), rng.u64(..)], rng.u32(..64), rng.u32(..64), rng.i32(-9..999));
+        let edges: Vec<_> = (0..rng.usize(1..200)).map(|_| edge(rng)).collect();
+        let separator = rng.choice([" ", "\t", ",", " \t", "::"]).unwrap();
+        let ending = rng.choice(["\n", "\r\n", "\r", " \n"]).unwrap();
+        let weighted = rng.bool();
         let (mut text, mut expected) = (String::new(), Vec::new());
         for ([source, target], a, b, weight) in edges {
             let (source, target, weight) = (source >> a, target >> b, f64::from(weight) / 4.0);
             text += &format!("{source}{separator}{target}{separator}{weight}{ending}");
             expected.push(if weighted { format!("{source}>{target}={weight}") } else { format!("{source}>{target}") });
         }
-        prop_assert_eq!(read("g", text, if weighted { "weight=3" } else { "" }).edges, expected);
-    }
+        assert_eq!(read("g", text, if weighted { "weight=3" } else { "" }).edges, expected);
+    });
+}
 
-    #[test]
-    fn quoted_ids_survive_every_block_boundary(
-        edges in prop::collection::vec(prop::array::uniform2("[a1é\"\r\n\t,; #]{1,9}"), 1..100),
-        separator in prop::sample::select(&[",", "\t", ";"][..]),
-    ) {
+#[test]
+fn quoted_ids_survive_every_block_boundary() {
+    for_seeds(64, |rng| {
+        let letters: Vec<_> = "a1é\"\r\n\t,; #".chars().collect();
+        let id =
+            |rng: &mut fastrand::Rng| (0..rng.usize(1..10)).map(|_| rng.choice(&letters).unwrap()).collect::<String>();
+        let edges: Vec<_> = (0..rng.usize(1..100)).map(|_| [id(rng), id(rng)]).collect();
+        let separator = rng.choice([",", "\t", ";"]).unwrap();
         let quote = |id: &String| format!("\"{}\"", id.replace('"', "\"\""));
         let row = |ids: &[String; 2]| ids.each_ref().map(quote).join(separator) + "\n";
         let text = format!("source{separator}target\n{}", edges.iter().map(row).collect::<String>());
-        prop_assert_eq!(read("g", text, "").edges, edges.iter().map(|ids| ids.join(">")).collect::<Vec<_>>());
-    }
+        assert_eq!(read("g", text, "").edges, edges.iter().map(|ids| ids.join(">")).collect::<Vec<_>>());
+    });
 }

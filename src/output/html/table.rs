@@ -57,7 +57,7 @@ impl Table {
         self.rows.iter().map(line).collect()
     }
 
-    pub(super) fn html(&self) -> String {
+    pub fn html(&self) -> String {
         let columns = self.columns();
         let mut html = String::from("<table>\n");
         for (index, row) in self.rows.iter().enumerate() {

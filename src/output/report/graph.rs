@@ -3,6 +3,7 @@
 use indicatif::HumanCount;
 
 use crate::runtime::budget::show_size;
+use crate::runtime::setting::COMPACT;
 use crate::store::{Info, ShareOf};
 
 pub fn kind(info: &Info) -> String {
@@ -29,8 +30,7 @@ pub fn figures(info: &Info) -> Vec<(&'static str, String)> {
         figures.push(("bytes per edge", format!("{:.2}", info.bytes as f64 / info.edges as f64)));
     }
     if info.pending_changes > 0 {
-        figures
-            .push(("pending changes", format!("{} (`vpart compact` merges them)", HumanCount(info.pending_changes))));
+        figures.push(("pending changes", format!("{} ({COMPACT} merges them)", HumanCount(info.pending_changes))));
     }
     figures
 }

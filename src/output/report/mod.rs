@@ -15,7 +15,7 @@ use crate::store::Store;
 const TOP_ROWS: usize = 20;
 
 /// A finished run, with or without a store.
-pub trait Finished {
+pub trait Finished: Send {
     fn contents(&mut self) -> Contents<'_>;
 
     fn appended(&mut self) -> &mut Appended;
@@ -30,6 +30,17 @@ pub trait Finished {
 
     /// What is known of the graph, as names and values.
     fn figures(&self) -> Vec<(&'static str, String)>;
+
+    /// Moves the rows to files, so that other jobs can have the memory. Returns what [`Finished::reload`] should get.
+    #[cfg(feature = "arrow")]
+    fn spill(&mut self) -> Result<usize> {
+        Ok(0)
+    }
+
+    #[cfg(feature = "arrow")]
+    fn reload(&mut self, _memory_bytes: usize) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl Finished for Answer {
@@ -55,6 +66,16 @@ impl Finished for Answer {
 
     fn figures(&self) -> Vec<(&'static str, String)> {
         figures(&self.store.info())
+    }
+
+    #[cfg(feature = "arrow")]
+    fn spill(&mut self) -> Result<usize> {
+        Self::spill(self)
+    }
+
+    #[cfg(feature = "arrow")]
+    fn reload(&mut self, memory_bytes: usize) -> Result<()> {
+        Self::reload(self, memory_bytes)
     }
 }
 

@@ -316,3 +316,32 @@ fn a_failure_on_one_thread_ends_all_and_is_the_one_reported() {
         assert!(write(Output::stream(std::io::sink()), &labels).to_string().contains("does not have"));
     });
 }
+
+#[cfg(feature = "arrow")]
+#[test]
+fn record_batches_go_in_and_come_out_with_their_kind_of_id() {
+    use std::sync::Arc;
+
+    use arrow_array::cast::AsArray;
+    use arrow_array::{ArrayRef, RecordBatch, StringArray};
+
+    let batch = |source: &str, target: &str| {
+        let column = |id: &str| Arc::new(StringArray::from(vec![id])) as ArrayRef;
+        RecordBatch::try_from_iter([("source", column(source)), ("target", column(target))])
+    };
+    let place = tempfile::tempdir().unwrap();
+    let dir = place.path().join("store");
+    let resources = crate::Resources::default();
+    crate::partition_batches([batch("9", "10"), batch("7", "8")], &dir, &Default::default(), &resources).unwrap();
+    let add = vec![resources.attach("more", [batch("8", "11")])];
+    crate::update(&dir, &crate::UpdateOptions { add, ..Default::default() }, &resources).unwrap();
+
+    let mut answer = crate::Store::open(&dir, &resources).unwrap().wcc(&crate::WccOptions::new()).unwrap();
+    let mut labels = Vec::new();
+    let collect = |batch: RecordBatch| {
+        labels.extend(batch["component"].as_string::<i32>().iter().flatten().map(str::to_owned));
+        Ok(())
+    };
+    answer.for_each_batch(crate::Rows::All, collect).unwrap();
+    assert_eq!(labels, ["10", "11", "11", "11", "10"]);
+}

@@ -8,7 +8,7 @@ mod plan;
 mod size;
 pub mod system;
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 pub use atomic::Shareable;
@@ -30,6 +30,15 @@ const PROCESS_BYTES: usize = 12 * MIB;
 
 /// Never granted, per worker: its stack, its ring, one read of a column and its small allocations.
 const THREAD_BYTES: usize = 384 * KIB;
+
+/// Never granted either: what was resident before the command began, if an interpreter started it.
+static LAUNCHER_BYTES: AtomicUsize = AtomicUsize::new(0);
+
+/// Counts what is resident now against every budget of this process.
+#[cfg(feature = "cli")]
+pub fn count_launcher() {
+    LAUNCHER_BYTES.store(system::status_bytes("VmRSS:").unwrap_or(0) as usize, Relaxed);
+}
 
 /// The most workers a budget supports, so that their fixed costs stay under a fifth of it.
 pub fn most_threads(limit_bytes: usize) -> usize {
@@ -53,6 +62,7 @@ struct Ledger {
     limit_bytes: usize,
     free_bytes: AtomicUsize,
     part_cap_bytes: usize,
+    is_for_small_job: AtomicBool,
     /// The parts of every plan so far.
     parts: Mutex<Vec<Part>>,
 }
@@ -60,13 +70,24 @@ struct Ledger {
 impl Budget {
     /// `part_cap_bytes` bounds every part of a [`Plan`]; tests set it low to force the paths through disk.
     pub fn new(limit_bytes: usize, threads: usize, part_cap_bytes: usize) -> Self {
-        let free = limit_bytes.saturating_sub(PROCESS_BYTES + threads * THREAD_BYTES);
+        let free = limit_bytes.saturating_sub(LAUNCHER_BYTES.load(Relaxed) + PROCESS_BYTES + threads * THREAD_BYTES);
         Self(Arc::new(Ledger {
             limit_bytes,
             free_bytes: AtomicUsize::new(free),
             part_cap_bytes,
+            is_for_small_job: false.into(),
             parts: Mutex::default(),
         }))
+    }
+
+    /// A small job does without what only pays over time: huge pages, I/O in the background, and trimming the heap.
+    pub fn for_small_job(self, is_small: bool) -> Self {
+        self.0.is_for_small_job.store(is_small, Relaxed);
+        self
+    }
+
+    pub fn is_for_small_job(&self) -> bool {
+        self.0.is_for_small_job.load(Relaxed)
     }
 
     pub fn limit_bytes(&self) -> usize {

@@ -29,7 +29,7 @@ impl Pages {
     pub fn new(budget: &Budget, bytes: usize) -> Result<Self> {
         let grant = budget.grant(bytes)?;
         // The slack is never touched, so it is never resident.
-        let slack = if bytes >= HUGE_PAGE_BYTES { HUGE_PAGE_BYTES } else { 0 };
+        let slack = if bytes >= HUGE_PAGE_BYTES && !budget.is_for_small_job() { HUGE_PAGE_BYTES } else { 0 };
         let map = MmapRaw::from(MmapMut::map_anon(bytes + slack).map_err(|cause| {
             let limit = if address_space::is_limited() { ", or raise ulimit -v and ulimit -d" } else { "" };
             Error::system(format!(

@@ -2,12 +2,23 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
 use nix::sys::resource::{UsageWho, getrusage};
 use nix::unistd::{SysconfVar, sysconf};
 
 /// The memory of the machine, or of the container if that is less.
 pub fn available_bytes() -> u64 {
+    /// Finding it takes dozens of system calls, and a job asks often. A container's limit may change, though.
+    const GOOD_FOR: Duration = Duration::from_secs(1);
+    static LATEST: Mutex<Option<(Instant, u64)>> = Mutex::new(None);
+    let Ok(mut latest) = LATEST.try_lock() else { return find_available_bytes() };
+    latest.take_if(|(time, _)| time.elapsed() > GOOD_FOR);
+    latest.get_or_insert_with(|| (Instant::now(), find_available_bytes())).1
+}
+
+fn find_available_bytes() -> u64 {
     let read = |name| sysconf(name).ok().flatten().map(|value| value as u64);
     let machine = read(SysconfVar::_PHYS_PAGES).zip(read(SysconfVar::PAGE_SIZE)).map(|(pages, size)| pages * size);
     let [groups, mounts] =
@@ -62,11 +73,9 @@ fn group_under<'a>(mount: &str, group: &'a str, is_unified: bool) -> Option<(Pat
 /// The size of the processor's largest cache, or that of a common server where the system does not say.
 pub fn last_level_cache_bytes() -> u64 {
     let size = |index| fs::read_to_string(format!("/sys/devices/system/cpu/cpu0/cache/index{index}/size")).ok();
-    (0..8)
-        .filter_map(|index| super::parse_size(&size(index)?).ok())
-        .filter(|&bytes| bytes > 0)
-        .max()
-        .unwrap_or(32 << 20)
+    let sizes = (0..8).filter_map(|index| super::parse_size(&size(index)?).ok());
+    static BYTES: OnceLock<u64> = OnceLock::new();
+    *BYTES.get_or_init(|| sizes.filter(|&bytes| bytes > 0).max().unwrap_or(32 << 20))
 }
 
 /// The most memory that this process has had resident.

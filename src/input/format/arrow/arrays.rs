@@ -18,6 +18,9 @@ use crate::input::table::{Clock, Column, Declared};
 /// The extension type that says sixteen bytes are a UUID.
 const UUID: &str = "arrow.uuid";
 
+/// The extension type of a column that stands for values that Arrow could not hold.
+const OBJECTS: &str = "vpart.objects";
+
 pub enum Unconverted {
     Type,
     /// It would take this much.
@@ -43,6 +46,7 @@ pub fn describe(field: &Field) -> Column {
         plain => plain,
     };
     let declared = match data_type {
+        _ if field.extension_type_name() == Some(OBJECTS) => Declared::Other("objects other than numbers and text"),
         _ if data_type.is_integer() => Declared::Integer,
         _ if data_type.is_temporal() => Declared::Time,
         Decimal32(_, 0) | Decimal64(_, 0) | Decimal128(_, 0) => Declared::Integer,

@@ -4,6 +4,7 @@ mod arrays;
 mod batches;
 mod ipc;
 mod slices;
+pub mod stream;
 
 use self::ipc::Messages;
 use crate::disk::context::Context;
