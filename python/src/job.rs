@@ -74,6 +74,8 @@ pub struct Job<'py> {
     watch: Arc<Watch>,
     sources: Vec<Bound<'py, PyIterator>>,
     wanted: (Sender<Wanted>, Receiver<Wanted>),
+    /// Has a clone in each thread that is reading a source.
+    readers: Arc<()>,
 }
 
 enum Event<T> {
@@ -85,13 +87,18 @@ enum Event<T> {
 
 impl<'py> Job<'py> {
     pub fn new(watch: &Arc<Watch>) -> Self {
-        Self { watch: watch.clone(), sources: Vec::new(), wanted: crossbeam_channel::unbounded() }
+        Self {
+            watch: watch.clone(),
+            sources: Vec::new(),
+            wanted: crossbeam_channel::unbounded(),
+            readers: Arc::default(),
+        }
     }
 
     /// The batches of these parts of a table, for this job's work to read.
     pub fn source(&mut self, parts: Bound<'py, PyIterator>) -> Source {
         self.sources.push(parts);
-        Source::new(self.sources.len() - 1, self.wanted.0.clone(), self.watch.clone())
+        Source::new(self.sources.len() - 1, self.wanted.0.clone(), self.watch.clone(), Arc::downgrade(&self.readers))
     }
 
     /// `listener` has the methods `progress`, `notice` and `warning`.
@@ -109,7 +116,12 @@ impl<'py> Job<'py> {
             _ = sender.send(outcome);
         });
         started.map_err(|cause| ResourceError::new_err(format!("cannot start a thread: {cause}")))?;
-        let ended = self.attend(listener, &outcome).inspect_err(|_| self.cancel(listener.py(), &outcome));
+        let ended = self.attend(listener, &outcome);
+        let deadline = Instant::now() + PATIENCE;
+        if ended.is_err() {
+            self.cancel(listener.py(), &outcome, deadline);
+        }
+        self.release_sources(listener.py(), deadline);
         for message in self.watch.take_messages() {
             match message {
                 Message::Notice(text) => listener.call_method1("notice", (text,))?,
@@ -153,15 +165,23 @@ impl<'py> Job<'py> {
         }
     }
 
-    fn cancel<T: Send>(&self, py: Python, outcome: &Receiver<T>) {
+    fn cancel<T: Send>(&self, py: Python, outcome: &Receiver<T>, deadline: Instant) {
         let switch = self.watch.switch();
-        let start = Instant::now();
         py.detach(|| {
             // A job that reads a result resets the switch when its turn comes, so this throws it again and again.
             switch.cancel();
-            while outcome.recv_timeout(TICK).is_err_and(|cause| cause.is_timeout()) && start.elapsed() < PATIENCE {
+            while outcome.recv_timeout(TICK).is_err_and(|cause| cause.is_timeout()) && Instant::now() < deadline {
                 switch.cancel();
             }
         });
+    }
+
+    /// After a failure a source may still be making a batch, and its database would refuse the caller's next query.
+    fn release_sources(&self, py: Python, deadline: Instant) {
+        let (readers, wanted) = (&self.readers, &self.wanted.1);
+        while Arc::strong_count(readers) > 1 && Instant::now() < deadline {
+            // A request that is dropped ends its thread.
+            py.detach(|| drop(wanted.recv_timeout(Duration::from_millis(1))));
+        }
     }
 }

@@ -4,7 +4,7 @@
 //! [values](crate::values). A thread reads the parts one batch ahead of the job. If the job is cancelled while a
 //! database is still thinking, only that thread has to wait for it.
 
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_array::{RecordBatch, RecordBatchReader};
@@ -45,6 +45,8 @@ pub struct Source {
     number: usize,
     wanted: Sender<Wanted>,
     watch: Arc<Watch>,
+    /// The thread holds this for as long as it may be using the source.
+    token: Weak<()>,
     /// From the first batch on.
     batches: Option<Receiver<Item>>,
 }
@@ -54,14 +56,20 @@ fn stopped() -> ArrowError {
 }
 
 impl Source {
-    pub fn new(number: usize, wanted: Sender<Wanted>, watch: Arc<Watch>) -> Self {
-        Self { number, wanted, watch, batches: None }
+    pub fn new(number: usize, wanted: Sender<Wanted>, watch: Arc<Watch>, token: Weak<()>) -> Self {
+        Self { number, wanted, watch, token, batches: None }
     }
 
     fn start(&self) -> Result<Receiver<Item>, ArrowError> {
         let (sender, batches) = crossbeam_channel::bounded(0);
-        let (number, wanted) = (self.number, self.wanted.clone());
-        let work = move || _ = sender.send(forward(number, &wanted, &sender).map(|()| None));
+        let number = self.number;
+        let wanted = self.wanted.clone();
+        let token = self.token.upgrade();
+        let work = move || {
+            let end = forward(number, &wanted, &sender);
+            drop(token);
+            _ = sender.send(end.map(|()| None));
+        };
         std::thread::Builder::new().name("vpart-source".into()).spawn(work)?;
         Ok(batches)
     }

@@ -7,6 +7,7 @@ import sys
 import uuid
 
 import duckdb
+import networkx as nx
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -48,10 +49,19 @@ TABLES = {
     "named tuples": lambda: [collections.namedtuple("Row", NAMES[::-1])(*row[::-1]) for row in ROWS],
     "dicts": lambda: [dict(zip(NAMES, row, strict=True)) for row in ROWS],
     "dict of pairs": lambda: {(source, target): weight for source, target, weight in ROWS},
+    "dict of series": lambda: {
+        "source": pa.array(COLUMNS["source"]),
+        "target": pl.Series(COLUMNS["target"]),
+        "weight": pd.Series(COLUMNS["weight"]),
+    },
+    "tuple of lists": lambda: tuple(COLUMNS.values()),
+    "list of arrays": lambda: [np.array(values) for values in COLUMNS.values()],
+    "networkx": lambda: nx.DiGraph([(*row[:2], {"weight": row[2]}) for row in ROWS]),
+    "networkx data": lambda: nx.MultiDiGraph([(*row[:2], {"weight": row[2]}) for row in ROWS]).edges(data=True),
     "dict of columns": lambda: COLUMNS,
     "sqlite cursor": cursor,
     "polars": lambda: pl.DataFrame(COLUMNS),
-    "polars with odd types": lambda: pl.DataFrame(COLUMNS).with_columns(a=None, b=pl.lit(1, pl.Int128), c=pl.lit([1])),
+    "polars with odd types": lambda: pl.DataFrame(COLUMNS).with_columns(a=None, b=pl.lit(1, pl.Int128), c=pl.lit([])),
     "lazy": lambda: pl.LazyFrame(COLUMNS).filter(pl.col("weight") > 0),
     "pandas": lambda: pd.DataFrame(COLUMNS, index=[9, 7, 8, 3]),
     "pandas with mixed objects": lambda: pd.DataFrame(COLUMNS).assign(note=[1, "a", {}, None]),
@@ -149,6 +159,40 @@ def test_a_null_is_refused_until_it_is_declared():
     assert edges_of(frame, null="") == edges_of(frame.to_pandas(), null="") == [(1, 2), (3, 1)]
 
 
+def test_columns_are_not_taken_for_rows():
+    for count in (3, 30, 40_000):
+        assert edges_of((np.arange(count), np.arange(count) + 1)) == [(one, one + 1) for one in range(count)]
+    for doubtful in (np.eye(4, dtype=int).tolist(), [(1, 2, 3, 4), (5, 6, 7, 8)], {"a": ["b", "c"], "b": ["c", "d"]}):
+        with pytest.raises(vpart.InputError, match="a warning"):
+            vpart.wcc(doubtful, strict=True)
+
+
+def test_an_index_is_the_first_column():
+    frame = pd.DataFrame({"a": [10, 20], "b": [30, 45]})
+    assert edges_of(frame.set_index("a")) == [(10, 30), (20, 45)]
+    assert edges_of(frame.assign(c=[0.5, 0.25], b=[30, 45]).set_index("a"), weight="c") == [
+        (10, 30, 0.5),
+        (20, 45, 0.25),
+    ]
+    assert edges_of(pl.from_pandas(frame).cast(pl.Int128)) == [(10, 30), (20, 45)]
+
+
+def test_networkx_says_which_way_its_edges_go():
+    graph = nx.path_graph(3)
+    for edges in (graph, graph.edges, graph.edges(data="weight"), nx.MultiGraph(graph).edges):
+        assert vpart.bfs(edges, 2).to_dict()["depth"] == [2, 1, 0]
+    graph.add_node(7)
+    graph.edges[0, 1]["weight"] = 5
+    assert vpart.sssp(graph, 2).to_dict()["distance"] == [6, 1, 0, None]
+
+
+def test_a_connection_is_free_after_a_failure():
+    connection = duckdb.connect()
+    with pytest.raises(vpart.InputError, match="null"):
+        vpart.wcc(connection.sql("select range as source, nullif(range, 5000) as target from range(90000000)"))
+    assert connection.sql("select 1").fetchall() == [(1,)]
+
+
 def test_an_array_on_its_side():
     assert edges_of(np.array([[0, 1, 2, 3], [1, 2, 3, 0]])) == [(0, 1), (1, 2), (2, 3), (3, 0)]
     with pytest.warns(vpart.InputWarning, match="2 by 3"):
@@ -216,6 +260,8 @@ def test_a_doubt_is_a_warning_at_the_callers_line():
         ([(1, 2), (3,)], {}, "row 2 is unlike the first"),
         ([((0, 0), (0, 1))], {}, "objects other than numbers and text"),
         ([(1, 2)] * 20_000 + [(object(), 2)], {}, "from row 16385, column 1"),
+        ([(1, 2, None), (2, 3, 5.0)], {}, "row 1: .*null"),
+        ({"a": [1, 2], "b": np.array([1])}, {}, "differ in length"),
         ([(1.5, 2)], {}, "row 1: .*not a whole number"),
         (np.ones((20, 20)), {}, "looks like a matrix"),
         ([pa.table({"a": [1], "b": [2]}), pa.table({"b": [1], "a": [2]})], {}, "the columns are others"),

@@ -58,6 +58,7 @@ ENDLESS = {
     "rounds": f"vpart.pagerank({RING}, iterations=10**12)",
     "tuples": "vpart.partition(((number, number + 1) for number in itertools.count()), store='graph.vpart')",
     "a stream": "vpart.partition(duckdb.sql('select range as a, range + 1 as b from range(1000000000000)'))",
+    "a query": "vpart.wcc(duckdb.sql('select 1 as a, max(hash(range)) % 9 as b from range(1000000000000)'))",
     "a pipe": "os.mkfifo('_pipe'); held = os.open('_pipe', os.O_RDWR); vpart.wcc('_pipe')",
     "writing": f"vpart.walks({RING}, per_vertex=10**8, mem='64M').write('walks.tsv')",
 }

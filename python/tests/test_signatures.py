@@ -26,4 +26,4 @@ def test_every_algorithm_is_a_function_and_a_method():
 def test_every_file_is_either_a_table_or_written():
     keywords = [one for signature in GRAMMAR for one in signature["on_edges"] + signature["on_store"]]
     files = {one["name"] for one in keywords if one["value"] in ("FILE", "PATH")}
-    assert files ^ set(_call.TABLES) == {"output", "groups", "stats", "report", "checkpoint"}
+    assert files ^ set(_call.TABLES) == set(_call.PLACES) - {"tmp"}

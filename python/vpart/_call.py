@@ -6,11 +6,11 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
-from vpart import _matrices, _tables, _vpart
+from vpart import _frames, _matrices, _networkx, _tables, _vpart
 from vpart._errors import InputError
 from vpart._listener import Listener
 from vpart._paths import as_paths
-from vpart._tables import Rows
+from vpart._values import Rows
 
 Given: TypeAlias = bool | list[str] | Iterator[object]
 
@@ -27,6 +27,9 @@ TABLES = {
     "vector": Rows.NUMBERS,
     "warm_start": Rows.NUMBERS,
 }
+
+# The keywords that say where something is written.
+PLACES = ("checkpoint", "groups", "output", "report", "stats", "tmp")
 
 COLUMNS = ("source", "target", "weight")
 
@@ -46,6 +49,8 @@ def run(
         for table in (edges, options.get("add")):
             if _matrices.is_sparse(table):
                 options = _matrices.implied_keywords(table, is_import=table is edges) | options
+        if _networkx.has_edges(edges):
+            options = _networkx.implied_keywords(edges) | options
         is_told = any(name in options for name in COLUMNS)
 
         def table_of(name: str, value: object, rows: Rows) -> Given:
@@ -56,14 +61,20 @@ def run(
             for name, value in options.items()
         ]
         source = None if edges is None else table_of("edges", edges, Rows.EDGES)
-        return _vpart.run(command, source, store, is_temporary, given, listener), listener.notices
+        try:
+            return _vpart.run(command, source, store, is_temporary, given, listener), listener.notices
+        except RuntimeError as error:
+            # DuckDB reports Ctrl-C in this way.
+            if type(error) is RuntimeError and str(error) == "Query interrupted":
+                raise KeyboardInterrupt from None
+            raise
 
 
 def _spell_columns(choice: object, table: object) -> object:
     """A choice of columns as the command spells it. A frame's label that is a number wins over a position."""
     if isinstance(choice, bool):
         return choice
-    labels = _tables.labels(table)
+    labels = _frames.labels(table)
     columns = choice if isinstance(choice, (list, tuple)) else [choice]
     return "+".join(str(labels.index(one) + 1 if str(one).isdigit() and one in labels else one) for one in columns)
 
@@ -77,8 +88,8 @@ def _words(name: str, value: object) -> Given:
 
 
 def _word(name: str, value: object) -> str:
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
+    if isinstance(value, os.PathLike) or (name in PLACES and isinstance(value, str)):
+        return os.path.expanduser(os.fsdecode(value))
     # An id of bytes is spelled as the reader spells it.
     if isinstance(value, bytes):
         return value.decode() if value.isascii() and value.decode().isprintable() else value.hex()

@@ -31,7 +31,7 @@ class Graph(Algorithms):
         self._store = os.path.abspath(os.path.expanduser(store))
         self._resources = {name: value for name, value in resources.items() if name in Resources.__annotations__}
         if tmp := self._resources.get("tmp") if temporary is None else temporary.tmp:
-            self._resources["tmp"] = os.path.abspath(tmp)
+            self._resources["tmp"] = os.path.abspath(os.path.expanduser(tmp))
         self._is_closed = False
         self._removal = None if temporary is None else weakref.finalize(self, temporary.close)
         self.notices: list[str] = []
@@ -133,7 +133,8 @@ def partition(edges: Edges, store: Path | None = None, **options: Unpack[Partiti
     """
     _check_edges(edges)
     if store is None:
-        temporary = _vpart.TemporaryStore(options.get("tmp"))
+        tmp = options.get("tmp")
+        temporary = _vpart.TemporaryStore(None if tmp is None else os.path.expanduser(tmp))
         graph = Graph(temporary.path, options, temporary)
     else:
         graph = Graph(store, options)

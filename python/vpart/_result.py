@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import operator
+import os
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -115,12 +116,12 @@ class Result:
             force: Write even over a file that the graph was read from.
         """
         with self._listener() as listener:
-            self._rows.write(path, verbatim_ids, force, listener)
+            self._rows.write(os.path.expanduser(path), verbatim_ids, force, listener)
 
     def report(self, path: Path, *, force: bool = False) -> None:
         """Writes one HTML page on the results, the rounds and the graph. `force` is as for `write`."""
         with self._listener() as listener:
-            self._rows.report(path, force, listener)
+            self._rows.report(os.path.expanduser(path), force, listener)
 
     def close(self) -> None:
         """Gives back its files now. That also closes what `top` and `groups` made of it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
@@ -15,13 +16,22 @@ Column: TypeAlias = tuple[str, str, bytes | Sequence[object]]
 PART_ROWS = 1 << 14
 
 
+class Rows(enum.Enum):
+    """What the rows of a table are, with the names of its first columns if it has none."""
+
+    EDGES = ("source", "target", "weight")
+    IDS = ("id",)
+    NUMBERS = ("id", "value")
+    RECORDS = ()
+
+
 def row_parts(place: str, rows: Iterator[Any], usual_names: Sequence[str]) -> Iterator[list[Column]]:
     """A row is a tuple, a dict or one value. `usual_names` are for tuples that have no more values than that."""
     names: list[str] | None = None
     before = 0
     while part := list(itertools.islice(rows, PART_ROWS)):
         if names is None:
-            names = _names_of(part[0], usual_names)
+            names = _names_of(part, usual_names)
         columns = _columns_of(part, names)
         if columns is None:
             odd = next(at for at in range(len(part)) if _columns_of([part[0], part[at]], names) is None)
@@ -30,36 +40,45 @@ def row_parts(place: str, rows: Iterator[Any], usual_names: Sequence[str]) -> It
         before += len(part)
 
 
-def column_parts(place: str, columns: Mapping[str, Iterator[object]]) -> Iterator[list[Column]]:
+def object_pieces(name: str, values: Iterator[object]) -> Iterator[Column]:
     while True:
-        part: list[Column] = [(name, "", list(itertools.islice(own, PART_ROWS))) for name, own in columns.items()]
-        lengths = {len(values) for _, _, values in part}
-        if len(lengths) > 1:
-            raise InputError(f"{place}: its columns differ in length; give each a value for every row")
-        yield part
-        if lengths != {PART_ROWS}:
+        piece = list(itertools.islice(values, PART_ROWS))
+        yield (name, "", piece)
+        if len(piece) < PART_ROWS:
             return
 
 
-def _is_row(kind: type) -> bool:
+def column_parts(place: str, columns: list[Iterator[Column]]) -> Iterator[list[Column]]:
+    """Each column ends with its first piece that is short, so unequal lengths show before any ends."""
+    for part in zip(*columns, strict=True):
+        if len({len(values) // int(code[1:] or 1) for _, code, values in part}) > 1:
+            raise InputError(
+                f"{place}: its columns differ in length; give each a value for every row, "
+                "or for a dict of lists of neighbours, pass its `items()`"
+            )
+        yield list(part)
+
+
+def is_row(kind: type) -> bool:
     return issubclass(kind, Iterable) and hasattr(kind, "__len__") and not issubclass(kind, (str, bytes, Mapping))
 
 
-def _names_of(row: Any, usual_names: Sequence[str]) -> list[str]:
+def _names_of(rows: list[Any], usual_names: Sequence[str]) -> list[str]:
+    row = rows[0]
     if isinstance(row, Mapping):
         return [str(key) for key in row]
     if hasattr(row, "_fields"):
         return list(row._fields)
-    if not _is_row(type(row)):
+    if not is_row(type(row)):
         return list(usual_names[:1]) or [""]
-    values = list(row)
-    if len(values) > len(usual_names):
-        return [""] * len(values)
+    if len(row) > len(usual_names):
+        return [""] * len(row)
+    names = list(usual_names[: len(row)])
     # A third value such as a label is no weight.
-    return [
-        name if name != "weight" or hasattr(values[at], "__float__") else ""
-        for at, name in enumerate(usual_names[: len(values)])
-    ]
+    thirds = (list(one)[2] for one in rows if is_row(type(one)) and len(one) > 2)
+    if "weight" in names and not any(hasattr(value, "__float__") for value in thirds):
+        names[-1] = ""
+    return names
 
 
 def _columns_of(rows: list[Any], names: list[str]) -> list[Sequence[object]] | None:
@@ -68,6 +87,6 @@ def _columns_of(rows: list[Any], names: list[str]) -> list[Sequence[object]] | N
     if all(issubclass(kind, Mapping) for kind in kinds):
         is_even = all(len(row) == len(names) and all(name in row for name in names) for row in rows)
         return [[row[name] for row in rows] for name in names] if is_even else None
-    if all(map(_is_row, kinds)):
+    if all(map(is_row, kinds)):
         return list(zip(*rows, strict=True)) if set(map(len, rows)) == {len(names)} else None
-    return [rows] if len(names) == 1 and not any(map(_is_row, kinds)) else None
+    return [rows] if len(names) == 1 and not any(map(is_row, kinds)) else None

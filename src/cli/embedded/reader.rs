@@ -86,6 +86,15 @@ impl TableReader {
     }
 }
 
+impl Drop for TableReader {
+    fn drop(&mut self) {
+        // The channel may have been locked at a fork, by a thread that the child does not have.
+        if self.table.held.check_process().is_err() {
+            std::mem::forget(std::mem::replace(&mut self.state, State::Ended));
+        }
+    }
+}
+
 fn stopped() -> Error {
     Error::system("the rows stopped at an earlier failure")
 }

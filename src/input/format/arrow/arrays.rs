@@ -21,6 +21,9 @@ const UUID: &str = "arrow.uuid";
 /// The extension type of a column that stands for values that Arrow could not hold.
 const OBJECTS: &str = "vpart.objects";
 
+/// That of months and other periods from pandas, which are stored as integers.
+const PERIOD: &str = "pandas.period";
+
 pub enum Unconverted {
     Type,
     /// It would take this much.
@@ -47,6 +50,7 @@ pub fn describe(field: &Field) -> Column {
     };
     let declared = match data_type {
         _ if field.extension_type_name() == Some(OBJECTS) => Declared::Other("objects other than numbers and text"),
+        _ if field.extension_type_name() == Some(PERIOD) => Declared::Time,
         _ if data_type.is_integer() => Declared::Integer,
         _ if data_type.is_temporal() => Declared::Time,
         Decimal32(_, 0) | Decimal64(_, 0) | Decimal128(_, 0) => Declared::Integer,
