@@ -59,6 +59,7 @@ ENDLESS = {
     "tuples": "vpart.partition(((number, number + 1) for number in itertools.count()), store='graph.vpart')",
     "a stream": "vpart.partition(duckdb.sql('select range as a, range + 1 as b from range(1000000000000)'))",
     "a query": "vpart.wcc(duckdb.sql('select 1 as a, max(hash(range)) % 9 as b from range(1000000000000)'))",
+    "a lazy frame": "vpart.wcc(polars.LazyFrame({'a': [1], 'b': [2]}).map_batches(lambda _: time.sleep(1000)))",
     "a pipe": "os.mkfifo('_pipe'); held = os.open('_pipe', os.O_RDWR); vpart.wcc('_pipe')",
     "writing": f"vpart.walks({RING}, per_vertex=10**8, mem='64M').write('walks.tsv')",
 }
@@ -67,7 +68,7 @@ ENDLESS = {
 @pytest.mark.parametrize("work", ENDLESS)
 def test_ctrl_c_raises_and_leaves_nothing(work, tmp_path):
     process = python(f"""
-        import itertools, os, duckdb, vpart
+        import itertools, os, time, duckdb, polars, vpart
         print("ready", flush=True)
         try:
             {ENDLESS[work]}

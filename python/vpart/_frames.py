@@ -13,6 +13,9 @@ from vpart._values import Rows
 # Enough rows to hide the cost of a call, and few enough that a copy of them is small.
 FRAME_ROWS = 1 << 17
 
+# The longest that Ctrl-C goes unnoticed while a query works.
+WAIT_SECONDS = 0.05
+
 
 def is_a(value: object, module: str, *classes: str) -> bool:
     library = sys.modules.get(module)
@@ -92,7 +95,11 @@ def _lazy_parts(query: Any) -> Iterator[object]:
     if not hasattr(query, "collect_batches"):
         raise InputError("this Polars cannot stream a LazyFrame; upgrade it, or pass the collected frame")
     yield _exportable(sys.modules["polars"].DataFrame(schema=query.collect_schema()))
-    batches = iter(query.collect_batches(chunk_size=FRAME_ROWS))
+
+    def frames() -> Iterator[Any]:
+        yield from query.collect_batches(chunk_size=FRAME_ROWS)
+
+    batches = frames()
     while (frame := _next_interruptibly(batches)) is not None:
         yield _exportable(frame)
 
@@ -110,7 +117,11 @@ def _next_interruptibly(items: Iterator[Any]) -> Any:
         except BaseException as error:
             item.set_exception(error)
 
-    threading.Thread(target=pull, daemon=True).start()
+    thread = threading.Thread(target=pull, daemon=True)
+    thread.start()
+    # Under Polars' signal handler, a signal does not end a wait.
+    while thread.is_alive():
+        thread.join(WAIT_SECONDS)
     return item.result()
 
 
