@@ -61,6 +61,7 @@ pub use ids::Ordinal;
 #[doc(hidden)]
 pub use input::fuzzing;
 pub use input::{ColumnChoice, Format, InputEdge, InputOptions, Side, TableFile};
+pub use library::open::drop_indexes;
 pub use library::{
     DegreeOptions, KcoreOptions, LccOptions, MsfOptions, SccOptions, SearchOptions, SpmvOptions, SubgraphOptions,
     TrianglesOptions, WccOptions,

@@ -270,3 +270,14 @@ fn messages_name_flags_and_leave_what_they_quote_alone() {
     place.fails("wcc `header`.csv --strict", 2, "`header`.csv:1: took");
     place.fails("wcc `header`.csv --strict", 2, "pass --header no, or else --header yes (a warning, which --strict");
 }
+
+#[test]
+fn a_generated_file_is_compressed_as_its_name_says() {
+    let place = Place::with(&[]);
+    for (name, magic) in [("g.txt.gz", [0x1f, 0x8b]), ("g.txt.zst", [0x28, 0xb5])] {
+        place.run(&format!("generate kron --scale 6 -o {name}"));
+        assert!(fs::read(place.0.path().join(name)).unwrap().starts_with(&magic));
+    }
+    assert_eq!(place.run("degree g.txt.gz"), place.run("degree g.txt.zst"));
+    place.fails("generate kron --scale 6 -o g.txt.xz", 2, ".gz or .zst");
+}

@@ -5,7 +5,6 @@
 mod place;
 
 use std::fs;
-use std::path::Path;
 
 use place::Place;
 
@@ -23,35 +22,6 @@ fn read(place: &Place, name: &str) -> String {
 
 fn told(place: &Place, line: &str) -> String {
     String::from_utf8(place.call(line).stderr).unwrap()
-}
-
-#[cfg(feature = "parquet")]
-#[test]
-fn the_walkthrough_runs_and_gives_the_tables_that_it_shows() {
-    let files = [
-        ("examples/matches.csv", include_str!("../examples/matches.csv")),
-        ("examples/records.csv", include_str!("../examples/records.csv")),
-    ];
-    let place = Place::with(&files);
-    let page = include_str!("../docs/walkthrough.md");
-    let tables: Vec<_> = page.split("```csv\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
-    let bin = Path::new(env!("CARGO_BIN_EXE_vpart")).parent().unwrap();
-    let lines = page.lines().filter_map(|line| line.strip_prefix("    "));
-    for line in lines.filter(|line| line.starts_with("vpart ") || line.starts_with("printf ")) {
-        let mut shell = std::process::Command::new("/bin/sh");
-        let strict = line.replacen("vpart ", "vpart --strict ", 1);
-        shell.args(["-c", &strict]).current_dir(place.0.path()).env("PATH", bin).env_remove("VPART_STORE");
-        let output = shell.output().unwrap();
-        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
-        if line.ends_with("clusters.csv") {
-            assert_eq!(read(&place, "clusters.csv"), tables[0]);
-        }
-    }
-    assert_eq!(read(&place, "sizes.csv"), tables[1]);
-    assert!(read(&place, "capped.tsv").contains("\nshop-0031\tcrm-0019\t3\n"));
-    let report = read(&place, "clusters.html");
-    let places = ["Ada Okafor", "The distribution", "The graph"].map(|text| report.find(text).unwrap());
-    assert!(places.is_sorted());
 }
 
 #[test]
@@ -141,8 +111,8 @@ fn wrong_options_and_tables_are_refused_with_their_remedy() {
         ("kcore plain.txt --max-weight 1", "no weights for --max-weight"),
         ("pagerank --sizes", "--sizes is for wcc"),
         ("scc --thresholds 1", "--thresholds is for wcc"),
-        ("msf --top 1", "--top is for results by vertex"),
-        ("msf --with twice.csv", "--with is for results by vertex"),
+        ("msf --top 1", "--top needs a row for each vertex"),
+        ("msf --with twice.csv", "--with needs a row for each vertex"),
         ("wcc --with twice.csv", "twice.csv:4: vertex 1 has another row at twice.csv:2"),
         ("wcc --with short.csv", "short.csv:3: found 2 columns"),
         ("wcc --with long.csv", "long.csv:3"),

@@ -143,7 +143,7 @@ fn no_flag_replaces_a_file_that_the_run_reads_or_that_made_the_store_unless_forc
     {
         assert_eq!(shell(&place, script).status.code(), Some(2), "{script}");
     }
-    place.fails("exec kcore -o out.tsv --checkpoint out.tsv --force", 2, "something else");
+    place.fails("exec kcore -o out.tsv --checkpoint out.tsv --force", 2, "another output");
     place.fails("export -o e.vpart/MANIFEST --force", 2, "part of a store");
     assert!(files.iter().all(|(name, text)| text_of(&place, name) == *text));
 

@@ -213,6 +213,50 @@ fn changing_a_copy_of_a_striped_store_leaves_the_original_whole() {
 }
 
 #[test]
+fn a_copy_of_a_striped_store_warns_until_it_has_stripes_of_its_own() {
+    for layout in ["vertex", "grid"] {
+        let place = Place::with(&[("g.txt", "1 2\n"), ("other/.keep", "")]);
+        let import = format!("partition g.txt --stripe other --layout {layout} --force");
+        place.run(&import);
+        for copy in ["early.vpart", "late.vpart"] {
+            let copy = std::process::Command::new("cp").args(["-a", "g.vpart", copy]).current_dir(&place.0).status();
+            assert!(copy.unwrap().success());
+        }
+        place.run("verify g.vpart --strict");
+        place.fails("export early.vpart --strict", 2, "still reads the original's stripe");
+        place.run("compact early.vpart --strict");
+        place.run(&import);
+        place.run("verify early.vpart --strict");
+        assert_eq!(place.run("export early.vpart"), "source\ttarget\n1\t2\n");
+        place.fails("export late.vpart", 1, "the original has replaced that stripe");
+    }
+}
+
+#[test]
+fn indexes_are_shown_dropped_and_built_again() {
+    let place = Place::with(&[("g.txt", "1 2\n2 3\n3 1\n"), ("more.txt", "3 4\n")]);
+    let indexes = || {
+        let info: serde_json::Value = serde_json::from_str(&place.run("info --json")).unwrap();
+        info["indexes"].as_object().unwrap().keys().cloned().collect::<Vec<_>>()
+    };
+    place.run("partition g.txt");
+    assert!(indexes().is_empty());
+    let cores = place.run("exec kcore");
+    assert_eq!(indexes(), ["neighbours"]);
+    assert!(place.run("info").contains("drop-indexes"));
+    place.run("drop-indexes");
+    assert!(indexes().is_empty());
+    assert_eq!(place.run("exec kcore"), cores);
+    place.run("update --add more.txt --no-compact");
+    place.run("exec kcore");
+    assert_eq!(indexes(), ["overlay", "overlay/neighbours"]);
+    place.run("drop-indexes g.vpart");
+    assert_eq!(indexes(), ["overlay"]);
+    place.run("verify");
+    assert_eq!(place.names("."), ["g.txt", "g.vpart", "more.txt"]);
+}
+
+#[test]
 fn an_overlay_that_does_not_open_is_named_and_done_without() {
     let place = Place::with(&[("g.txt", "1 2\n"), ("more.txt", "2 3\n")]);
     place.run("partition g.txt");

@@ -78,15 +78,22 @@ def solve(algorithm: str, edges: pl.DataFrame, iterations: int) -> pl.DataFrame:
     return pl.DataFrame([ids.alias("vertex"), result])
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Components or PageRank with Polars and SciPy.")
+def read_edges(path: str) -> pl.DataFrame:
+    return (pl.read_parquet if path.endswith(".parquet") else pl.read_csv)(path, columns=[0, 1])
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Components or PageRank of an edge table.")
     parser.add_argument("algorithm", choices=["wcc", "pagerank"])
     parser.add_argument("input")
     parser.add_argument("output")
     parser.add_argument("--iterations", type=int, default=20)
-    arguments = parser.parse_args()
-    read = pl.read_parquet if arguments.input.endswith(".parquet") else pl.read_csv
-    answer = solve(arguments.algorithm, read(arguments.input, columns=[0, 1]), arguments.iterations)
+    return parser.parse_args()
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    answer = solve(arguments.algorithm, read_edges(arguments.input), arguments.iterations)
     answer.write_parquet(arguments.output, compression="snappy")
 
 

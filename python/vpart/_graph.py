@@ -69,6 +69,10 @@ class Graph(Algorithms):
         """Merges the pending updates into the partitions."""
         self._call("compact", options)
 
+    def drop_indexes(self, **options: Unpack[Resources]) -> None:
+        """Deletes the indexes that algorithms have kept in the store. They are built again when needed."""
+        self._call("drop_indexes", options)
+
     def verify(self, **options: Unpack[Resources]) -> None:
         """Checks every checksum and invariant, and raises `DamagedStoreError` at a fault."""
         self._call("verify", options)

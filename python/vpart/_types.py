@@ -59,5 +59,6 @@ class Info(TypedDict):
     partitions: int
     replication_factor: float
     bytes: int
+    indexes: dict[str, int]
     format_version: int
     pending_changes: int

@@ -161,7 +161,7 @@ fn log_sum(a: f64, b: f64) -> f64 {
 }
 
 pub(super) fn impossible_priors() -> Error {
-    Error::invalid(format!("{} has numbers that are not chances; pass numbers from 0 to 1", setting("priors")))
+    Error::invalid(format!("{} has values that are not probabilities; pass numbers from 0 to 1", setting("priors")))
 }
 
 pub(super) fn summary(iterations: u64, changed: u64) -> String {

@@ -120,7 +120,7 @@ impl Changes {
     }
 
     pub(super) fn summary(self, iterations: u64) -> String {
-        let ran = format!("iterations: {iterations}, labels changed in the last: {}", self.all);
+        let ran = format!("iterations: {iterations}, labels changed in the last iteration: {}", self.all);
         match self.undone {
             0 => ran,
             count => {

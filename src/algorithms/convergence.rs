@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::operators::Graph;
 use crate::runtime::setting::{Setting, setting};
 use crate::{Error, Result};
 
@@ -68,6 +69,15 @@ impl Convergence {
     /// Whether `f32` is enough. Its rounding, 6e-8 an iteration, builds up to that over `1 - damping`.
     pub fn allows_single_precision(&self) -> bool {
         self.damping <= 0.9 && self.tolerance() >= USUAL_TOLERANCE
+    }
+
+    /// Tells the `graph` how many iterations to expect, and shows which one begins.
+    pub fn announce(&self, graph: &Graph) {
+        graph.expect_rounds(self.expected);
+        graph.show_status(&match self.iterations {
+            0 => "iteration 1".into(),
+            done => format!("iteration {}, L1 change {:.1e}", done + 1, self.change),
+        });
     }
 
     /// Takes the L1 change of the last iteration and the rank that dangles now, and says whether another follows.

@@ -126,6 +126,7 @@ pub fn pagerank(graph: &Graph, options: &PageRankOptions) -> Result<Ranks> {
     } else {
         iterate::<Power<f64>>(graph, options, &mut convergence)?
     };
+    graph.show_status("");
     Ok(Ranks { ranks, iterations: convergence.iterations, change: convergence.change, is_single })
 }
 
@@ -143,7 +144,7 @@ fn iterate<V: Variant>(
         if !convergence.proceed(sums.change, sums.dangling) || senders.is_empty() {
             return graph.map(&pages, V::rank);
         }
-        graph.expect_rounds(convergence.expected);
+        convergence.announce(graph);
         let changed;
         (changed, sums) = graph.edge_map(&senders, &mut pages, &V::of(convergence))?;
         convergence.iterations += 1;
@@ -168,7 +169,7 @@ fn sweep(graph: &Graph, options: &PageRankOptions, convergence: &mut Convergence
         if !convergence.proceed(change, dangling) {
             return graph.map(&windows.finish(), |[rank, _]| rank / last.total);
         }
-        graph.expect_rounds(convergence.expected);
+        convergence.announce(graph);
         last = windows.sweep(|page, around, sums| {
             update_in_place(convergence, last.total, page, around, sums);
             Power::send(page)

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::arguments::Arguments;
 use crate::operators::{Graph, JobOptions};
-use crate::{Answer, Resources, Result, Store};
+use crate::partition::{Usage, partition_with_usage};
+use crate::{Answer, PartitionOptions, Resources, Result, Store};
 
 #[derive(clap::Args)]
 pub struct RoleFlags {}
@@ -14,22 +14,22 @@ pub struct Role {
 }
 
 impl RoleFlags {
-    pub fn file(&self) -> Option<PathBuf> {
-        None
+    pub fn files(&self) -> Vec<PathBuf> {
+        Vec::new()
     }
 
-    pub fn role(&self, _: &Arguments) -> Result<Role> {
+    pub fn is_cluster(&self) -> bool {
+        false
+    }
+
+    pub fn role(&self, _: &[PathBuf]) -> Result<Role> {
         Ok(Role { given_store: None })
     }
 }
 
 impl Role {
-    pub fn has_results(&self) -> bool {
-        true
-    }
-
-    pub fn is_cluster(&self) -> bool {
-        false
+    pub fn process(&self) -> Option<usize> {
+        None
     }
 
     pub fn local_processes(&self) -> Option<usize> {
@@ -42,6 +42,20 @@ impl Role {
 
     pub fn checkpoint_files(&self, _: &Path) -> Option<[PathBuf; 2]> {
         None
+    }
+
+    pub fn partition(
+        self,
+        inputs: &[PathBuf],
+        dir: &Path,
+        options: &PartitionOptions,
+        resources: &Resources,
+    ) -> Result<Usage> {
+        partition_with_usage(inputs, dir, options, resources).map(|(_, usage)| usage)
+    }
+
+    pub fn open(&self, dir: &Path, resources: &Resources) -> Result<Store> {
+        Store::open(dir, resources)
     }
 
     pub fn run(

@@ -70,7 +70,7 @@ pub struct Arguments {
     #[arg(long, value_name = "A,B,…", value_delimiter = ',', allow_hyphen_values = true)]
     thresholds: Vec<String>,
     #[arg(long, value_name = "N")]
-    max_size: Option<u64>,
+    pub max_size: Option<u64>,
     #[arg(long)]
     pub maximum: bool,
     #[arg(long, value_name = "X", allow_negative_numbers = true)]

@@ -53,7 +53,7 @@ const WEIGHTED: (&str, &str) = ("weighted", "An edge of weight w counts as w edg
 
 const PATH_OPTIONS: &[(&str, &str)] = &[
     ("root", "The id to start from; this or --roots is required"),
-    ("roots", "Start from the nearest of the ids in this file, and name it in a column"),
+    ("roots", "Search from all ids in this file at once; a column names the nearest"),
     ("limit", "Leave what is farther than this unreached"),
     ("parents", "Add each vertex's parent on a shortest path, the smallest id among equals"),
     ("to", "Write only one shortest path, from the root to this id"),
@@ -80,8 +80,11 @@ impl Algorithm {
             Self::Wcc => Entry {
                 about: "Weakly connected components, each named by its smallest id",
                 options: &[
-                    ("thresholds", "A column of components for each of these least weights, such as 0.5,0.9"),
-                    ("max_size", "A larger component loses its lightest edges, until each of its parts fits"),
+                    ("thresholds", "Cluster at each of these minimum weights, such as 0.5,0.9; each gets a column"),
+                    (
+                        "max_size",
+                        "Split components that have more vertices than this, by removing their lightest edges",
+                    ),
                 ],
                 example: "matches.csv --weight score --thresholds 0.8,0.95 --with records.csv -o clusters.csv",
                 labels: true,
@@ -110,9 +113,9 @@ impl Algorithm {
                     ("iterations", "Run exactly this many iterations"),
                     ("tolerance", "Stop when the L1 change of the whole vector is below this [default: 1e-6]"),
                     WEIGHTED,
-                    ("personalize", "Teleport to these ids, in proportion to their numbers if they have any"),
+                    ("personalize", "Jump only to the ids in this file; a second column gives them weights"),
                     ("warm_start", "Start from the ranks in this earlier result"),
-                    ("delta", "Send only the changes that are large enough to matter"),
+                    ("delta", "Skip the vertices whose ranks have nearly converged"),
                     ("asynchronous", "Use each new rank at once"),
                     DIRECTION,
                 ],
@@ -131,7 +134,6 @@ impl Algorithm {
                 options: &[("iterations", "Run at most this many iterations [default: 10]")],
                 example: "friends.csv --undirected -o communities.csv",
                 labels: true,
-                cluster: false,
                 ..USUAL
             },
             Self::Leiden => Entry {
@@ -139,7 +141,7 @@ impl Algorithm {
                 options: &[
                     ("resolution", "A larger one gives smaller communities [default: 1]"),
                     WEIGHTED,
-                    ("iterations", "Go through all levels this many times [default: 2]"),
+                    ("iterations", "Run this many times, each from the last result [default: 2]"),
                     ("seed", "Chooses the order of the vertices [default: 1]"),
                 ],
                 example: "friends.csv --undirected --sizes -o communities.csv",
@@ -166,7 +168,7 @@ impl Algorithm {
             Self::Betweenness => Entry {
                 about: "The shortest paths through each vertex, from a sample of sources",
                 options: &[
-                    ("samples", "The sources to search from; the result is scaled to all [default: 256]"),
+                    ("samples", "Estimate from this many random sources [default: 256]"),
                     ("exact", "Search from every vertex"),
                     ("seed", "Chooses the sources [default: 1]"),
                 ],
@@ -242,7 +244,7 @@ impl Algorithm {
                     ("agreement", "The chance that the ends of an edge are in the same state [default: 0.9]"),
                     WEIGHTED,
                     ("iterations", "Run at most this many iterations [default: 100]"),
-                    ("tolerance", "The change in a message that is too small to pass on [default: 1e-9]"),
+                    ("tolerance", "Stop when no message changes by more than this [default: 1e-9]"),
                 ],
                 example: "payments.csv --priors known.csv -o beliefs.csv",
                 cluster: false,

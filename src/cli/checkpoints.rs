@@ -45,12 +45,12 @@ impl CheckpointFlags {
         if !algorithm.entry().checkpoints {
             if self.checkpoint_every.is_some() || self.checkpoint.is_some() || self.resume {
                 return Err(Error::invalid(format!(
-                    "{name} has no rounds to save between; leave out the checkpoint options"
+                    "{name} does not support checkpoints; leave out the checkpoint options"
                 )));
             }
             return Ok(None);
         }
-        let dir = store.dir.canonicalize().unwrap_or_default();
+        let dir = crate::store::shares::home_of(&store.dir).canonicalize().unwrap_or_default();
         let usual = format!("{}.{name}.checkpoint", dir.file_name().unwrap_or_default().display());
         let mut options =
             Checkpoints::new(self.checkpoint.clone().unwrap_or_else(|| store.context.disk.tmp().join(usual)));

@@ -16,7 +16,7 @@ use crate::runtime::budget::parse_size;
 use crate::{Error, IoMode, Resources, Result};
 
 /// The commands that take their store as an argument too, and that argument's id.
-const ON_A_STORE: [&str; 6] = ["info", "export", "verify", "update", "compact", "split"];
+const ON_A_STORE: [&str; 7] = ["info", "export", "verify", "update", "compact", "drop-indexes", "split"];
 const STORE_PATH: &str = "store_path";
 
 /// Analyse graphs far larger than memory
@@ -153,6 +153,9 @@ pub enum Command {
     /// Merge a store's updates into its partitions
     #[command(after_help = "Example:\n  vpart compact web.vpart")]
     Compact,
+    /// Delete the indexes that algorithms have kept in a store; they are built again when needed
+    #[command(after_help = "Example:\n  vpart drop-indexes web.vpart")]
+    DropIndexes,
     /// Write each host's share of a store, for `exec --hosts`
     #[cfg(feature = "cluster")]
     #[command(after_help = "Example:\n  vpart split --hosts hosts.txt -o shares/")]

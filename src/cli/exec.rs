@@ -1,6 +1,7 @@
 //! `vpart exec`.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, FromArgMatches};
@@ -10,13 +11,14 @@ use super::catalogue::Algorithm;
 use super::checkpoints::CheckpointFlags;
 use super::guard::Guard;
 use super::import::ImportFlags;
-use super::outputs::{Delivered, Outputs, ResultFlags};
+use super::outputs::{Delivered, Outputs, ResultFlags, needs_all_rows};
 use super::role::{Role, RoleFlags};
 use super::selection::OnlyFlag;
 use super::subcommands::ids_of;
 use super::{Call, components, info, locate};
 use crate::disk::Durability;
 use crate::disk::leftovers::Unfinished;
+use crate::engine::{Answer, Delivery};
 use crate::input::{WeightBounds, is_store};
 use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
@@ -85,20 +87,30 @@ impl ExecFlags {
         if self.arguments.algorithm == Algorithm::Wcc { WeightBounds::default() } else { self.store_bounds() }
     }
 
-    /// Refuses what needs all edges on one machine.
-    fn check_for_cluster(&self) -> Result<()> {
-        let only = self.only.only.as_ref().map(|_| "--only".to_owned());
-        let cutting = self.subgraph_bounds().setting().or(self.arguments.wcc().cutting());
-        only.or(cutting.map(|option| option.to_string())).map_or(Ok(()), |flag| {
-            let remedy = "leave out --hosts or --local-processes";
-            Err(Error::invalid(format!("{flag} needs all edges on one machine here; {remedy}")))
-        })
+    /// Refuses what needs all edges on one machine. Returns which processes need the rows.
+    fn check_for_cluster(&self) -> Result<Delivery> {
+        let arguments = &self.arguments;
+        let remedy = "leave out --hosts or --local-processes";
+        if arguments.asynchronous || !arguments.algorithm.entry().cluster {
+            return Err(Error::invalid(format!(
+                "this algorithm runs on one machine only; {remedy}. A cluster runs {}, but not --asynchronous",
+                Algorithm::names(|algorithm| algorithm.entry().cluster)
+            )));
+        }
+        let refused = [("--only", self.only.only.is_some()), ("--max-size", arguments.max_size.is_some())];
+        if let Some((flag, _)) = refused.iter().find(|(_, is_given)| *is_given) {
+            return Err(Error::invalid(format!("{flag} needs all edges on one machine; {remedy}")));
+        }
+        match self.outputs.delivery()? {
+            Delivery::Parts if arguments.to.is_some() => Err(needs_all_rows(TO[0])),
+            delivery => Ok(delivery),
+        }
     }
 
     /// What these flags name for reading, except the results that the run starts from.
     pub fn files_read(&self) -> Vec<PathBuf> {
         let mut read: Vec<_> = self.arguments.run_options(Default::default()).values.into_iter().collect();
-        read.extend(self.graph_files().into_iter().chain(self.role.file()));
+        read.extend(self.graph_files().into_iter().chain(self.role.files()));
         read.extend(self.tables());
         read
     }
@@ -133,19 +145,23 @@ fn refuse_misplaced(algorithm: Algorithm, reads_files: bool, matches: &ArgMatche
 }
 
 /// Returns the run, unless another host has its results.
-pub fn exec(call: &Call, flags: ExecFlags) -> Result<Option<Delivered>> {
-    let arguments = &flags.arguments;
+pub fn exec(call: &Call, mut flags: ExecFlags) -> Result<Option<Delivered>> {
     flags.check()?;
+    let delivery = if flags.role.is_cluster() { flags.check_for_cluster()? } else { Delivery::Gathered };
+    let role =
+        flags.role.role(&Vec::from_iter(flags.arguments.files().into_iter().chain(flags.arguments.roots.clone())))?;
+    if let Some(count) = role.local_processes().filter(|_| delivery == Delivery::Parts && role.process() == Some(0)) {
+        flags.outputs.check_parts(count)?;
+    }
+    flags.outputs.fill_in(role.process());
+    let arguments = &flags.arguments;
     let piped = flags.input.iter().filter(|path| *path == Path::new("-")).cloned().collect();
     crate::input::check_readable(&[arguments.files(), flags.tables(), piped].concat())?;
     let side_files =
         flags.import.for_side_files(!flags.input.is_empty(), arguments.files().len(), flags.tables().len())?;
     let guard = flags.guard(call)?;
-    let role = flags.role.role(arguments)?;
-    if role.is_cluster() {
-        flags.check_for_cluster()?;
-    }
-    let (has_results, mut resources) = (role.has_results(), role.resources(&call.resources));
+    let has_results = delivery == Delivery::Parts || role.process().unwrap_or(0) == 0;
+    let mut resources = role.resources(&call.resources);
     let (mut outputs, mut _temporary) =
         (Outputs::new(call, &flags.outputs, arguments, &side_files, has_results)?, None);
     if let Some(graph) = flags.input.first() {
@@ -162,7 +178,7 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<Option<Delivered>> {
         }
     }
     let store = if flags.input.is_empty() || role.given_store.is_some() {
-        Store::open(role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
+        role.open(&role.given_store.clone().map_or_else(|| locate::existing(call), Ok)?, &resources)?
     } else {
         resources.durability = Durability::Temporary;
         let tmp = resources.tmp.get_or_insert_with(|| Store::beside(Path::new("temporary.vpart"))).clone();
@@ -186,18 +202,19 @@ pub fn exec(call: &Call, flags: ExecFlags) -> Result<Option<Delivered>> {
     };
     if flags.input.is_empty() {
         guard.check_store(&store)?;
-        outputs.title += &title_of(&store.dir);
+        outputs.title += &title_of(crate::store::shares::home_of(&store.dir));
     }
     let checkpoint = flags.input.is_empty().then(|| flags.checkpoints.resolve(&store, arguments.algorithm, &role));
     let checkpoint = checkpoint.transpose()?.flatten().map(|own| call.checkpoint.get_or_init(|| own));
-    let subgraph = store.subgraph(&flags.only.subgraph(flags.subgraph_bounds(), &side_files))?;
-    // The other hosts would wait for this one, so a cluster reads the table after its run.
-    if !role.is_cluster() {
+    // The other hosts would wait for this one, so a cluster filters the edges in its run, and reads the table after it.
+    let mut subgraph = store.duplicate();
+    if role.process().is_none() {
+        subgraph = store.subgraph(&flags.only.subgraph(flags.subgraph_bounds(), &side_files))?;
         outputs.read_table(subgraph.original_ids()?)?;
     }
     let options =
         RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(side_files) };
-    let delivered = answer(&subgraph, &flags, &options, role, outputs)?;
+    let delivered = answer(&subgraph, &flags, &options, delivery, role, outputs)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
@@ -227,17 +244,40 @@ fn answer(
     store: &Store,
     flags: &ExecFlags,
     options: &RunOptions,
+    delivery: Delivery,
     role: Role,
     mut outputs: Outputs,
 ) -> Result<Option<Delivered>> {
     let arguments = &flags.arguments;
+    let bounds = store.weight_bounds(flags.subgraph_bounds())?;
+    let filters = role.process().is_some() && bounds.is_given();
+    let path_end = OnceLock::new();
+    let algorithm = |graph: &Graph| {
+        // On a cluster, finding a vertex takes all hosts.
+        let root = arguments.root.as_ref().map(|id| find(graph.store(), ROOT, id, arguments.root_side)).transpose()?;
+        if let Some(id) = &arguments.to {
+            _ = path_end.set(find(graph.store(), TO, id, arguments.to_side)?);
+        }
+        if !filters {
+            return run_algorithm(graph, flags, root, options);
+        }
+        graph.declare("bounds", &bounds)?;
+        run_algorithm(&graph.filter(|weight| bounds.contains(weight))?, flags, root, options)
+    };
+    let job = JobOptions { delivery, ..JobOptions::new().checkpoints(options.checkpoints.clone()) };
+    let mut delivered = None;
+    role.run(store, &job, &algorithm, |answer| {
+        outputs.rows = path_end.get().map_or(outputs.rows, |&end| Rows::PathTo(end));
+        outputs.deliver(Box::new(answer)).map(|run| delivered = Some(run))
+    })?;
+    Ok(delivered)
+}
+
+fn run_algorithm(graph: &Graph, flags: &ExecFlags, root: Option<Ordinal>, options: &RunOptions) -> Result<Answer> {
+    let arguments = &flags.arguments;
     let bounds = flags.store_bounds();
-    let root = arguments.root.as_ref().map(|id| find(store, ROOT, id, arguments.root_side)).transpose()?;
-    if let Some(id) = &arguments.to {
-        outputs.rows = Rows::PathTo(find(store, TO, id, arguments.to_side)?);
-    }
     let search = arguments.search_options(root, &options.input);
-    let algorithm = |graph: &Graph| match arguments.algorithm {
+    match arguments.algorithm {
         Algorithm::Bfs => graph.bfs(&search),
         Algorithm::Sssp => graph.sssp(&search),
         Algorithm::Wcc => graph.wcc(&arguments.wcc().min_weight(bounds.least).max_weight(bounds.most)),
@@ -261,11 +301,7 @@ fn answer(
             Some(roots) => graph.walks_from(roots, &arguments.walks()),
             None => graph.walks(&arguments.walks()),
         },
-    };
-    let job = JobOptions::new().checkpoints(options.checkpoints.clone());
-    let mut delivered = None;
-    role.run(store, &job, &algorithm, |answer| outputs.deliver(Box::new(answer)).map(|run| delivered = Some(run)))?;
-    Ok(delivered)
+    }
 }
 
 /// The options that name a vertex, each with the one for its side.
@@ -279,7 +315,7 @@ fn find(store: &Store, [flag, side_flag]: [Setting; 2], id: &str, side: Option<S
     }
     let Some(found) = side.map_or_else(|| store.find(id), |side| store.find_on(side, id))? else {
         let among = side.map(|side| store.ordinals_of(side)).filter(|among| !among.is_empty());
-        let example = store.id_cursor()?.get(among.map_or(0, |among| among.start))?.to_string();
+        let example = store.id(Ordinal(among.map_or(0, |among| among.start)))?;
         let noun = side.map_or("vertex", Side::name);
         return Err(Error::invalid(format!(
             "{}: no such {noun}; pass an id of the input, such as {example}",

@@ -41,7 +41,7 @@ impl<'a> Guard<'a> {
         for &(flag, path) in files {
             let Some(file) = path.map(|path| Written::new(flag, path)).transpose()?.flatten() else { continue };
             if written.iter().any(|other| other.real == file.real && !(other.is_descriptor && file.is_descriptor)) {
-                return Err(file.refusal("the run uses this for something else; choose another file"));
+                return Err(file.refusal("another output of this run has the same name; choose another file"));
             }
             if is_part_of_a_store(&file.real) {
                 return Err(file.refusal("this is part of a store; choose another file"));

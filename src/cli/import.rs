@@ -76,7 +76,7 @@ pub struct TableFlags {
     /// The column of numbers in a file of numbers [default: detected]
     #[arg(long, value_name = "COL")]
     value: Option<ColumnChoice>,
-    /// Whether the first row of such a file names the columns [default: detected]
+    /// Whether a file of vertices or numbers has a header [default: detected]
     #[arg(long, value_enum)]
     id_header: Option<Answer>,
     /// This marks a missing value, and so does an empty cell; may be repeated
@@ -117,7 +117,7 @@ pub struct ImportFlags {
     /// What becomes of repeated edges [default: keep, or min if undirected]
     #[arg(long, value_enum, value_name = "RULE")]
     duplicates: Option<Duplicates>,
-    /// Make partitions whose destinations fit this [default: a quarter of --mem, at most 2G]
+    /// The memory for one partition's vertex values, at 16 bytes each [default: a quarter of --mem, at most 2G]
     #[arg(long, value_name = "SIZE", value_parser = parse_size, conflicts_with = "partitions")]
     mem_per_partition: Option<u64>,
     /// Make this many partitions

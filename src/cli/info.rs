@@ -9,13 +9,25 @@ use super::{Call, locate};
 use crate::output::report::{figures, kind};
 use crate::runtime::budget::show_size;
 use crate::runtime::error::During;
-use crate::{Info, Result, Store};
+use crate::store::shares::Shares;
+use crate::{Info, Resources, Result, Store};
 
 /// The rest are in the JSON.
 const MOST_PARTITIONS_SHOWN: usize = 32;
 
+/// The store in `dir` or the shares that are there, which this does not join; and their figures.
+pub fn open(dir: &Path, resources: &Resources) -> Result<(Vec<Store>, Info)> {
+    if let Some(shares) = Shares::open(dir, resources)? {
+        let info = shares.info();
+        return Ok((shares.0, info));
+    }
+    let store = Store::open(dir, resources)?;
+    let info = store.info();
+    Ok((vec![store], info))
+}
+
 pub fn info(call: &Call, json: bool) -> Result<()> {
-    let info = Store::open(locate::existing(call)?, &call.resources)?.info();
+    let (_, info) = open(&locate::existing(call)?, &call.resources)?;
     let mut out = std::io::stdout().lock();
     let written = if json {
         serde_json::to_writer_pretty(&mut out, &info).map_err(Into::into).and_then(|()| writeln!(out))

@@ -8,11 +8,11 @@ use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
 use super::launch::{self, Program};
-use crate::cluster::Cluster;
+use crate::cluster::{Cluster, Key};
 use crate::runtime::budget::{LEAST_BYTES, system};
 use crate::{Error, Resources, Result};
 
-/// A started process's number and then all addresses; and its store.
+/// A started process's number, the key, and then all addresses; and its store. Only its user can read them.
 const PLACE: &str = "VPART_LOCAL_PLACE";
 const STORE: &str = "VPART_LOCAL_STORE";
 
@@ -21,6 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Listeners {
+    key: String,
     addresses: Vec<String>,
     others: Vec<TcpListener>,
 }
@@ -32,8 +33,9 @@ fn cannot_start(cause: std::io::Error) -> Error {
     Error::system(format!("cannot start the local processes: {cause}"))
 }
 
-fn listening(addresses: &[impl AsRef<str>], process: usize, listener: TcpListener) -> Result<Cluster> {
+fn listening(addresses: &[impl AsRef<str>], process: usize, listener: TcpListener, key: Key) -> Result<Cluster> {
     let mut cluster = Cluster::new(addresses, process)?;
+    cluster.local_key = Some(key);
     cluster.listener = Some(listener.into());
     Ok(cluster)
 }
@@ -43,9 +45,11 @@ pub fn inherit() -> Result<Option<(Cluster, PathBuf)>> {
     let (Ok(place), Some(store)) = (std::env::var(PLACE), std::env::var_os(STORE)) else { return Ok(None) };
     let mut words = place.split(' ');
     let process = words.next().and_then(|number| number.parse().ok());
-    let process = process.ok_or_else(|| Error::invalid(format!("{PLACE} is for vpart's own use; unset it")))?;
+    let key = words.next().and_then(|bytes| serde_json::from_str(bytes).ok()).map(Key);
+    let (process, key) =
+        process.zip(key).ok_or_else(|| Error::invalid(format!("{PLACE} is for vpart's own use; unset it")))?;
     let listener = std::io::stdin().as_fd().try_clone_to_owned().map_err(cannot_start)?;
-    Ok(Some((listening(&Vec::from_iter(words), process, listener.into())?, store.into())))
+    Ok(Some((listening(&Vec::from_iter(words), process, listener.into(), key)?, store.into())))
 }
 
 /// The defaults are divided, since they are meant for the whole machine.
@@ -78,7 +82,9 @@ impl Listeners {
             self.addresses.push(listener.local_addr().map_err(cannot_start)?.to_string());
             self.others.push(listener);
         }
-        listening(&self.addresses, 0, self.others.remove(0))
+        let key = Key::random()?;
+        self.key = format!("{:?}", key.0).replace(' ', "");
+        listening(&self.addresses, 0, self.others.remove(0), key)
     }
 
     pub fn start(self, store: &Path) -> Result<Started> {
@@ -86,7 +92,7 @@ impl Listeners {
         for (listener, process) in self.others.into_iter().zip(1..) {
             let mut command = Program::current().map_err(cannot_start)?.command();
             command.args(launch::words()).env(STORE, store);
-            command.env(PLACE, format!("{process} {}", self.addresses.join(" ")));
+            command.env(PLACE, format!("{process} {} {}", self.key, self.addresses.join(" ")));
             // Whatever goes wrong in one of them is reported by this process.
             command.stdin(OwnedFd::from(listener)).stdout(Stdio::null()).stderr(Stdio::null());
             started.0.push(command.spawn().map_err(cannot_start)?);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Call;
+use super::placeholder::PLACEHOLDER;
 use crate::runtime::error::{During, Error, Result};
 
 /// `graph/` and `data/graph.txt.gz` both give `graph.vpart`.
@@ -11,6 +12,8 @@ pub fn name_for(input: &Path) -> PathBuf {
     let name = real.as_deref().unwrap_or(input).file_name().unwrap_or_default().to_string_lossy();
     let plain = crate::input::split_compression(&name).0;
     let stem = if input.is_dir() { &name } else { plain.rsplit_once('.').map_or(plain, |(stem, _)| stem) };
+    let without_number = stem.replace(PLACEHOLDER, "");
+    let stem = if stem.contains(PLACEHOLDER) { without_number.trim_matches(['-', '_', '.']) } else { stem };
     let unnamed = stem.is_empty() || stem == "-" || input.starts_with("/dev/fd") || input.starts_with("/proc");
     format!("{}.vpart", if unnamed { "graph" } else { stem }).into()
 }

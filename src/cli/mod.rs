@@ -23,6 +23,7 @@ mod locate;
 mod manual;
 mod outputs;
 mod partition;
+mod placeholder;
 #[cfg_attr(not(feature = "cluster"), path = "alone.rs")]
 mod role;
 mod selection;
@@ -110,6 +111,7 @@ fn run() -> u8 {
         Command::Export(flags) => export::export(&call, &flags).map(drop),
         Command::Verify => verify(&call),
         Command::Update(flags) => update::update(&call, flags),
+        Command::DropIndexes => update::drop_indexes(&call),
         Command::Compact => update::compact(&call),
         #[cfg(feature = "cluster")]
         Command::Split(flags) => split::split(&call, flags),
@@ -144,8 +146,9 @@ fn silence_caught_panics() {
 }
 
 fn verify(call: &Call) -> Result<()> {
-    let store = crate::Store::open(locate::existing(call)?, &call.resources)?;
-    store.verify()?;
-    call.terminal.say(&format!("{} is whole: {}", store.dir.display(), info::one_line(&store.info())));
+    let dir = locate::existing(call)?;
+    let (stores, info) = info::open(&dir, &call.resources)?;
+    stores.iter().try_for_each(crate::Store::verify)?;
+    call.terminal.say(&format!("{} is whole: {}", dir.display(), info::one_line(&info)));
     Ok(())
 }

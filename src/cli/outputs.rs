@@ -10,9 +10,10 @@ use super::arguments::Arguments;
 use super::catalogue::{Algorithm, Entry};
 use super::export::{self, OutputFlags};
 use super::guard::{self, Guard};
+use super::placeholder::{self, PLACEHOLDER};
 use super::selection::GroupFlags;
 use crate::disk::commit::Replacement;
-use crate::engine::Recorder;
+use crate::engine::{Delivery, Recorder};
 use crate::output::html::Table;
 use crate::output::report;
 use crate::output::report::Finished;
@@ -69,6 +70,42 @@ impl ResultFlags {
         Guard::new(&*call.terminal, &files, self.results.force)
     }
 
+    /// Which processes of a cluster need the rows.
+    pub fn delivery(&self) -> Result<Delivery> {
+        let GroupFlags { sizes, groups, largest } = &self.grouping;
+        let needs_all = [
+            (TOP, self.top.is_some()),
+            (setting("with"), self.with.is_some()),
+            (setting("sizes"), *sizes),
+            (GROUPS, groups.is_some()),
+            (LARGEST, largest.is_some()),
+            (setting("report"), self.report.is_some()),
+        ];
+        let needs_all = needs_all.into_iter().find(|(_, is_given)| *is_given).map(|(flag, _)| flag);
+        match needs_all {
+            Some(flag) if self.is_in_parts() => Err(needs_all_rows(flag)),
+            None if self.is_in_parts() => Ok(Delivery::Parts),
+            None if self.no_output => Ok(Delivery::Nowhere),
+            _ => Ok(Delivery::Gathered),
+        }
+    }
+
+    fn is_in_parts(&self) -> bool {
+        self.results.output.as_deref().is_some_and(placeholder::is_in)
+    }
+
+    /// Fails if one of so many processes could not write its part, since only the first has a terminal to say so.
+    pub fn check_parts(&self, processes: usize) -> Result<()> {
+        let Some(path) = &self.results.output else { return Ok(()) };
+        (1..processes).try_for_each(|process| Output::file(placeholder::fill_in(path, Some(process))).map(drop))
+    }
+
+    /// Names the files of one process of a cluster.
+    pub fn fill_in(&mut self, process: Option<usize>) {
+        self.results.output = self.results.output.as_deref().map(|path| placeholder::fill_in(path, process));
+        self.stats = placeholder::own_file(self.stats.as_deref(), process);
+    }
+
     /// Refuses the flags that the algorithm's results have no use for.
     pub fn check(&self, algorithm: Algorithm) -> Result<()> {
         let Entry { labels, by_vertex, .. } = algorithm.entry();
@@ -79,12 +116,18 @@ impl ResultFlags {
         let problem = match (of_groups, of_vertices) {
             (Some(flag), _) if !labels => format!("{flag} is for {}", Algorithm::names(|one| one.entry().labels)),
             (_, Some(flag)) if !by_vertex => {
-                format!("{flag} is for results by vertex, and those of {} are not", algorithm.name())
+                format!("{flag} needs a row for each vertex, which {} does not write", algorithm.name())
             }
             _ => return Ok(()),
         };
         Err(Error::invalid(format!("{problem}; leave it out")))
     }
+}
+
+pub fn needs_all_rows(flag: Setting) -> Error {
+    Error::invalid(format!(
+        "{flag} needs all rows on one host; leave it out, or take {PLACEHOLDER} out of the file's name"
+    ))
 }
 
 pub fn warn_of_top_labels(observer: &dyn Observer, strict: bool) -> Result<()> {

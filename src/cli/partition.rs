@@ -9,9 +9,10 @@ use serde::Serialize;
 
 use super::guard::Guard;
 use super::import::ImportFlags;
-use super::{Call, info, locate};
+use super::role::RoleFlags;
+use super::{Call, info, locate, placeholder};
 use crate::disk::commit::Replacement;
-use crate::partition::{Usage, partition_with_usage};
+use crate::partition::Usage;
 use crate::runtime::budget::{Part, system};
 use crate::runtime::error::During;
 use crate::runtime::setting::STATS;
@@ -33,6 +34,8 @@ pub struct PartitionFlags {
     stats: Option<PathBuf>,
     #[command(flatten)]
     import: ImportFlags,
+    #[command(flatten)]
+    role: RoleFlags,
 }
 
 #[cfg(feature = "arrow")]
@@ -57,19 +60,22 @@ pub fn partition(call: &Call, flags: PartitionFlags) -> Result<()> {
     flags.import.check()?;
     let start = Instant::now();
     let dir = call.store.clone().unwrap_or_else(|| locate::name_for(&flags.inputs[0]));
-    let options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
-    let guard = Guard::new(&*call.terminal, &[(STATS, flags.stats.as_deref())], flags.force)?;
-    guard.check_inputs(&[&flags.inputs, options.vertices.as_slice()].concat())?;
+    let role = flags.role.role(&[])?;
+    let process = role.process();
+    let inputs: Vec<_> = flags.inputs.iter().map(|input| placeholder::fill_in(input, process)).collect();
+    let mut options = crate::PartitionOptions { force: flags.force, stripes: flags.stripe, ..flags.import.options() };
+    options.vertices = options.vertices.map(|path| placeholder::fill_in(&path, process));
+    let stats = placeholder::own_file(flags.stats.as_deref(), process);
+    let guard = Guard::new(&*call.terminal, &[(STATS, stats.as_deref())], flags.force)?;
+    guard.check_inputs(&[&inputs, options.vertices.as_slice(), &flags.role.files()].concat())?;
     // It is opened now, so that a wrong path costs no import.
-    let stats_file = flags.stats.as_deref().map(|path| open_stats(path, &dir)).transpose()?;
-    let (store, usage) = partition_with_usage(&flags.inputs, &dir, &options, &call.resources)?;
-    call.terminal.say(&format!(
-        "wrote {} in {:.2} s: {}",
-        dir.display(),
-        start.elapsed().as_secs_f64(),
-        info::one_line(&store.info())
-    ));
-    stats_file.zip(flags.stats).map_or(Ok(()), |(file, path)| write_stats(file, &path, start, usage))
+    let stats_file = stats.as_deref().map(|path| open_stats(path, &dir)).transpose()?;
+    let resources = role.resources(&call.resources);
+    let usage = role.partition(&inputs, &dir, &options, &resources)?;
+    let seconds = start.elapsed().as_secs_f64();
+    let (_, info) = info::open(&dir, &resources)?;
+    call.terminal.say(&format!("wrote {} in {seconds:.2} s: {}", dir.display(), info::one_line(&info)));
+    stats_file.zip(stats).map_or(Ok(()), |(file, path)| write_stats(file, &path, start, usage))
 }
 
 fn open_stats(path: &Path, store: &Path) -> Result<Replacement> {

@@ -1,31 +1,34 @@
-//! The part that this process has in `vpart exec`: all of it, or one process's of a cluster.
+//! The part that this process has in `vpart partition` or `vpart exec`: all of it, or one process's of a cluster.
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
 
-use super::arguments::Arguments;
-use super::catalogue::Algorithm;
 use super::local;
 use super::times::parse_time;
 use crate::cluster::{self, Cluster, MOST_HOSTS};
 use crate::operators::{Graph, JobOptions};
-use crate::{Answer, Error, Resources, Result, Store};
+use crate::partition::{Usage, partition_with_usage};
+use crate::store::shares::{self, Shares};
+use crate::{Answer, Error, PartitionOptions, Resources, Result, Store};
 
 #[derive(Args)]
 #[command(next_help_heading = "Several hosts")]
 #[command(group = clap::ArgGroup::new("cluster").args(["hosts", "local_processes"]))]
 pub struct RoleFlags {
-    /// Run on the hosts in this file, one HOST:PORT on each line. Give each the same command; the first writes the
-    /// results
+    /// Run on the hosts in this file, one HOST:PORT on each line. Give each the same command. {process} in the name of
+    /// an input or of -o stands for its number
     #[arg(long, value_name = "FILE", requires = "process")]
     hosts: Option<PathBuf>,
     /// This host's place in that file, from 0
     #[arg(long, value_name = "N", requires = "hosts", conflicts_with = "local_processes")]
     process: Option<usize>,
-    /// Allow addresses other than loopback. Hosts neither authenticate nor encrypt: whoever can reach them can read
-    /// what they send and change the results
+    /// Authenticate and encrypt the links with the secret in this file, which every host has
+    #[arg(long, value_name = "FILE", requires = "cluster")]
+    key_file: Option<PathBuf>,
+    /// Allow addresses other than loopback without a key. Hosts then neither authenticate nor encrypt: whoever can reach
+    /// them can read what they send and change the results
     #[arg(long, requires = "cluster")]
     trusted_network: bool,
     /// Start a whole cluster of N processes on this machine, each with --mem and --threads
@@ -49,12 +52,17 @@ pub struct Role {
 }
 
 impl RoleFlags {
-    /// The file of hosts.
-    pub fn file(&self) -> Option<PathBuf> {
-        self.hosts.clone()
+    /// The files of hosts and of the key.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.hosts.iter().chain(&self.key_file).cloned().collect()
     }
 
-    pub fn role(&self, arguments: &Arguments) -> Result<Role> {
+    pub fn is_cluster(&self) -> bool {
+        self.hosts.is_some() || self.local_processes.is_some()
+    }
+
+    /// Every process will read the `common` files.
+    pub fn role(&self, common: &[PathBuf]) -> Result<Role> {
         let mut role = Role::default();
         let mut cluster = match (&self.hosts, self.local_processes) {
             (Some(path), _) => Cluster::read(path, self.process.unwrap_or_default())?,
@@ -63,20 +71,11 @@ impl RoleFlags {
                     role.given_store = Some(store);
                     cluster
                 }
-                None => role.listeners.bind(
-                    count.into(),
-                    &arguments.files().into_iter().chain(arguments.roots.clone()).collect::<Vec<_>>(),
-                )?,
+                None => role.listeners.bind(count.into(), &[common, self.key_file.as_slice()].concat())?,
             },
             _ => return Ok(role),
         };
-        if arguments.asynchronous || !arguments.algorithm.entry().cluster {
-            return Err(Error::invalid(format!(
-                "this algorithm runs on one machine only; leave out --hosts or --local-processes. A cluster runs {}, \
-                 but not --asynchronous",
-                Algorithm::names(|algorithm| algorithm.entry().cluster)
-            )));
-        }
+        cluster.key_file.clone_from(&self.key_file);
         cluster.trusted_network = self.trusted_network;
         cluster.connect_timeout = self.connect_timeout.unwrap_or(cluster.connect_timeout);
         cluster.host_timeout = self.host_timeout.unwrap_or(cluster.host_timeout);
@@ -86,12 +85,9 @@ impl RoleFlags {
 }
 
 impl Role {
-    pub fn has_results(&self) -> bool {
-        self.cluster.as_ref().is_none_or(|cluster| cluster.process == 0)
-    }
-
-    pub fn is_cluster(&self) -> bool {
-        self.cluster.is_some()
+    /// `None` on one machine.
+    pub fn process(&self) -> Option<usize> {
+        self.cluster.as_ref().map(|cluster| cluster.process)
     }
 
     /// How many processes of the run share this machine.
@@ -107,6 +103,43 @@ impl Role {
         self.cluster.as_ref().map(|cluster| cluster::checkpoint_files(path, cluster))
     }
 
+    pub fn partition(
+        self,
+        inputs: &[PathBuf],
+        dir: &Path,
+        options: &PartitionOptions,
+        resources: &Resources,
+    ) -> Result<Usage> {
+        let Some(cluster) = &self.cluster else {
+            return partition_with_usage(inputs, dir, options, resources).map(|(_, usage)| usage);
+        };
+        crate::partition::across::check(options)?;
+        let _others = self.listeners.start(dir)?;
+        cluster::partition_with_usage(inputs, dir, options, resources, cluster)
+    }
+
+    /// What this process runs on.
+    pub fn open(&self, dir: &Path, resources: &Resources) -> Result<Store> {
+        let Some(cluster) = &self.cluster else { return Store::open(dir, resources) };
+        if self.local_processes().is_some() && self.given_store.is_none() {
+            // Unless each local process has its share here, they need the whole store.
+            let shares = Shares::open(dir, resources)?;
+            if shares.is_some_and(|shares| !shares.are_all() || shares.0.len() != cluster.processes()) {
+                let whole = Store::open(dir, resources)?;
+                whole.check_whole()?;
+                if !whole.dir.exists() {
+                    let remedy = "run as many processes as made the store, or one";
+                    return Err(Error::invalid(format!(
+                        "{}: a joined copy of the shares cannot be kept here; {remedy}",
+                        dir.display()
+                    )));
+                }
+                return Ok(whole);
+            }
+        }
+        cluster::open(dir, resources, cluster)
+    }
+
     pub fn run(
         self,
         store: &Store,
@@ -115,7 +148,8 @@ impl Role {
         deliver: impl FnOnce(Answer) -> Result<()>,
     ) -> Result<()> {
         let Some(cluster) = &self.cluster else { return deliver(store.compute(options, algorithm)?) };
-        let _others = self.listeners.start(&store.dir)?;
+        let dir = if store.manifest.hosted.is_some() { shares::home_of(&store.dir) } else { &store.dir };
+        let _others = self.listeners.start(dir)?;
         cluster::compute(store, options, cluster, algorithm, deliver).map(drop)
     }
 }

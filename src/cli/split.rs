@@ -35,7 +35,7 @@ pub fn split(call: &Call, flags: SplitFlags) -> Result<()> {
         None => flags.processes.unwrap_or_default(),
     };
     let store = Store::open(locate::existing(call)?, &call.resources)?;
-    let real = store.dir.canonicalize().unwrap_or_default();
+    let real = crate::store::shares::home_of(&store.dir).canonicalize().unwrap_or_default();
     let name = PathBuf::from(real.file_name().unwrap_or("graph".as_ref()));
     let parent = flags.output.unwrap_or_else(|| name.with_extension("shares"));
     for process in flags.process.map_or(0..=processes.saturating_sub(1), |only| only..=only) {

@@ -23,6 +23,7 @@ pub struct Terminal {
     quiet: bool,
     started: Instant,
     bar: Mutex<Option<ProgressBar>>,
+    status: Mutex<String>,
     draws: bool,
     /// Held back until the command ends, so that they are the last lines on the screen.
     warnings: Mutex<Vec<String>>,
@@ -31,7 +32,14 @@ pub struct Terminal {
 impl Terminal {
     pub fn new(quiet: bool) -> Self {
         let draws = !quiet && std::io::stderr().is_terminal();
-        Self { quiet, started: Instant::now(), bar: Mutex::new(None), draws, warnings: Mutex::default() }
+        Self {
+            quiet,
+            started: Instant::now(),
+            bar: Mutex::new(None),
+            status: Mutex::default(),
+            draws,
+            warnings: Mutex::default(),
+        }
     }
 
     pub fn end_stage(&self) {
@@ -90,10 +98,13 @@ impl Observer for Terminal {
         }
         self.end_stage();
         let rate = if unit == "bytes" { "{binary_bytes_per_sec}".into() } else { format!("{{rate}} {unit}/s") };
+        let status = self.status.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        // A line has no room for both.
+        let pace = if status.is_empty() { &rate } else { "{msg}" };
         let template = match total {
-            Some(_) => format!("{name:<22} {{wide_bar}} {{percent:>3}}%  {rate}  {{eta}} left"),
+            Some(_) => format!("{name:<22} {{wide_bar}} {{percent:>3}}%  {pace}  {{eta}} left"),
             None if unit == "bytes" => format!("{name:<22} {{binary_bytes}}  {rate}  {{elapsed}}"),
-            None => format!("{name:<22} {{human_pos}} {unit}  {rate}  {{elapsed}}"),
+            None => format!("{name:<22} {{human_pos}} {unit}  {pace}  {{elapsed}}"),
         };
         let rate = |state: &ProgressState, out: &mut dyn std::fmt::Write| {
             _ = match state.per_sec() {
@@ -103,7 +114,9 @@ impl Observer for Terminal {
         };
         let style = ProgressStyle::with_template(&template).unwrap_or_else(|_| ProgressStyle::default_bar());
         *self.bar() = Some(
-            ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden()).with_style(style.with_key("rate", rate)),
+            ProgressBar::with_draw_target(total, ProgressDrawTarget::hidden())
+                .with_style(style.with_key("rate", rate))
+                .with_message(status),
         );
     }
 
@@ -116,6 +129,11 @@ impl Observer for Terminal {
             }
             bar.inc(amount);
         }
+    }
+
+    fn status(&self, text: &str) {
+        text.clone_into(&mut self.status.lock().unwrap_or_else(PoisonError::into_inner));
+        self.bar().as_ref().inspect(|bar| bar.set_message(text.to_owned()));
     }
 
     fn notice(&self, text: &str) {

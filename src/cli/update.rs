@@ -1,4 +1,4 @@
-//! `vpart update` and `vpart compact`.
+//! `vpart update`, `vpart compact` and `vpart drop-indexes`.
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -16,7 +16,7 @@ pub struct UpdateFlags {
     /// Add the edges of this file, directory or -; may be repeated
     #[arg(long, value_name = "PATH")]
     add: Vec<PathBuf>,
-    /// First remove these edges, and all that are parallel to them; their vertices stay
+    /// First remove these edges, including repeats with any weight; their vertices stay
     #[arg(long, value_name = "PATH")]
     remove: Vec<PathBuf>,
     /// Add these ids as vertices, one to a line
@@ -58,5 +58,14 @@ pub fn compact(call: &Call) -> Result<()> {
     let dir = locate::existing(call)?;
     let figures = info::one_line(&crate::compact(&dir, &call.resources)?.info());
     call.terminal.say(&format!("compacted {} in {:.2} s: {figures}", dir.display(), start.elapsed().as_secs_f64()));
+    Ok(())
+}
+
+pub fn drop_indexes(call: &Call) -> Result<()> {
+    let dir = locate::existing(call)?;
+    call.terminal.say(&match crate::drop_indexes(&dir, &call.resources)? {
+        0 => format!("{} has no indexes", dir.display()),
+        bytes => format!("dropped the indexes of {}: {}", dir.display(), crate::runtime::budget::show_size(bytes)),
+    });
     Ok(())
 }

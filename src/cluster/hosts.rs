@@ -1,11 +1,11 @@
 //! Who is in a cluster, and where each listens.
 
 use std::io::Read;
-use std::net::{SocketAddr, ToSocketAddrs};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
 use std::path::Path;
 
 use crate::runtime::error::{During, Error, Result};
-use crate::runtime::setting::TRUSTED_NETWORK;
+use crate::runtime::setting::{KEY_FILE, TRUSTED_NETWORK};
 
 /// A host takes two threads and a descriptor in every other, and 64 partitions are all that a replica mask tells apart.
 pub const MOST_HOSTS: usize = 64;
@@ -43,23 +43,45 @@ pub fn parse<'a>(name: &str, entries: impl Iterator<Item = (String, &'a str)>) -
     let mut hosts: Vec<Host> = Vec::new();
     for (origin, text) in entries {
         let refuse = |problem: &str| Error::invalid(format!("{origin}: {problem}"));
-        let address = resolve(text).map_err(|problem| refuse(&problem))?;
-        if let Some(same) = hosts.iter().find(|host| host.address == address) {
-            return Err(refuse(&format!("{address} is also at {}; give each process its own port", same.origin)));
-        }
-        if let Some(other) = hosts.first().filter(|first| is_loopback(first.address) != is_loopback(address)) {
-            let found = format!("of {address} and {} at {}, only one is loopback", other.address, other.origin);
-            return Err(refuse(&format!("{found}; give addresses at which all hosts reach each other")));
-        }
         if hosts.len() == MOST_HOSTS {
             return Err(refuse(&format!("a cluster has at most {MOST_HOSTS} processes; remove the rest")));
         }
+        let address = resolve(text).map_err(|problem| refuse(&problem))?;
         hosts.push(Host { text: text.to_owned(), origin, address });
     }
     if hosts.is_empty() {
         return Err(Error::invalid(format!("{name}: no hosts; give one HOST:PORT for each process")));
     }
+    if let Some(far) = hosts.iter().map(|host| host.address).find(|&address| !is_loopback(address)) {
+        for host in hosts.iter_mut().filter(|host| is_own_name(host)) {
+            host.address.set_ip(own_address_towards(far).unwrap_or(host.address.ip()));
+        }
+    }
+    for (at, Host { origin, address, .. }) in hosts.iter().enumerate() {
+        let first = &hosts[0];
+        let problem = match hosts[..at].iter().find(|host| host.address == *address) {
+            Some(same) => format!("{address} is also at {}; give each process its own port", same.origin),
+            None if is_loopback(first.address) != is_loopback(*address) => {
+                let found = format!("of {address} and {} at {}, only one is loopback", first.address, first.origin);
+                format!("{found}; give addresses at which all hosts reach each other")
+            }
+            None => continue,
+        };
+        return Err(Error::invalid(format!("{origin}: {problem}")));
+    }
     Ok(hosts)
+}
+
+/// Debian and Ubuntu resolve a host's own name to 127.0.1.1, where no other host can reach it.
+fn is_own_name(host: &Host) -> bool {
+    is_loopback(host.address) && host.text.parse::<SocketAddr>().is_err() && !host.text.contains("localhost")
+}
+
+/// The address that this host would send from. Connecting a datagram socket sends nothing.
+fn own_address_towards(far: SocketAddr) -> Option<IpAddr> {
+    let any = if far.is_ipv4() { IpAddr::from(Ipv4Addr::UNSPECIFIED) } else { Ipv6Addr::UNSPECIFIED.into() };
+    let socket = UdpSocket::bind((any, 0)).ok()?;
+    socket.connect(far).and_then(|()| socket.local_addr()).ok().map(|own| own.ip())
 }
 
 fn resolve(text: &str) -> Result<SocketAddr, String> {
@@ -70,7 +92,7 @@ fn resolve(text: &str) -> Result<SocketAddr, String> {
             let found = (name, port).to_socket_addrs().ok();
             // Every host must pick the same of a name's addresses.
             found
-                .and_then(Iterator::min)
+                .and_then(|found| found.min_by_key(|&address| (is_loopback(address), address)))
                 .ok_or_else(|| format!("cannot resolve {name}; correct it or give its address"))?
         }
         _ => {
@@ -97,8 +119,8 @@ pub fn check_trust(hosts: &[Host], trusted_network: bool) -> Result<()> {
         Ok(()),
         |Host { origin, text, .. }| {
             Err(Error::invalid(format!(
-                "{origin}: {text} is not loopback, and hosts neither authenticate nor encrypt what they exchange; \
-             pass {TRUSTED_NETWORK} if only people you trust can reach that network"
+                "{origin}: {text} is not loopback, and without a key hosts neither authenticate nor encrypt what they \
+                 exchange; pass {KEY_FILE}, or {TRUSTED_NETWORK} if only people you trust can reach that network"
             )))
         },
     )

@@ -1,6 +1,6 @@
 //! The run's end of the network: it sends bytes to other processes, waits at a barrier, and then reads what they sent.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -11,14 +11,17 @@ use super::network_thread::{Barrier, MOST_PACKETS, NetworkThread, Order};
 use super::packet::MOST_BYTES;
 use super::{Cluster, hosts, join};
 use crate::disk::context::Context;
-use crate::engine::Topic;
 use crate::runtime::budget::{Grant, MIB};
 use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::peers::{MAIL_BUFFER_BYTES, Peers, Topic};
 use crate::runtime::progress::Cancel;
 
 /// For each other process: two of Timely's buffers each way, the packets that wait for a mailbox, and as much again as
-/// those for the packets being made, received and read, and for two stacks.
-const BYTES_PER_PROCESS: usize = 4 * MIB + (2 * MOST_PACKETS + 1) * MOST_BYTES;
+/// those for the packets being made, received and read, for two stacks and for a cipher; and the buffers of its mail.
+const BYTES_PER_PROCESS: usize = 4 * MIB + (2 * MOST_PACKETS + 2) * MOST_BYTES + 2 * MAIL_BUFFER_BYTES;
+
+/// The mailboxes of all processes take up to this percentage of the memory.
+const MAILBOXES_PERCENT: usize = 10;
 
 /// Packets are shortened until this many fit.
 const PACKETS_IN_MEMORY: usize = 8;
@@ -41,6 +44,9 @@ pub struct Link {
     pub sent_bytes: u64,
     /// What came for the last barrier, until anything more is sent.
     pub mail: Vec<Mailbox>,
+    /// What this process has posted to itself, and whether that was before the last barrier.
+    own_mail: Mailbox,
+    is_own_mail_due: bool,
     _buffers: Grant,
 }
 
@@ -53,7 +59,8 @@ impl Link {
         let mut plan = budget.plan("linking hosts");
         let packet_bytes = (plan.available(100) / PACKETS_IN_MEMORY).clamp(1, MOST_BYTES);
         let _buffers = budget.grant(plan.exactly("buffers of the sockets", (names.len() - 1) * BYTES_PER_PROCESS))?;
-        let each = plan.part_of_rest("mailboxes", 6) / (names.len() - 1).max(1);
+        let each = plan.part_of_rest("mailboxes", MAILBOXES_PERCENT) / names.len();
+        let own_mail = Mailbox::new(&context.disk, process, each.min(usual_bytes[process]))?;
         let others = (0..names.len()).filter(|&other| other != process);
         let mail = others.map(|other| Mailbox::new(&context.disk, other, each.min(usual_bytes[other])));
         let mail = mail.collect::<Result<_>>()?;
@@ -86,11 +93,16 @@ impl Link {
             packet_bytes,
             sent_bytes: 0,
             mail: Vec::new(),
+            own_mail,
+            is_own_mail_due: false,
             _buffers,
         })
     }
 
     pub fn post(&mut self, to: usize, bytes: &[u8]) -> Result<()> {
+        if to == self.process {
+            return self.return_mail().and_then(|()| self.own_mail.append(bytes));
+        }
         let mut rest = bytes;
         while let Some(some) = rest.split_off(..rest.len().min(self.packet_bytes - self.outgoing[to].len()))
             && !some.is_empty()
@@ -112,9 +124,9 @@ impl Link {
 
     fn send_packet(&mut self, to: usize) -> Result<()> {
         let bytes = &mut self.outgoing[to];
-        let len = self.packet_bytes;
-        let packet = bytes[..len.min(bytes.len())].to_vec();
-        bytes.drain(..packet.len());
+        let mut rest = Vec::with_capacity(self.packet_bytes);
+        rest.extend(bytes.drain(self.packet_bytes.min(bytes.len())..));
+        let packet = std::mem::replace(bytes, rest);
         self.sent_bytes += packet.len() as u64;
         self.return_mail()?;
         self.order(Order::Send(to, packet))
@@ -122,9 +134,18 @@ impl Link {
 
     /// Makes room for the next barrier's mail.
     pub fn return_mail(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.is_own_mail_due) {
+            self.own_mail.clear();
+        }
         let mut mail = std::mem::take(&mut self.mail);
         mail.iter_mut().for_each(Mailbox::clear);
         if mail.is_empty() { Ok(()) } else { self.order(Order::Return(mail)) }
+    }
+
+    /// What one process sent for the last barrier, if anything.
+    pub fn mail_of(&mut self, from: usize) -> Option<&mut Mailbox> {
+        let own = self.is_own_mail_due.then_some(&mut self.own_mail);
+        self.mail.iter_mut().chain(own).find(|mail| mail.from == from)
     }
 
     /// The barrier: waits until the mail of all has arrived, and returns the value of each.
@@ -145,6 +166,7 @@ impl Link {
             }
         };
         self.mail = mail;
+        self.is_own_mail_due = true;
         match values.iter_mut().position(|value| value.pop() != Some(topic as u8)) {
             Some(other) => Err(self.out_of_step(other)),
             None => Ok(values),
@@ -159,7 +181,8 @@ impl Link {
     pub fn out_of_step(&self, other: usize) -> Error {
         let name = &self.names[other];
         let own = self.process;
-        let remedy = "a program must decide alike on every host, from its options and aggregates";
+        let remedy =
+            "give every host the same command; a program must decide alike on all, from its options and aggregates";
         Error::invalid(format!("{name} is out of step with process {own}; {remedy}"))
     }
 
@@ -207,6 +230,52 @@ impl Link {
         thread.thread().unpark();
         let cause = self.failure();
         if error.kind() == ErrorKind::Cancelled { cause } else { error }
+    }
+}
+
+/// A link that any thread of a job may use.
+pub struct SharedLink {
+    link: Mutex<Link>,
+    process: usize,
+    names: Vec<String>,
+}
+
+impl SharedLink {
+    pub fn new(link: Link) -> Self {
+        Self { process: link.process, names: link.names.clone(), link: Mutex::new(link) }
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, Link> {
+        self.link.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Peers for SharedLink {
+    fn process(&self) -> usize {
+        self.process
+    }
+
+    fn processes(&self) -> usize {
+        self.names.len()
+    }
+
+    fn name(&self, process: usize) -> String {
+        self.names[process].clone()
+    }
+
+    fn barrier(&self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let mut link = self.lock();
+        let words = link.barrier(topic, word)?;
+        let odd = words.iter().position(|theirs| theirs.len() != word.len());
+        odd.map_or(Ok(words), |other| Err(link.out_of_step(other)))
+    }
+
+    fn post(&self, to: usize, bytes: &[u8]) -> Result<()> {
+        self.lock().post(to, bytes)
+    }
+
+    fn read(&self, from: usize, room: &mut [u8]) -> Result<usize> {
+        self.lock().mail_of(from).map_or(Ok(0), |mail| mail.read(room))
     }
 }
 

@@ -52,6 +52,29 @@ impl Mailbox {
         self.passed += count;
     }
 
+    /// Fills `room` as far as the mail goes, and counts the bytes.
+    pub fn read(&mut self, mut room: &mut [u8]) -> Result<usize> {
+        let len = room.len();
+        while !room.is_empty() {
+            // Only short reads go through the buffer.
+            if self.passed == self.buffer.len() && room.len() >= READ_BYTES / 4 {
+                let range = self.fetched..self.len.min(self.fetched + room.len() as u64);
+                let count = (range.end - range.start) as usize;
+                self.fetched = range.end;
+                self.bytes.copy_out(range, &mut room[..count])?;
+                return Ok(len - room.len() + count);
+            }
+            let bytes = self.peek(1)?;
+            let count = bytes.len().min(room.len());
+            if count == 0 {
+                break;
+            }
+            room.split_off_mut(..count).unwrap_or_default().copy_from_slice(&bytes[..count]);
+            self.pass(count);
+        }
+        Ok(len - room.len())
+    }
+
     #[cold]
     fn fetch(&mut self, least: usize) -> Result<()> {
         let kept = self.buffer.len() - self.passed;

@@ -1,35 +1,36 @@
-//! Runs a [`Program`] on several hosts, over [Timely Dataflow](https://docs.rs/timely). `docs/cluster.md` is the
-//! manual.
+//! Imports a graph and runs algorithms on several hosts, over [Timely Dataflow](https://docs.rs/timely).
+//! `docs/cluster.md` is the manual.
 //!
-//! Every host makes the same call, on the same store or its own share of it, with its own process number. Nothing
-//! between hosts is authenticated or encrypted.
+//! Every host makes the same calls, with its own process number.
 //!
 //! ```no_run
 //! use vpart::cluster::{self, Cluster};
-//! use vpart::{Output, Rows, Store, algorithms::Wcc};
+//! use vpart::operators::JobOptions;
 //!
 //! # fn main() -> vpart::Result<()> {
 //! # let process = 0;
 //! let mut cluster = Cluster::read("hosts.txt", process)?;
-//! cluster.trusted_network = true;
-//! let store = Store::open("graph.vpart", &Default::default())?;
-//! cluster::run(&store, Wcc::default(), &Default::default(), &cluster, |mut outcome| {
-//!     Output::file("components.tsv")?.write(&mut outcome, Rows::All)
-//! })?;
+//! cluster.key_file = Some("vpart.key".into());
+//! let share = cluster::partition(&["edges/".into()], "graph.vpart", &Default::default(), &Default::default(), &cluster)?;
+//! let mut part = cluster::compute_parts(&share, &JobOptions::new(), &cluster, |graph| graph.wcc(&Default::default()), Ok)?;
+//! part.write(format!("components-{process}.parquet"))?;
 //! # Ok(())
 //! # }
 //! ```
 
+mod ghosts;
+mod greeting;
 mod groups;
 mod hosts;
+mod import;
 mod join;
 mod link;
 mod mailbox;
 mod mirrors;
 mod network_thread;
+mod noise;
 mod ownership;
 mod packet;
-mod sums;
 mod team;
 #[cfg(test)]
 mod tests;
@@ -40,12 +41,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::{self, Graph, JobOptions, Outcome, Program, RunOptions};
-use crate::runtime::error::{Error, Result};
+use crate::engine::{self, Answer, Delivery, Graph, JobOptions, Outcome, Program, RunOptions};
+use crate::runtime::error::{Error, ErrorKind, Result};
 use crate::runtime::setting::{HOST_TIMEOUT, PROCESS};
 use crate::store::Store;
+use crate::store::shares::{self, Place};
 use hosts::Host;
 pub(crate) use hosts::MOST_HOSTS;
+#[cfg(feature = "cli")]
+pub(crate) use import::partition_with_usage;
+pub use import::{open, partition};
+pub(crate) use noise::Key;
 use ownership::Ownership;
 use team::Team;
 
@@ -53,7 +59,11 @@ use team::Team;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Cluster {
-    /// Allows addresses other than loopback. Whoever can reach them can read the signals and change the results.
+    /// A file of 16 or more secret bytes, the same on every host. The links are then authenticated and encrypted, and
+    /// any address is allowed.
+    pub key_file: Option<PathBuf>,
+    /// Allows addresses other than loopback without a key. Whoever can reach them can read what the hosts send, and
+    /// change the results.
     pub trusted_network: bool,
     /// How long to wait for the other processes to start. The default is a minute.
     pub connect_timeout: Duration,
@@ -64,6 +74,8 @@ pub struct Cluster {
     pub(crate) process: usize,
     /// This process's, where all were bound before any process started.
     pub(crate) listener: Option<Arc<TcpListener>>,
+    /// What such processes know each other by, without a file. Nobody else can read loopback, so it encrypts nothing.
+    pub(crate) local_key: Option<Key>,
 }
 
 impl Cluster {
@@ -86,7 +98,16 @@ impl Cluster {
             )));
         }
         let (connect_timeout, host_timeout) = (Duration::from_secs(60), Duration::from_secs(10));
-        Ok(Self { trusted_network: false, connect_timeout, host_timeout, hosts, process, listener: None })
+        Ok(Self {
+            key_file: None,
+            trusted_network: false,
+            connect_timeout,
+            host_timeout,
+            hosts,
+            process,
+            listener: None,
+            local_key: None,
+        })
     }
 
     pub(crate) fn processes(&self) -> usize {
@@ -99,7 +120,11 @@ impl Cluster {
                 "{HOST_TIMEOUT} must be 1s or more, to tell a lost host from a slow one"
             )));
         }
-        hosts::check_trust(&self.hosts, self.trusted_network)
+        hosts::check_trust(&self.hosts, self.key()?.is_some() || self.trusted_network)
+    }
+
+    fn key(&self) -> Result<Option<Key>> {
+        Ok(self.key_file.as_deref().map(Key::read).transpose()?.or_else(|| self.local_key.clone()))
     }
 }
 
@@ -134,13 +159,39 @@ pub fn compute<R: Send, T>(
     algorithm: impl FnOnce(&Graph) -> Result<R> + Send,
     deliver: impl FnOnce(R) -> Result<T>,
 ) -> Result<Option<T>> {
-    let team = Arc::new(Team::join(store, cluster, options)?);
-    let result = engine::compute(store, options, Some(team.clone()), algorithm);
-    team.end_run();
-    match result.and_then(|result| (cluster.process == 0).then(|| deliver(result)).transpose()) {
-        Ok(answer) => team.leave(None).map(|()| answer),
-        Err(error) => team.leave(Some(error)).map(|()| None),
+    let link = team::link(store, cluster)?;
+    let result = (|| {
+        let place = Place::new(shares::home_of(&store.dir), cluster.process, cluster.processes());
+        let later = place.catch_up(store, &*link)?;
+        let store = later.as_ref().unwrap_or(store);
+        engine::compute(store, options, Some(Arc::new(Team::new(link.clone(), store, cluster, options))), algorithm)
+    })();
+    // A process needs no other once it has its results, and must not be stopped halfway through them.
+    link.lock().stop_halting();
+    let in_parts = options.delivery == Delivery::Parts;
+    let delivered = result.and_then(|result| (in_parts || cluster.process == 0).then(|| deliver(result)).transpose());
+    let link = &mut link.lock();
+    match delivered {
+        Err(error) if error.kind() != ErrorKind::ClosedPipe => Err(link.fail(error)),
+        // Results that are whole stay so, whatever becomes of the other processes.
+        _ => match link.close() {
+            Err(error) if in_parts || cluster.process > 0 => Err(error),
+            _ => delivered,
+        },
     }
+}
+
+/// The same where no host gets all results. Each hands `deliver` an answer with the rows of one range of the ids, and the
+/// ranges follow each other in the order of the processes. Read all of its rows: groups and paths need the other parts.
+pub fn compute_parts<T>(
+    store: &Store,
+    options: &JobOptions,
+    cluster: &Cluster,
+    algorithm: impl FnOnce(&Graph) -> Result<Answer> + Send,
+    deliver: impl FnOnce(Answer) -> Result<T>,
+) -> Result<T> {
+    let options = JobOptions { delivery: Delivery::Parts, ..options.clone() };
+    compute(store, &options, cluster, algorithm, deliver)?.ok_or_else(|| Error::system("a process has no part"))
 }
 
 /// How a share is written. Start from the default and set what matters.

@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::io;
-use std::net::{Shutdown, TcpStream};
+use std::net::Shutdown;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -22,6 +22,7 @@ use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::core::input::{Handle, Input};
 use timely::worker::{Config, Worker};
 
+use super::join::Connection;
 use super::mailbox::Mailbox;
 use super::packet::{ByAddress, Kind, Packet};
 use super::wire::{Alarm, Wire};
@@ -90,21 +91,24 @@ struct EventLoop {
 }
 
 impl NetworkThread {
-    pub fn run(self, sockets: Vec<Option<TcpStream>>) -> Result<()> {
+    pub fn run(self, connections: Vec<Option<Connection>>) -> Result<()> {
         let process = self.process;
         let timeout = self.timeout;
         let alarm = Alarm::new();
         let cannot_start = |cause: io::Error| Error::system(format!("cannot start the network: {cause}"));
-        let sockets: Vec<_> = sockets.into_iter().map(|socket| socket.map(Arc::new)).collect();
+        let split =
+            |connection: Option<Connection>| connection.map(|(socket, cipher)| (Arc::new(socket), cipher)).unzip();
+        let (sockets, ciphers): (Vec<_>, Vec<_>) = connections.into_iter().map(split).unzip();
         for socket in sockets.iter().flatten() {
             socket
                 .set_nonblocking(false)
                 .and_then(|()| socket.set_read_timeout(Some(timeout)))
                 .map_err(cannot_start)?;
         }
-        let wire =
-            |(other, socket): (usize, &Option<_>)| Some(Wire::new(socket.clone()?, [process, other], alarm.clone()));
-        let wires = sockets.iter().enumerate().map(wire).collect();
+        let wire = |(other, cipher): (usize, Option<_>)| {
+            Some(Wire::new(sockets[other].clone()?, cipher?, [process, other], alarm.clone()))
+        };
+        let wires = ciphers.into_iter().enumerate().map(wire).collect();
         let hooks = Hooks::default();
         let inner = ProcessBuilder::new_typed_vector(1, hooks.refill.clone(), None);
         let (mut builders, threads) =

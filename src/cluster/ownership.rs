@@ -12,7 +12,7 @@ const NOTABLE_IMBALANCE: f64 = 1.25;
 pub struct Ownership {
     /// Where each process starts, in partitions and in vertices, and then the ends.
     pub cuts: Vec<usize>,
-    starts: Vec<u64>,
+    pub starts: Vec<u64>,
     imbalance: f64,
 }
 
@@ -54,10 +54,6 @@ impl Ownership {
 
     pub fn vertices(&self, process: usize) -> Range<u64> {
         self.starts[process]..self.starts[process + 1]
-    }
-
-    pub fn owner(&self, vertex: u64) -> usize {
-        self.starts.partition_point(|&start| start <= vertex) - 1
     }
 
     pub fn notice(&self) -> Option<String> {

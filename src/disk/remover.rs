@@ -31,9 +31,11 @@ pub fn remove_postponed() {
     }
 }
 
+pub const OWNER_PREFIX: &str = "owner-";
+
 /// The empty file that says whose `part` is. A copy of `owner` has the same links, but another inode.
 pub fn owner_mark(owner: &Path, part: &Path) -> io::Result<PathBuf> {
-    Ok(part.join(format!("owner-{}", owner.metadata()?.ino())))
+    Ok(part.join(format!("{OWNER_PREFIX}{}", owner.metadata()?.ino())))
 }
 
 /// Deletes files, each after the probe. A job that is cancelled still tidies up.

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use super::aggregate::Plain;
 use super::appended::Appended;
-use super::array::{Numbering, VertexArray};
+use super::array::{Numbering, Values, VertexArray};
 use super::components::labels::ComponentLabels;
+use super::delivery::{ByteRows, Delivery};
 use super::graph::Graph;
 use super::listing::Listed;
 use super::stats::{Recorder, Round, Stats};
@@ -89,6 +90,10 @@ pub struct FinalArray {
     pub bytes: Box<dyn ValueBytes>,
     pub value_bytes: usize,
     pub numbering: Numbering,
+    /// The vertices that it has values for. Only one host's part of an answer lacks any, and that is by ordinal.
+    pub vertices: Range<u64>,
+    /// In such a part: cells of the other parts with their columns, so that each column has one type in all.
+    pub examples: Vec<(usize, Cell)>,
 }
 
 /// The results of an algorithm: a row for each vertex, or for a few algorithms a list of other rows. It owns its data, so
@@ -125,24 +130,57 @@ impl Graph {
             return Err(Error::invalid("an answer needs at least one column"));
         }
         let decode = Box::new(move |bytes: &[u8], cells: &mut [Cell]| row(&bytemuck::pod_read_unaligned(bytes), cells));
-        let FinalValues { store, array, recorder } = self.final_values(array)?;
-        Ok(Answer {
-            store,
-            recorder,
-            headings,
-            content: Content::Values(array, decode),
-            appended: Appended::default(),
-            summary: String::new(),
-        })
+        self.answer_values(self.final_array(array)?, headings, decode)
+    }
+
+    /// Ends a job on a cluster with a column for each array of labels.
+    pub(crate) fn answer_labels(&self, headings: Vec<String>, columns: Vec<VertexArray<Ordinal>>) -> Result<Answer> {
+        let own = self.own_vertices();
+        columns.iter().try_for_each(|labels| self.values(labels, Numbering::Ordinal).map(drop))?;
+        self.make_room()?;
+        let mut rows = ByteRows::new(self.context(), own.end - own.start, columns.len() * size_of::<Ordinal>())?;
+        let step = self.context().grain.parallel_items.div_ceil(columns.len());
+        for first in (0..own.end - own.start).step_by(step) {
+            let range = first..(own.end - own.start).min(first + step as u64);
+            let mut column = vec![Ordinal(0); range.clone().count()];
+            let mut cells = vec![Ordinal(0); column.len() * columns.len()];
+            for (number, labels) in columns.iter().enumerate() {
+                labels.lock()?.pages.copy_out(range.clone(), &mut column)?;
+                cells
+                    .iter_mut()
+                    .skip(number)
+                    .step_by(columns.len())
+                    .zip(&column)
+                    .for_each(|(cell, &label)| *cell = label);
+            }
+            rows.extend(bytemuck::cast_slice(&cells))?;
+        }
+        drop(columns);
+        let decode = Box::new(|bytes: &[u8], cells: &mut [Cell]| {
+            let labels = bytes.as_chunks().0.iter().map(|&label| Cell::Vertex(Ordinal(u64::from_le_bytes(label))));
+            cells.iter_mut().zip(labels).for_each(|(cell, label)| *cell = label);
+        });
+        self.answer_values(rows.finish(Numbering::Ordinal, own), headings, decode)
+    }
+
+    fn answer_values(
+        &self,
+        array: FinalArray,
+        headings: Vec<String>,
+        mut decode: Box<Decode<'static>>,
+    ) -> Result<Answer> {
+        let (store, array) = match self.job.delivery {
+            Delivery::Parts => self.own_part(array, headings.len(), &mut decode)?,
+            _ => self.gather(array)?,
+        };
+        Ok(Answer { store, ..self.answer_with(headings, Content::Values(array, decode))? })
     }
 
     /// Ends the job with rows that are not in a vertex array.
     pub(crate) fn answer_with(&self, headings: Vec<String>, content: Content) -> Result<Answer> {
-        let mut recorder = self.take_recorder()?;
-        recorder.end_run();
         Ok(Answer {
             store: self.store.duplicate(),
-            recorder,
+            recorder: self.end_run()?,
             headings,
             content,
             appended: Appended::default(),
@@ -150,38 +188,39 @@ impl Graph {
         })
     }
 
-    fn take_recorder(&self) -> Result<Recorder> {
+    fn end_run(&self) -> Result<Recorder> {
         let next = Recorder::new(self.context())?;
-        Ok(std::mem::replace(&mut *self.recorder(), next))
+        let mut recorder = std::mem::replace(&mut *self.recorder(), next);
+        recorder.end_run();
+        Ok(recorder)
     }
 
     /// On a cluster only the first process gets any.
     pub(crate) fn final_values<T: Plain>(&self, array: VertexArray<T>) -> Result<FinalValues> {
+        let (store, array) = self.gather(self.final_array(array)?)?;
+        Ok(FinalValues { store, array, recorder: self.end_run()? })
+    }
+
+    /// This host's values, in no more memory than results may keep.
+    fn final_array<T: Plain>(&self, array: VertexArray<T>) -> Result<FinalArray> {
         self.job.drop_workspace()?;
-        self.gather(&mut *self.values_as_they_are(&array)?)?;
-        let values = array.into_values()?;
-        FinalValues::new(&self.store, values.pages, values.numbering, self.take_recorder()?)
+        drop(self.values_as_they_are(&array)?);
+        if self.job.delivery.needs_order_of_ids(&self.store) {
+            drop(self.values(&array, Numbering::Ordinal)?);
+        }
+        let Values { mut pages, numbering, own, .. } = array.into_values()?;
+        let budget = &self.context().budget;
+        let most_bytes = budget.limit_bytes() / 100 * KEPT_PERCENT;
+        let mut plan = budget.plan_with("results", pages.memory_bytes());
+        if !pages.is_resident() || pages.memory_bytes() > most_bytes {
+            pages.resize(plan.up_to("final values", 50, most_bytes))?;
+        }
+        let value_bytes = size_of::<T>();
+        Ok(FinalArray { bytes: Box::new(pages), value_bytes, numbering, vertices: own, examples: Vec::new() })
     }
 }
 
 impl FinalValues {
-    pub fn new<T: Plain>(
-        store: &Store,
-        mut array: PagedArray<T>,
-        numbering: Numbering,
-        mut recorder: Recorder,
-    ) -> Result<Self> {
-        let budget = &store.context.budget;
-        let most_bytes = budget.limit_bytes() / 100 * KEPT_PERCENT;
-        let mut plan = budget.plan_with("results", array.memory_bytes());
-        if !array.is_resident() || array.memory_bytes() > most_bytes {
-            array.resize(plan.up_to("final values", 50, most_bytes))?;
-        }
-        recorder.end_run();
-        let array = FinalArray { bytes: Box::new(array), value_bytes: size_of::<T>(), numbering };
-        Ok(Self { store: store.duplicate(), array, recorder })
-    }
-
     /// One vertex's row of `width` cells.
     pub fn row(&mut self, vertex: Ordinal, width: usize, decode: &Decode) -> Result<Vec<Cell>> {
         let mut row = vec![Cell::Empty; width];
@@ -198,8 +237,8 @@ impl FinalArray {
         decode: &Decode,
         each: &mut dyn FnMut(Ordinal, &[Cell]) -> Result<()>,
     ) -> Result<()> {
-        let Self { bytes: array, value_bytes, .. } = self;
-        let vertices = store.manifest.vertices;
+        let Self { bytes: array, value_bytes, vertices: own, .. } = self;
+        let vertices = own.end - own.start;
         let mut row = vec![Cell::Empty; width];
         let mut next = 0;
         let mut loaded = 0..0;
@@ -223,9 +262,9 @@ impl FinalArray {
         };
         match self.numbering {
             Numbering::Global => store.vertex_column(TableName::Ordinals)?.scan(0..vertices, visit),
-            Numbering::Ordinal => (0..vertices)
-                .step_by(1024)
-                .try_for_each(|first| visit(&Vec::from_iter(first..vertices.min(first + 1024)))),
+            Numbering::Ordinal => {
+                own.clone().step_by(1024).try_for_each(|first| visit(&Vec::from_iter(first..own.end.min(first + 1024))))
+            }
         }
     }
 
@@ -235,13 +274,17 @@ impl FinalArray {
         decode: &Decode,
         work: &mut dyn FnMut(&mut Lookup) -> Result<()>,
     ) -> Result<()> {
-        let globals = store.vertex_column(TableName::Globals)?;
-        let mut globals = globals.cursor();
+        let globals =
+            (self.numbering == Numbering::Global).then(|| store.vertex_column(TableName::Globals)).transpose()?;
+        let mut globals = globals.as_ref().map(|globals| globals.cursor());
         work(&mut |Ordinal(ordinal), row| {
             store.check_ordinal(ordinal)?;
-            let at = if self.numbering == Numbering::Global { globals.get(ordinal)? } else { ordinal };
+            let vertex = globals.as_mut().map_or(Ok(ordinal), |globals| globals.get(ordinal))?;
             row.fill(Cell::Empty);
-            decode(self.bytes.read(at..at + 1)?, row);
+            if self.vertices.contains(&vertex) {
+                let at = vertex - self.vertices.start;
+                decode(self.bytes.read(at..at + 1)?, row);
+            }
             Ok(())
         })
     }
@@ -264,9 +307,12 @@ impl Answer {
         &self.headings
     }
 
-    /// The number of vertices, which is that of the rows if they are by vertex.
+    /// The number of vertices, which is that of the rows if they are by vertex. One host's part counts only its own.
     pub fn vertex_count(&self) -> u64 {
-        self.store.manifest.vertices
+        match &self.content {
+            Content::Values(array, _) => array.vertices.end - array.vertices.start,
+            _ => self.store.manifest.vertices,
+        }
     }
 
     /// What the job cost.

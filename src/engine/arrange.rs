@@ -1,14 +1,14 @@
-//! Moves an array's values to where an operator wants them: into the other numbering, to the first host, or back.
+//! Moves an array's values from global ids to ordinals, or back.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable};
 
 use super::aggregate::Plain;
 use super::array::{Numbering, Values};
-use super::communicator::{Communicator, Topic};
 use super::graph::Graph;
 use crate::disk::{Access, Bins};
-use crate::runtime::error::{Error, Result};
-use crate::store::TableName;
+use crate::runtime::error::Result;
+use crate::runtime::peers::{Outbound, Topic};
+use crate::store::{Column, TableName};
 
 /// A value on its way to its new place.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -19,44 +19,53 @@ struct Moved<T> {
 }
 
 impl Graph {
-    /// From global ids to ordinals, or back.
     pub(super) fn renumber<T: Plain>(&self, values: &mut Values<T>) -> Result<()> {
         let (numbering, table) = match values.numbering {
             Numbering::Global => (Numbering::Ordinal, TableName::Ordinals),
             Numbering::Ordinal => (Numbering::Global, TableName::Globals),
         };
-        self.check_one_host("an array in the order of ids")?;
         self.make_room()?;
         let context = self.context();
-        let count = self.vertex_count();
         if values.pages.memory_bytes() > self.job.operator_bytes / 2 {
             values.shrink(self.job.array_window_bytes)?;
         }
-        let mut plan = context.budget.plan("renumbering an array");
-        let mut renumbered = Values::new(&context.disk, 0..count, numbering, plan.part("values", 70))?;
-        let window_len = renumbered.clip(0..count).end;
-        let window_count = count.div_ceil(window_len) as usize;
-        // The first window's values go straight to their places.
-        let mut bins = Bins::<Moved<T>>::new(&context.disk, window_count - 1, plan.part("waiting values", 20))?;
         let places = self.store.vertex_column(table)?;
-        let first_window = renumbered.overwrite(0..window_len)?;
-        values.for_each_window(Access::Read, |start, window| {
-            let mut rest = window.iter();
-            places.scan(start..start + window.len() as u64, |some| {
-                some.iter().zip(&mut rest).try_for_each(|(&place, &value)| match first_window.get_mut(place as usize) {
-                    Some(room) => {
-                        *room = value;
-                        Ok(())
-                    }
-                    None if place < count => bins.push((place / window_len) as usize - 1, Moved { place, value }),
-                    None => Err(places.table.malformed(0)),
-                })
-            })
-        })?;
-        for number in 1..window_count {
-            let start = number as u64 * window_len;
-            let window = renumbered.overwrite(start..count.min(start + window_len))?;
-            bins.for_each(number - 1, |some| {
+        // A hosted share has the same vertices in both numberings. In any other store they change hosts.
+        let hosts = self.hosts().filter(|_| self.store.manifest.hosted.is_none());
+        if let Some((peers, division)) = hosts {
+            let mut outbound = Outbound::new(peers);
+            for_each_move(values, &places, |moved| outbound.push(division.owner(moved.place), moved))?;
+            outbound.exchange(Topic::Values)?;
+        }
+
+        let own = values.own.clone();
+        let count = own.end - own.start;
+        let mut plan = context.budget.plan("renumbering an array");
+        let mut renumbered = Values::new(&context.disk, own.clone(), numbering, plan.part("values", 70))?;
+        let first_len = renumbered.pages.clip(0..count).end;
+        let window_len = first_len.max(1);
+        let later_windows = (count - first_len).div_ceil(window_len) as usize;
+        // The first window's values go straight to their places.
+        let mut bins = Bins::<Moved<T>>::new(&context.disk, later_windows, plan.part("waiting values", 20))?;
+        let first_window = renumbered.pages.overwrite(0..first_len)?;
+        let mut put = |Moved { place, value }: Moved<T>| {
+            let place = place.wrapping_sub(own.start);
+            match first_window.get_mut(place as usize) {
+                Some(room) => *room = value,
+                None if place < count => bins.push((place / window_len) as usize - 1, Moved { place, value })?,
+                None => return Err(places.table.malformed(0)),
+            }
+            Ok(())
+        };
+        match hosts {
+            Some((peers, _)) => (0..peers.processes())
+                .try_for_each(|from| peers.for_each_item(from, |some| some.iter().copied().try_for_each(&mut put)))?,
+            None => for_each_move(values, &places, put)?,
+        }
+        for number in 0..later_windows {
+            let start = (number as u64 + 1) * window_len;
+            let window = renumbered.pages.overwrite(start..count.min(start + window_len))?;
+            bins.for_each(number, |some| {
                 some.iter().for_each(|moved| window[(moved.place - start) as usize] = moved.value);
                 Ok(())
             })?;
@@ -64,62 +73,20 @@ impl Graph {
         *values = renumbered;
         Ok(())
     }
-
-    /// On a cluster, gives the first host all values, and the others none.
-    pub(super) fn gather<T: Plain>(&self, values: &mut Values<T>) -> Result<()> {
-        let Some(communicator) = self.job.communicator.as_deref().filter(|_| !values.is_gathered) else {
-            return Ok(());
-        };
-        self.job.drop_workspace()?;
-        let is_first = communicator.process() == 0;
-        let mut all = self.new_values(0..if is_first { self.vertex_count() } else { 0 }, Numbering::Global)?;
-        values.for_each_window(Access::Read, |start, window| match is_first {
-            true => all.pages.copy_in(start, window),
-            false => communicator.post(0, cast_slice(window)),
-        })?;
-        communicator.barrier(Topic::Results, &[])?;
-        receive(communicator, &mut all, values.own.end)?;
-        *values = Values { is_gathered: true, ..all };
-        Ok(())
-    }
-
-    /// Gives each host the values of its own vertices again.
-    pub(super) fn scatter<T: Plain>(&self, values: &mut Values<T>) -> Result<()> {
-        let Some(communicator) = self.job.communicator.as_deref() else { return Ok(()) };
-        self.job.drop_workspace()?;
-        let mut own = self.new_values(self.own_vertices(), Numbering::Global)?;
-        let starts: Vec<u64> = self.store.manifest.starts().collect();
-        let ends: Vec<u64> = communicator.cuts()[1..].iter().map(|&partition| starts[partition]).collect();
-        values.for_each_window(Access::Read, |mut start, mut window| {
-            while !window.is_empty() {
-                let process = ends.partition_point(|&end| end <= start);
-                let len = window.len().min((ends[process] - start) as usize);
-                let part = window.split_off_mut(..len).unwrap_or_default();
-                match process {
-                    0 => own.pages.copy_in(start, part)?,
-                    _ => communicator.post(process, cast_slice(part))?,
-                }
-                start += len as u64;
-            }
-            Ok(())
-        })?;
-        communicator.barrier(Topic::Results, &[])?;
-        let start = if communicator.process() == 0 { own.own.end } else { own.own.start };
-        receive(communicator, &mut own, start)?;
-        *values = own;
-        Ok(())
-    }
 }
 
-/// Fills the values from `start` on with what the other hosts have posted.
-fn receive<T: Plain>(communicator: &dyn Communicator, values: &mut Values<T>, start: u64) -> Result<()> {
-    let mut window = start..start;
-    while window.end < values.own.end {
-        window = values.clip(window.end..values.own.end);
-        let room = cast_slice_mut(values.overwrite(window.clone())?);
-        if communicator.collect(room)? < room.len() {
-            return Err(Error::system("the other processes sent too few values"));
-        }
-    }
-    Ok(())
+fn for_each_move<T: Plain>(
+    values: &mut Values<T>,
+    places: &Column,
+    mut each: impl FnMut(Moved<T>) -> Result<()>,
+) -> Result<()> {
+    values.for_each_window(Access::Read, |start, window| {
+        let mut rest = window.iter();
+        places.scan(start..start + window.len() as u64, |some| {
+            some.iter().zip(&mut rest).try_for_each(|(&place, &value)| match place < places.len {
+                true => each(Moved { place, value }),
+                false => Err(places.table.malformed(0)),
+            })
+        })
+    })
 }

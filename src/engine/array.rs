@@ -31,8 +31,6 @@ pub struct Values<T> {
     pub pages: PagedArray<T>,
     pub own: Range<u64>,
     pub numbering: Numbering,
-    /// Whether the first host has all values, and the others none.
-    pub is_gathered: bool,
     /// Changes whenever the values may have.
     pub version: u64,
 }
@@ -56,7 +54,7 @@ impl<T: Plain> Evictable for Mutex<Values<T>> {
 }
 
 impl<T: Plain> VertexArray<T> {
-    /// The values as they are numbered and spread now.
+    /// The values as they are numbered now.
     pub(super) fn lock(&self) -> Result<MutexGuard<'_, Values<T>>> {
         match self.values.try_lock() {
             Ok(values) => Ok(values),
@@ -108,9 +106,6 @@ impl Graph {
         numbering: Numbering,
     ) -> Result<MutexGuard<'a, Values<T>>> {
         let mut values = self.values_as_they_are(array)?;
-        if values.is_gathered {
-            self.scatter(&mut values)?;
-        }
         if values.numbering != numbering {
             self.renumber(&mut values)?;
         }
@@ -131,7 +126,7 @@ impl Graph {
 impl<T: Plain> Values<T> {
     pub fn new(disk: &Disk, own: Range<u64>, numbering: Numbering, memory_bytes: usize) -> Result<Self> {
         let pages = PagedArray::new(disk, own.end - own.start, memory_bytes)?;
-        Ok(Self { pages, own, numbering, is_gathered: false, version: unique() })
+        Ok(Self { pages, own, numbering, version: unique() })
     }
 
     /// Notes that the values change.

@@ -117,11 +117,12 @@ impl CheckpointFile {
             (store.manifest.whole_version().into(), "another store, or another version of this one"),
         ];
         if let Some(communicator) = &file.communicator {
-            let division = format!("{:?} {:?}", communicator.cuts(), store.manifest.partitions);
+            let partitions = store.manifest.hosted.is_none().then_some(&store.manifest.partitions);
+            let division = format!("{:?} {partitions:?}", communicator.division().starts);
             traits.push((division.into(), "another division of the store"));
             let resume = format!("{:?}", file.options.as_ref().map(|options| options.resume));
             file.run = communicator.confirm(&[&traits[..], &[(resume.into(), "other checkpoint options")]].concat())?;
-            traits.push((communicator.process().to_string().into(), "another process"));
+            traits.push((communicator.division().process.to_string().into(), "another process"));
         }
         file.find_checkpoint(&traits)?;
         file.require(&traits).map(|()| file)

@@ -1,31 +1,17 @@
 //! The seam between the engine and other hosts. It moves only bytes, so that no algorithm has its own copy of the
 //! network's code.
 //!
-//! Each process owns consecutive partitions and their vertices. All go through the same series of barriers; what is
-//! posted before one can be collected after it, until anything more is posted.
+//! Mail and barriers are those of its [`Peers`]. This adds what only a run needs: messages along edges, and checkpoints.
 
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::disk::Spooled;
 use crate::runtime::error::Result;
+use crate::runtime::peers::{Division, Peers};
 use crate::store::{Global, Store};
-
-/// What a barrier is for.
-#[derive(Clone, Copy, PartialEq)]
-#[cfg_attr(not(feature = "cluster"), allow(dead_code))]
-pub enum Topic {
-    Identity,
-    Checkpoints,
-    Weights,
-    Forest,
-    Round,
-    Frontier,
-    Results,
-    End,
-}
 
 /// Tells checkpoints apart. No rounds means no checkpoint.
 #[derive(Clone, Copy, Default, PartialEq, Pod, Zeroable)]
@@ -36,19 +22,15 @@ pub struct Mark {
 }
 
 pub trait Communicator: Send + Sync {
-    fn process(&self) -> usize;
+    fn peers(&self) -> &Arc<dyn Peers>;
 
-    /// The first partition of each process, and then the count of all.
-    fn cuts(&self) -> &[usize];
+    fn division(&self) -> &Division;
 
-    /// This process's own.
-    fn vertices(&self) -> Range<u64>;
+    /// Those of the store that have this process's vertices.
+    fn partitions(&self) -> Range<usize>;
 
     /// Fails unless all have the same parts; each comes with what a difference is called. Returns a name for the run.
     fn confirm(&self, identity: &[(Vec<u8>, &'static str)]) -> Result<u64>;
-
-    /// Waits for all, and returns the word of each. All words are equally long.
-    fn barrier(&self, topic: Topic, word: &[u8]) -> Result<Vec<Vec<u8>>>;
 
     /// What has been posted since the last call.
     fn take_sent_bytes(&self) -> Result<u64>;
@@ -66,20 +48,13 @@ pub trait Communicator: Send + Sync {
     /// Takes the next messages of a pass over this process's vertices.
     fn post_messages(&self, start: Global, messages: &[u8]) -> Result<()>;
 
-    /// Makes a pass over all vertices. A message means something only if its vertex is mirrored here.
+    /// Makes a pass over all vertices of the store. A message means something only if its vertex is mirrored here.
     fn collect_messages(&self, each: &mut dyn FnMut(Global, &[u8]) -> Result<()>) -> Result<()>;
 
     /// Takes the next part of this process's frontier.
     fn post_active(&self, active: &[u8]) -> Result<()>;
 
-    /// Goes through what is mirrored here of the frontiers of the earlier processes, or of the `later` ones.
+    /// Goes through what is mirrored here of the others' frontiers: the vertices before this process's in the store, or
+    /// the `later` ones.
     fn collect_active(&self, later: bool, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>;
-
-    fn post(&self, to: usize, bytes: &[u8]) -> Result<()>;
-
-    /// Fills `room` with the next of the bytes that were posted here, in order of their senders, and counts them.
-    fn collect(&self, room: &mut [u8]) -> Result<usize>;
-
-    /// Sums each vertex's number over the processes, for its owner.
-    fn add_up(&self, parts: Spooled<f64>) -> Result<Spooled<f64>>;
 }

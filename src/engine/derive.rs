@@ -6,7 +6,7 @@ use super::graph::Graph;
 use super::set::VertexSet;
 use super::stats::Phase;
 use crate::disk::Spool;
-use crate::ids::{self, Batch, EdgeWriter};
+use crate::ids::{self, EdgeWriter};
 use crate::partition::{self, View};
 use crate::runtime::error::Result;
 use crate::store::{Duplicates, Layout, Store};
@@ -83,10 +83,9 @@ impl Graph {
 
     /// Only the edges whose weights `keep` accepts; all vertices stay. It is written to temporary files.
     pub fn filter(&self, keep: impl Fn(f64) -> bool) -> Result<Self> {
-        self.check_one_host("a filtered graph")?;
         self.make_room()?;
-        let edges = self.store.edge_list(self.is_weighted(), Some)?;
-        self.with_edges(edges, "filtered", |ends, weight| keep(weight).then_some(ends))
+        let edges = self.store.edges_to_derive_from(self.is_weighted(), Some)?;
+        self.with_edges(edges, "filtered", |_, weight| keep(weight))
     }
 
     /// Only the edges with both ends in `set`; all vertices stay. It is written to temporary files.
@@ -107,29 +106,12 @@ impl Graph {
         let names = names.finish()?;
         let edges = ids::rename(self.context(), self.store.edge_list(self.is_weighted(), Some)?, &names)?;
         drop(names);
-        self.with_edges(edges, "induced", |ends, _| (!ends.contains(&outside)).then_some(ends))
+        self.with_edges(edges, "induced", |ends, _| !ends.contains(&outside))
     }
 
-    fn with_edges(
-        &self,
-        edges: ids::EdgeList,
-        name: &str,
-        keep: impl Fn([u64; 2], f64) -> Option<[u64; 2]>,
-    ) -> Result<Self> {
+    fn with_edges(&self, edges: ids::EdgeList, name: &str, keep: impl Fn([u64; 2], f64) -> bool) -> Result<Self> {
         let mut writer = EdgeWriter::new(self.context())?;
-        let mut kept_ends = Vec::new();
-        let mut kept_weights = Vec::new();
-        edges.for_each(|ends, weights| {
-            kept_ends.clear();
-            kept_weights.clear();
-            for (at, &ends) in ends.iter().enumerate() {
-                if let Some(ends) = keep(ends, weights.get(at).copied().unwrap_or(1.)) {
-                    kept_ends.push(ends);
-                    kept_weights.extend(weights.get(at));
-                }
-            }
-            writer.extend(Batch { ends: &kept_ends, weights: &kept_weights })
-        })?;
+        writer.extend_where(edges, &keep)?;
         self.derived(partition::with_edges(&self.store, writer.finish()?)?, name)
     }
 

@@ -1,7 +1,6 @@
 //! The handle through which an algorithm calls the operators.
 
 use std::cell::{OnceCell, RefMut};
-use std::ops::Range;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -67,13 +66,12 @@ pub(crate) fn compute<T: Send>(
 }
 
 impl Graph {
-    pub(super) fn new(job: Rc<Job>, store: Store, vertex_space: u64, derivation: String) -> Result<Self> {
+    pub(super) fn new(job: Rc<Job>, mut store: Store, vertex_space: u64, derivation: String) -> Result<Self> {
+        let communicator = job.communicator.as_ref();
+        store.peers = communicator.filter(|_| store.manifest.hosted.is_some()).map(|hosts| hosts.peers().clone());
         let store = Arc::new(store);
-        let own_edges = match &job.communicator {
-            Some(communicator) => {
-                let cuts = &communicator.cuts()[communicator.process()..];
-                Arc::new(store.part(cuts[0]..cuts[1])?)
-            }
+        let own_edges = match communicator {
+            Some(communicator) => Arc::new(store.part(communicator.partitions())?),
             None => store.clone(),
         };
         Ok(Self { job, store, own_edges, vertex_space, derivation, transpose: None, neighbour_index: Rc::default() })
@@ -81,7 +79,7 @@ impl Graph {
 
     /// The number of vertices.
     pub fn vertex_count(&self) -> u64 {
-        self.store.manifest.vertices
+        self.store.manifest.whole_vertices()
     }
 
     /// The number of edges. An undirected one counts once.
@@ -114,7 +112,8 @@ impl Graph {
         self.job.communicator.is_some()
     }
 
-    /// The store behind it, which goes between original ids and vertices.
+    /// The store behind it, which goes between original ids and vertices. On a cluster every host must ask it for the
+    /// same ones.
     pub fn store(&self) -> &Store {
         &self.store
     }
@@ -127,6 +126,11 @@ impl Graph {
         }
     }
 
+    /// Shows a few words beside the progress, such as the iteration and its residual. No words clear them.
+    pub fn show_status(&self, text: &str) {
+        self.context().observer.status(text);
+    }
+
     /// Reports the progress of a loop in its own `unit`, in place of the rounds within it.
     pub fn show_progress(&self, name: &str, done: u64, total: u64, unit: &str) {
         let observer = &self.context().observer;
@@ -137,9 +141,10 @@ impl Graph {
         observer.advance(done - shown.unwrap_or(0));
     }
 
-    /// The job's limit on memory, for an algorithm that can trade memory for rounds.
+    /// The job's limit on memory, for an algorithm that can trade memory for rounds. On a cluster it is the least of
+    /// any host.
     pub fn memory_bytes(&self) -> u64 {
-        self.context().budget.limit_bytes() as u64
+        self.job.memory_bytes
     }
 
     pub(crate) fn context(&self) -> &Context {
@@ -153,18 +158,6 @@ impl Graph {
     /// Frees the memory that other operators and large idle arrays hold.
     pub(crate) fn make_room(&self) -> Result<()> {
         self.job.make_room()
-    }
-
-    /// The global ids of the vertices whose values this host keeps.
-    pub(super) fn own_vertices(&self) -> Range<u64> {
-        self.job.communicator.as_ref().map_or(0..self.vertex_count(), |communicator| communicator.vertices())
-    }
-
-    pub(crate) fn check_one_host(&self, operator: &str) -> Result<()> {
-        if self.is_on_cluster() {
-            return Err(Error::invalid(format!("{operator} needs all edges on one machine; run it without a cluster")));
-        }
-        Ok(())
     }
 
     #[inline]

@@ -9,12 +9,14 @@ use bytemuck::{bytes_of, pod_read_unaligned};
 use super::aggregate::Aggregate;
 use super::array::Evictable;
 use super::checkpoint::{CheckpointFile, Checkpoints};
-use super::communicator::{Communicator, Topic};
+use super::communicator::Communicator;
+use super::delivery::Delivery;
 use super::set::SetMemory;
 use super::stats::{Phase, Recorder};
 use crate::disk::context::Context;
 use crate::runtime::budget::{KIB, MIB, system};
 use crate::runtime::error::Result;
+use crate::runtime::peers::{Peers, Topic};
 use crate::store::Store;
 
 /// Enough for the few sets that an algorithm has at once, at a bit a vertex each.
@@ -36,6 +38,7 @@ const ALL_ARRAYS_PERCENT: usize = 75;
 #[derive(Clone, Debug, Default)]
 pub struct JobOptions {
     pub(crate) checkpoints: Option<Checkpoints>,
+    pub(crate) delivery: Delivery,
 }
 
 impl JobOptions {
@@ -56,6 +59,9 @@ pub struct Job {
     pub context: Context,
     /// `None` on one machine.
     pub communicator: Option<Arc<dyn Communicator>>,
+    pub delivery: Delivery,
+    /// The least limit of any host, so that all choose alike by it.
+    pub memory_bytes: u64,
     pub recorder: RefCell<Recorder>,
     pub checkpoint_file: RefCell<CheckpointFile>,
     pub set_memory: Arc<SetMemory>,
@@ -77,6 +83,12 @@ impl Job {
         let context = &store.context;
         let recorder = Recorder::new(context)?;
         let checkpoint_file = CheckpointFile::new(store, options.checkpoints.clone(), communicator.clone())?;
+        let mut memory_bytes = context.budget.limit_bytes() as u64;
+        if let Some(communicator) = &communicator {
+            communicator.confirm(&[(vec![options.delivery as u8], "other options for the results")])?;
+            memory_bytes =
+                communicator.peers().all_gather(Topic::Identity, &memory_bytes)?.into_iter().fold(u64::MAX, u64::min);
+        }
         let mut plan = context.budget.plan("job");
         let useful_set_bytes = (store.manifest.vertices * SET_BYTES_PER_VERTEX) as usize + 64 * KIB;
         let set_memory = SetMemory::new(&context.budget, plan.up_to("vertex sets", 4, useful_set_bytes))?;
@@ -84,6 +96,8 @@ impl Job {
         Ok(Self {
             context: context.clone(),
             communicator,
+            delivery: options.delivery,
+            memory_bytes,
             recorder: RefCell::new(recorder),
             checkpoint_file: RefCell::new(checkpoint_file),
             set_memory,
@@ -95,6 +109,10 @@ impl Job {
             workspace: RefCell::new(None),
             arrays: RefCell::new(Vec::new()),
         })
+    }
+
+    pub fn peers(&self) -> Option<&dyn Peers> {
+        self.communicator.as_ref().map(|communicator| &**communicator.peers())
     }
 
     pub fn take_workspace<T: 'static>(&self) -> Option<Box<T>> {
@@ -179,7 +197,7 @@ impl Job {
         let mut checkpoint_file = self.checkpoint_file.borrow_mut();
         let own = [first, second, third, checkpoint_file.is_due_here().into(), communicator.take_sent_bytes()?];
         let mut sums = [0u64; 5];
-        for word in communicator.barrier(Topic::Round, &[bytes_of(&own), aggregate].concat())? {
+        for word in communicator.peers().barrier(Topic::Round, &[bytes_of(&own), aggregate].concat())? {
             let (counts, aggregate) = word.split_at(size_of_val(&own));
             sums.merge(pod_read_unaligned(counts));
             merge(aggregate);

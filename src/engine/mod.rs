@@ -11,11 +11,13 @@ mod communicator;
 mod components;
 mod contract;
 mod csr;
+mod delivery;
 mod derive;
 mod edge_map;
 mod graph;
 mod groups;
 mod hierarchy;
+mod hosts;
 mod job;
 mod listing;
 mod neighbours;
@@ -41,12 +43,13 @@ pub(crate) use array::Numbering;
 pub use array::VertexArray;
 pub use checkpoint::{Checkpointer, Checkpoints};
 #[cfg(feature = "cluster")]
-pub(crate) use communicator::{Communicator, Mark, Topic};
+pub(crate) use communicator::{Communicator, Mark};
 pub use components::Components;
 pub(crate) use components::{labels::ComponentLabels, weighted::Cuts};
 #[cfg(feature = "cli")]
 pub(crate) use components::{spanning::SpanningFilter, weighted::WeightedEdges};
 pub use contract::Contraction;
+pub(crate) use delivery::Delivery;
 pub use derive::Direction;
 pub use edge_map::EdgeFunction;
 pub use graph::Graph;

@@ -12,6 +12,7 @@ use crate::ids::Ordinal;
 use crate::input::{Ids, InputOptions, Reader, Side, Sink, TableFile, Understood};
 use crate::partition::Members;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::peers::{Outbound, Topic};
 use crate::runtime::setting::ID;
 use crate::store::{Match, Matcher, Store, TableName};
 
@@ -112,8 +113,8 @@ impl Graph {
         self.declare_read("set", &ordinals)?;
         let mut reader = ordinals.reader()?;
         let mut failure = Ok(());
-        let set =
-            self.set_of((0..ordinals.len()).map_while(|_| reader.item().map_err(|error| failure = Err(error)).ok()));
+        let own = (0..ordinals.len()).map_while(|_| reader.item().map_err(|error| failure = Err(error)).ok());
+        let set = self.set_of(own.map(|Ordinal(own)| Ordinal(self.store.manifest.first_vertex() + own)));
         failure.and(set)
     }
 
@@ -124,7 +125,10 @@ impl Graph {
             checksum.update(bytemuck::cast_slice(some));
             Ok(())
         })?;
-        self.declare(name, &checksum.finalize())
+        match self.store.original_ids()?.of_each_host(checksum.finalize())?[..] {
+            [only] => self.declare(name, &only),
+            ref parts => self.declare(name, &parts),
+        }
     }
 
     /// The weight of each vertex's out-edges together. It takes a pass over the edges of a weighted graph.
@@ -166,10 +170,30 @@ impl Graph {
         self.make_room()?;
         let own = out_weights(&self.own_edges)?;
         self.recorder().did_on(self.context().threads, Phase::Edges);
-        match &self.job.communicator {
-            Some(communicator) => communicator.add_up(own),
-            None => Ok(own),
+        let Some((peers, division)) = self.hosts() else { return Ok(own) };
+
+        let globals = self.store.manifest.hosted.as_ref().map(|_| self.store.cluster_globals(0)).transpose()?;
+        let mut globals = globals.as_ref().map(Spooled::reader).transpose()?;
+        let mut outbound = Outbound::new(peers);
+        let mut vertices = 0..;
+        own.for_each(|parts| {
+            parts.iter().zip(&mut vertices).try_for_each(|(part, vertex)| {
+                let global = globals.as_mut().map_or(Ok(vertex), |globals| globals.item())?;
+                if *part == 0. { Ok(()) } else { outbound.push(division.owner(global), [global, part.to_bits()]) }
+            })
+        })?;
+        outbound.exchange(Topic::Values)?;
+        let context = self.context();
+        let first = self.store.manifest.first_vertex();
+        let sort_bytes = context.budget.plan("summing weights").part("sorting the parts of all hosts", 50);
+        let mut parts =
+            Sorter::new(&context.disk, sort_bytes, division.own().count() as u64 * peers.processes() as u64)?;
+        for from in 0..peers.processes() {
+            peers.for_each_item(from, |some: &[[u64; 2]]| {
+                some.iter().try_for_each(|&[global, bits]| parts.push([global.wrapping_sub(first), bits]))
+            })?;
         }
+        spell_out(context, parts.sorted(sort_bytes)?, self.own_vertices().end, 0.)
     }
 }
 
@@ -200,7 +224,7 @@ fn read(
     numbering: Numbering,
     unknown_ids: UnknownIds,
 ) -> Result<(Spooled<f64>, Spread)> {
-    let (context, vertices) = (&store.context, store.manifest.vertices);
+    let (context, vertices) = (&store.context, store.manifest.named_vertices());
     let (budget, bipartite) = (&context.budget, store.manifest.sources.is_some());
     let mut plan = budget.plan("reading numbers");
     let match_bytes = plan.part("matching ids", 33);
@@ -235,18 +259,22 @@ fn read(
         Err(Error::invalid(format!("{}: {noun} {id} {problem}; remove that row, or check {ID}", path.display())))
     })?;
 
-    let Some(spread) = spread else {
+    let own_spread = spread.map(|Spread { least, most, sum }| [least, most, sum]);
+    let hosts = store.original_ids()?.of_each_host((own_spread, skipped, first_skipped))?;
+    let merge = |a: [f64; 3], b: [f64; 3]| [a[0].min(b[0]), a[1].max(b[1]), a[2] + b[2]];
+    let skipped: u64 = hosts.iter().map(|host| host.1).sum();
+    let Some([least, most, sum]) = hosts.iter().filter_map(|host| host.0).reduce(merge) else {
         let problem = if skipped > 0 { "none of its ids is in the graph" } else { "no rows" };
         return Err(Error::invalid(format!(
             "{}: {problem}; give an id and a number on each line, or check {ID}",
             path.display()
         )));
     };
-    if let Some(id) = first_skipped {
+    if let Some(id) = hosts.into_iter().find_map(|host| host.2) {
         let path = path.display();
         context.observer.notice(&format!("{path}: left out ids that are not in the graph: {skipped}, such as {id}"));
     }
-    Ok((spell_out(context, by_global.sorted(sort_bytes)?, vertices, f64::NAN)?, spread))
+    Ok((spell_out(context, by_global.sorted(sort_bytes)?, vertices, f64::NAN)?, Spread { least, most, sum }))
 }
 
 /// The weight of each vertex's out-edges together, by global id.

@@ -21,7 +21,7 @@ use crate::disk::{Access, PagedArray, Sorter};
 use crate::ids::OrderedWeight;
 use crate::runtime::budget::{Grant, MIB};
 use crate::runtime::error::Result;
-use crate::store::{Layout, TableName};
+use crate::store::Layout;
 
 /// A step starts by taking a quarter of the queue. On a grid it never takes less, since every round is dense.
 const FIRST_HALVINGS: u32 = 2;
@@ -71,7 +71,7 @@ impl Graph {
         let buckets = Buckets::new(&context.disk, plan.up_to("buckets", 4, 2 * entry_bytes))?;
         let mut marks = Values::new(&context.disk, own, Numbering::Global, plan.up_to("marks", 13, mark_bytes))?;
         let sorting_bytes = plan.up_to("sorting a step", 5, entry_bytes);
-        let degrees = self.store.vertex_column(TableName::Degrees)?;
+        let degrees = self.store.out_degrees()?;
         marks.for_each_window(Access::Overwrite, |start, marks| {
             degrees.gather(start, marks, |degree| Some((u64::BITS - degree.leading_zeros()) as u8))
         })?;
@@ -79,7 +79,7 @@ impl Graph {
             graph: self.clone(),
             buckets,
             marks,
-            pace: Pace { halvings: FIRST_HALVINGS, credit: self.store.manifest.arcs() as i64 },
+            pace: Pace { halvings: FIRST_HALVINGS, credit: self.store.manifest.whole_arcs() as i64 },
             few: Vec::new(),
             sorting: Some(context.budget.grant(sorting_bytes)?),
             sorting_bytes,

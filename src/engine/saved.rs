@@ -62,9 +62,9 @@ impl<T: Serialize + DeserializeOwned> Saved for T {
 }
 
 impl<T: Plain> Saved for VertexArray<T> {
-    fn copy(&mut self, graph: &Graph, archive: &mut Archive) -> Result<()> {
-        let numbering = self.lock()?.numbering;
-        let mut values = if graph.is_on_cluster() { graph.values(self, numbering)? } else { self.lock()? };
+    fn copy(&mut self, _: &Graph, archive: &mut Archive) -> Result<()> {
+        let mut values = self.lock()?;
+        let numbering = values.numbering;
         let len = values.own.end - values.own.start;
         archive.expect([len, size_of::<T>() as u64])?;
         let mut by_ordinal = u8::from(numbering == Numbering::Ordinal);

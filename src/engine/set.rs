@@ -251,13 +251,15 @@ impl Graph {
         let mut plan = self.context().budget.plan("listing a set");
         let sort_bytes = plan.part("sorting", 50);
         let mut sorter = Sorter::new(&self.context().disk, sort_bytes, expected)?;
-        let globals = self.store.vertex_column(TableName::Globals)?;
-        let mut globals = globals.cursor();
+        let column = self.store.vertex_column(TableName::Globals)?;
+        let mut globals = column.cursor();
         let own = self.own_vertices();
         for Ordinal(ordinal) in vertices {
             self.store.check_ordinal(ordinal)?;
-            let global = globals.get(ordinal)?;
-            if own.contains(&global) {
+            let place = ordinal.checked_sub(self.store.manifest.first_vertex()).filter(|&place| place < column.len);
+            if let Some(global) =
+                place.map(|place| globals.get(place)).transpose()?.filter(|own_id| own.contains(own_id))
+            {
                 sorter.push([global])?;
             }
         }

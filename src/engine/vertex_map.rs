@@ -71,7 +71,8 @@ impl Graph {
         let useful_len = window_len(context).min((own.end - own.start) as usize);
         let input_bytes = context.budget.plan("starting vertices").up_to("inputs", 50, useful_len * INPUT_BYTES);
         let most = (input_bytes / INPUT_BYTES).max(1);
-        let columns = [self.store.vertex_column(TableName::Ordinals)?, self.store.vertex_column(TableName::Degrees)?];
+        let columns = [self.store.vertex_column(TableName::Ordinals)?, self.store.out_degrees()?];
+        let first_ordinal = self.store.manifest.first_vertex();
         let mut counts = [context.budget.buffer::<u64>(most)?, context.budget.buffer(most)?];
         let mut numbers = [None, None, None];
         for (numbers, spooled) in numbers.iter_mut().zip([&inputs.values, &inputs.earlier, &inputs.out_weights]) {
@@ -98,7 +99,7 @@ impl Graph {
             total.merge(in_blocks(context, values, flags, |index, value, flag, aggregate| {
                 let given = |numbers: &[f64]| numbers.get(index).copied().filter(|number| !number.is_nan());
                 let vertex = Vertex {
-                    ordinal: Ordinal(ordinals[index]),
+                    ordinal: Ordinal(first_ordinal + ordinals[index]),
                     out_degree: degrees[index],
                     out_weight: weights.get(index).copied().unwrap_or(degrees[index] as f64),
                     input: given(inputs),
@@ -204,8 +205,7 @@ impl Graph {
     ) -> Result<VertexArray<U>> {
         self.job.drop_workspace()?;
         let source = self.values_as_they_are(array)?;
-        let mut target = self.new_values(source.own.clone(), source.numbering)?;
-        target.is_gathered = source.is_gathered;
+        let target = self.new_values(source.own.clone(), source.numbering)?;
         drop(source);
         let converted = self.adopt(target);
         self.zip_as_they_are(&converted, array, Access::Overwrite, |to, from, ()| *to = convert(from))?;

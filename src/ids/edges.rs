@@ -90,6 +90,23 @@ impl EdgeWriter {
         }
     }
 
+    /// Adds those of the `edges` that `keep` accepts, given their ends and weight.
+    pub fn extend_where(&mut self, edges: EdgeList, keep: &dyn Fn([u64; 2], f64) -> bool) -> Result<()> {
+        let mut kept_ends = Vec::new();
+        let mut kept_weights = Vec::new();
+        edges.for_each(|ends, weights| {
+            kept_ends.clear();
+            kept_weights.clear();
+            for (at, &ends) in ends.iter().enumerate() {
+                if keep(ends, weights.get(at).copied().unwrap_or(1.)) {
+                    kept_ends.push(ends);
+                    kept_weights.extend(weights.get(at));
+                }
+            }
+            self.extend(Batch { ends: &kept_ends, weights: &kept_weights })
+        })
+    }
+
     pub fn finish(self) -> Result<EdgeList> {
         let narrow = self.narrow.finish()?;
         let wide = self.wide.map(BucketWriter::finish).transpose()?.unwrap_or_default();

@@ -93,6 +93,12 @@ impl Gatherer {
         self.is_empty
     }
 
+    /// `None` unless all ids are integers.
+    #[cfg(feature = "cluster")]
+    pub fn signs(&self) -> Option<Signs> {
+        self.integers.signs
+    }
+
     pub fn kind(&self) -> IdKind {
         self.integers.signs.map_or(IdKind::Text, IdKind::of_integers)
     }

@@ -1,6 +1,7 @@
 //! Original ids to dense ones and back.
 
 mod bitmap;
+mod compact;
 mod edges;
 mod gather;
 mod interner;
@@ -18,9 +19,10 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use bitmap::Ranks;
+pub(crate) use compact::Compactor;
 pub(crate) use edges::{Batch, Block, EdgeList, EdgeWriter};
 pub(crate) use gather::{EdgeFilter, Gatherer};
-pub(crate) use rename::{VertexRanges, plan_dealing, rename};
+pub(crate) use rename::{VertexRanges, plan_dealing, rename, rename_or_tabulate};
 pub(crate) use weight::OrderedWeight;
 
 use crate::input::Signs;

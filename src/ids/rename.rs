@@ -5,10 +5,11 @@
 
 use bytemuck::Pod;
 
+use super::Ranks;
 use super::edges::{EdgeList, EdgeWriter};
 use crate::disk::context::Context;
 use crate::disk::{Route, Spooled};
-use crate::runtime::budget::Plan;
+use crate::runtime::budget::{Buffer, Plan};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
 
@@ -36,6 +37,35 @@ pub fn plan_dealing(context: &Context, plan: &mut Plan) -> usize {
     let deal_bytes = plan.part_of_rest("dealing by range", 50);
     plan.release(deal_bytes);
     deal_bytes
+}
+
+/// Renames the edges, unless a table of the new names fits. It then returns that table, with `entry` of each name, for
+/// the caller's own pass to look the ends up in. `are_narrow` says that the entries need only 32 bits.
+pub fn rename_or_tabulate<T: Pod>(
+    context: &Context,
+    edges: EdgeList,
+    names: &Spooled<T>,
+    are_narrow: bool,
+    entry: impl Fn(T) -> u32,
+) -> Result<(EdgeList, Option<Buffer<u32>>)> {
+    let mut plan = context.budget.plan("renaming");
+    if !are_narrow || names.len() * size_of::<u32>() as u64 > plan.available(66) as u64 {
+        return Ok((rename(context, edges, names)?, None));
+    }
+    // A table by ordinal saves two passes and one by id only a look-up, so that one may take less.
+    let (edges, ranks) = edges.by_id(names.len(), size_of::<u32>(), plan.available(50));
+    let len = ranks.as_deref().and_then(Ranks::id_range).unwrap_or(names.len() as usize);
+    plan.exactly("table of new ids", len * size_of::<u32>());
+    let mut table = context.budget.buffer(len)?;
+    let entries = &mut table[..];
+    match ranks.as_ref().map(|ranks| ranks.ids_from(0)) {
+        None => names.copy_to(entries, entry)?,
+        Some(mut ids) => names.for_each(|names| {
+            names.iter().zip(&mut ids).for_each(|(&name, id)| entries[id] = entry(name));
+            Ok(())
+        })?,
+    }
+    Ok((edges, Some(table)))
 }
 
 /// The edges may come back in another order. `T` is a 64-bit number.

@@ -236,9 +236,12 @@ fn is_named_as_store(directory: &Path) -> bool {
     directory.extension().is_some_and(|extension| extension == "vpart")
 }
 
-/// `--store` may give a store any name. Even one that is being written has a folder of data.
+/// `--store` may give a store any name. Even one that is being written has a folder of data, or a host's share.
 pub fn is_store(directory: &Path) -> bool {
-    let is_data = |entry: fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"vpart-data-");
+    let is_data = |entry: fs::DirEntry| {
+        let name = entry.file_name();
+        [&b"vpart-data-"[..], b"vpart-share-"].iter().any(|start| name.as_encoded_bytes().starts_with(start))
+    };
     (is_named_as_store(directory) && !directory.is_file())
         || fs::read_dir(directory).is_ok_and(|entries| entries.flatten().any(is_data))
 }

@@ -87,7 +87,7 @@ impl Side {
 }
 
 /// Which ends of the range some integers reach. With both, 64 bits no longer tell them apart.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Signs {
     pub negative: bool,
     /// Above `i64::MAX`.

@@ -37,9 +37,11 @@ use std::path::{Path, PathBuf};
 
 pub use bounds::WeightBounds;
 pub use feed::Shape;
-pub use files::check_readable;
 #[cfg(feature = "cli")]
 pub use files::is_store;
+pub use files::{Listed, check_readable};
+#[cfg(feature = "cluster")]
+pub use files::{list, list_as_named};
 pub use format::Format;
 #[cfg(all(feature = "cli", any(feature = "arrow", feature = "parquet")))]
 pub use format::unwind::is_catching_panics;
@@ -49,12 +51,13 @@ pub use iterator::{ITERATOR_NAME, InputEdge, read_iterator};
 pub use names::{extension, split_compression};
 pub use options::{ColumnChoice, InputOptions};
 pub use table::carried::{Carried, LONGEST_RECORD_BYTES, unpack};
+#[cfg(feature = "cluster")]
+pub use table::is_lone_header;
 pub use table::{GraphIds, Remembered};
 pub use table_file::TableFile;
 
 use self::ahead::Ahead;
 use self::feed::{Feed, Reading};
-use self::files::Listed;
 use self::rows::Rows;
 use self::table::Table;
 use self::workspace::Workspace;
@@ -159,8 +162,13 @@ impl<'a> Reader<'a> {
     /// in the `.v` beside any `.e`. Input with no edges is not an error here.
     pub fn graph(&self, inputs: &[PathBuf], vertices: Option<&Path>, sink: &mut dyn Sink) -> Result<()> {
         let named = vertices.map(|path| files::list_as_named(&[path.into()])).transpose()?;
+        self.graph_in(files::list(inputs)?, named, sink)
+    }
+
+    /// The same for files that are listed already.
+    pub fn graph_in(&self, edges: Vec<Listed>, named: Option<Vec<Listed>>, sink: &mut dyn Sink) -> Result<()> {
         let (Reading { shape, mut graph }, beside) =
-            self.read(files::list(inputs)?, Table::Edges, self.options, GraphIds::default(), sink)?;
+            self.read(edges, Table::Edges, self.options, GraphIds::default(), sink)?;
         let vertices = named.unwrap_or(beside);
         if !vertices.is_empty() {
             let bipartite = shape.bipartite || self.options.bipartite;

@@ -152,9 +152,25 @@ impl Graph {
             return self.answer_components(algorithms::wcc_within(self, bounds)?);
         };
         store.check_weights(option)?;
-        let (answer, counts) =
-            self.answer_cuts(options.headings(), &options.cuts(bounds, store.has_single_weights())?)?;
+        let cuts = options.cuts(bounds, store.has_single_weights())?;
+        let (answer, counts) = match self.is_on_cluster() && cuts.max_size.is_none() {
+            true => self.answer_each_cut(options.headings(), &cuts)?,
+            false => self.answer_cuts(options.headings(), &cuts)?,
+        };
         Ok(answer.with_summary(options.summary(&counts)))
+    }
+
+    /// A cluster finds the components anew for each threshold.
+    fn answer_each_cut(&self, headings: Vec<String>, cuts: &Cuts) -> Result<(Answer, Vec<u64>)> {
+        let mut columns = Vec::new();
+        let mut counts = Vec::new();
+        for &threshold in &cuts.thresholds {
+            let least = Some(cuts.bounds.least.map_or(threshold, |least| least.max(threshold)));
+            let groups = algorithms::wcc_within(self, WeightBounds { least, ..cuts.bounds })?;
+            columns.push(groups.labels);
+            counts.push(groups.count);
+        }
+        Ok((self.answer_labels(headings, columns)?, counts))
     }
 
     /// As [`Store::msf`].

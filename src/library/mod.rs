@@ -3,7 +3,7 @@
 mod algorithms;
 mod analyses;
 mod clusters;
-mod open;
+pub(crate) mod open;
 mod options;
 mod search;
 

@@ -34,9 +34,10 @@ impl Results<'_> {
 
     pub(super) fn by_id(&mut self) -> Result<Table<'_>> {
         let Self { ids, headings, rows, .. } = self;
+        let Range { start: first, end } = rows.ordinals();
         let (kinds, source) = rows.by_ordinal()?;
         let headings = headings_of(*ids, headings, &kinds);
-        Ok(Table::new(headings, ids.summary().count, true, Box::new(WithOrdinals(source))))
+        Ok(Table::new(headings, end - first, true, Box::new(WithOrdinals { first, source })))
     }
 
     fn top(&mut self, count: u64) -> Result<Table<'_>> {
@@ -110,20 +111,23 @@ fn headings_of(ids: &dyn super::IdTable, names: &[String], kinds: &[Kinds]) -> V
 }
 
 /// Rows by ordinal, after a column of the ordinals.
-struct WithOrdinals<'a>(Box<dyn Source + 'a>);
+struct WithOrdinals<'a> {
+    first: u64,
+    source: Box<dyn Source + 'a>,
+}
 
 impl Source for WithOrdinals<'_> {
     fn read(&self, rows: Range<u64>, pieces: &Pieces, columns: &mut [Cells]) -> Result<()> {
-        columns[0].extend(Kind::Vertex, rows.clone());
-        self.0.read(rows, pieces, &mut columns[1..])
+        columns[0].extend(Kind::Vertex, self.first + rows.start..self.first + rows.end);
+        self.source.read(rows, pieces, &mut columns[1..])
     }
 
     fn is_repeatable(&self) -> bool {
-        self.0.is_repeatable()
+        self.source.is_repeatable()
     }
 
     fn scratch_bytes(&self) -> usize {
-        self.0.scratch_bytes()
+        self.source.scratch_bytes()
     }
 }
 

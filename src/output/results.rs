@@ -28,10 +28,13 @@ pub struct Results<'a> {
 
 /// The ways in which rows are read.
 pub(super) trait VertexRows: Send {
+    /// The vertices that have rows: all, unless this is one host's part.
+    fn ordinals(&self) -> Range<u64>;
+
     /// Shows each row once, in any order.
     fn for_each(&mut self, each: &mut EachRow) -> Result<()>;
 
-    /// The kinds of cell in each column, and the rows by range of ordinals.
+    /// The kinds of cell in each column, and the rows in order of ordinal.
     fn by_ordinal(&mut self) -> Result<(Vec<Kinds>, Box<dyn Source + '_>)>;
 
     /// For a few rows.
@@ -121,6 +124,10 @@ impl LabelRows<'_> {
 }
 
 impl VertexRows for LabelRows<'_> {
+    fn ordinals(&self) -> Range<u64> {
+        0..self.vertices
+    }
+
     fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
         let mut columns = vec![Cells::default(); self.columns.len()];
         let step = SCAN_LABELS.div_ceil(columns.len());

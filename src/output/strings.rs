@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use super::batch::{BatchLimits, Encoder, Values, Writer};
+use super::cells::Kind;
 use super::pieces::lock;
 use super::{Contents, Rows};
 use crate::runtime::error::Result;
@@ -10,7 +11,15 @@ use crate::runtime::error::Result;
 /// Longer ids are cut, so that the rows take little memory whatever they hold.
 const MOST_CELL_CHARS: usize = 200;
 
-struct Collector(Mutex<Vec<Vec<String>>>);
+/// Sums of doubles carry noise in their last digits, as in 0.30000000000000004. Files keep every digit.
+const SHOWN_DIGITS: usize = 12;
+
+#[derive(Default)]
+struct Collector {
+    rows: Mutex<Vec<Vec<String>>>,
+    /// For each column, whether vpart computed it. The user's own numbers are shown as they are.
+    are_computed: Mutex<Vec<bool>>,
+}
 
 struct Cutter<'a> {
     collector: &'a Collector,
@@ -26,12 +35,19 @@ pub struct Strings {
 
 /// Up to `most_rows` of the `rows`, which must be few.
 pub fn strings(contents: Contents, rows: Rows, most_rows: u64) -> Result<Strings> {
-    let collector = Collector(Mutex::default());
+    let collector = Collector::default();
     let is_whole = contents.write(rows, most_rows, &mut |columns, write| {
-        lock(&collector.0).push(columns.iter().map(|column| column.name.clone()).collect());
+        lock(&collector.rows).push(columns.iter().map(|column| column.name.clone()).collect());
+        *lock(&collector.are_computed) = columns.iter().map(|column| !column.is_joined).collect();
         write(&collector)
     })?;
-    Ok(Strings { rows: std::mem::take(&mut *lock(&collector.0)), is_whole })
+    Ok(Strings { rows: std::mem::take(&mut *lock(&collector.rows)), is_whole })
+}
+
+/// A whole number keeps its digits, since it is likely exact.
+fn rounded(number: f64) -> String {
+    let short = format!("{number:.*e}", SHOWN_DIGITS - 1).parse().unwrap_or(number);
+    ryu::Buffer::new().format(if number.fract() == 0. { number } else { short }).to_owned()
 }
 
 impl Writer for Collector {
@@ -57,12 +73,24 @@ impl Encoder for Cutter<'_> {
                 .map_or_else(|| text.to_string(), |(at, _)| format!("{}…", &text[..at]))
         };
         let rows = first..batch[0].len();
-        self.rows = rows.map(|row| batch.iter().map(|values| values.spell(row, cut)).collect()).collect();
+        let are_computed = lock(&self.collector.are_computed).clone();
+        let cell = |row: usize, values: &Values, is_computed: bool| match values.kinds[row] {
+            Kind::Double if is_computed => rounded(f64::from_bits(values.words[row])),
+            _ => values.spell(row, cut),
+        };
+        let cells = |row| batch.iter().zip(&are_computed).map(|(values, &own)| cell(row, values, own)).collect();
+        self.rows = rows.map(cells).collect();
         Ok(batch[0].len())
     }
 
     fn append(&mut self) -> Result<()> {
-        lock(&self.collector.0).append(&mut self.rows);
+        lock(&self.collector.rows).append(&mut self.rows);
         Ok(())
     }
+}
+
+#[test]
+fn noise_is_rounded_away_and_whole_numbers_are_not() {
+    let shown = [98633.44800000005, 0.1 + 0.2, 1.5e-300, 9_007_199_254_740_991., f64::INFINITY].map(rounded);
+    assert_eq!(shown, ["98633.448", "0.3", "1.5e-300", "9007199254740991.0", "inf"]);
 }

@@ -45,13 +45,18 @@ impl<'a> Results<'a> {
 }
 
 impl VertexRows for Decoded<'_> {
+    fn ordinals(&self) -> Range<u64> {
+        self.array.vertices.clone()
+    }
+
     fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
         self.array.for_each_row(self.store, self.width, &self.decode, each)
     }
 
     fn by_ordinal(&mut self) -> Result<(Vec<Kinds>, Box<dyn Source + '_>)> {
-        let all = 0..self.store.manifest.vertices;
-        let FinalArray { bytes: array, value_bytes, numbering } = &mut *self.array;
+        let FinalArray { bytes: array, value_bytes, numbering, vertices, examples } = &mut *self.array;
+        let count = vertices.end - vertices.start;
+        let all = 0..count;
         let value_bytes = *value_bytes;
         let place = if array.clip(all.clone()) == all {
             Place::Memory(array.read(all)?)
@@ -66,7 +71,12 @@ impl VertexRows for Decoded<'_> {
                 Ok(())
             })))
         };
-        Values { place, value_bytes, width: self.width, decode: &self.decode }.by_ordinal(self.store, *numbering)
+        let values = Values { place, value_bytes, width: self.width, decode: &self.decode };
+        let (mut kinds, source) = values.by_ordinal(self.store, *numbering, count)?;
+        for &(column, cell) in &*examples {
+            kinds[column] = kinds[column].with(Kinds::of_cell(cell, u64::MAX)?);
+        }
+        Ok((kinds, source))
     }
 
     fn with_lookup(&mut self, work: &mut dyn FnMut(&mut Lookup) -> Result<()>) -> Result<()> {
@@ -135,9 +145,9 @@ impl<'a> Values<'a> {
         Ok(())
     }
 
-    fn by_ordinal(self, store: &Store, numbering: Numbering) -> Result<(Vec<Kinds>, Box<dyn Source + 'a>)> {
+    fn by_ordinal(self, store: &Store, numbering: Numbering, count: u64) -> Result<(Vec<Kinds>, Box<dyn Source + 'a>)> {
         let (context, vertices) = (&store.context, store.manifest.vertices);
-        let kinds = self.survey(context, vertices)?;
+        let kinds = self.survey(context, count, vertices)?;
         let positions = || store.vertex_column(TableName::Globals);
         let order = match (numbering, &self.place) {
             (Numbering::Ordinal, _) => Order::Same,
@@ -155,11 +165,11 @@ impl<'a> Values<'a> {
     }
 
     /// A column's type must be known before its first row is written.
-    fn survey(&self, context: &Context, vertices: u64) -> Result<Vec<Kinds>> {
+    fn survey(&self, context: &Context, count: u64, vertices: u64) -> Result<Vec<Kinds>> {
         let row_bytes = self.value_bytes + self.width * CELL_BYTES;
         let rows = piece_rows(context, row_bytes);
         let kinds = Mutex::new(vec![Kinds::default(); self.width]);
-        Workers::reserve(context, rows * row_bytes)?.run(context, vertices, rows, &|pieces| {
+        Workers::reserve(context, rows * row_bytes)?.run(context, count, rows, &|pieces| {
             let mut columns = vec![Cells::default(); self.width];
             while let Some(piece) = pieces.next()? {
                 let count = (piece.end - piece.start) as usize;

@@ -46,6 +46,23 @@ pub fn assign(
     Ok(Assignment { partitions: limits.partitions, partitioner, owners: owners.finish()? })
 }
 
+/// The same before the edges are at hand, so by a hash or else by ranges.
+#[cfg(feature = "cluster")]
+pub fn assign_by_degrees(
+    context: &Context,
+    degrees: &Spooled<u32>,
+    arcs: u64,
+    options: &PartitionOptions,
+) -> Result<Assignment> {
+    let limits = limits(context, options.sizing, degrees.len(), MOST_PARTITIONS)?;
+    let mut owners = Spool::small(&context.disk)?;
+    let partitioner = match options.partitioner {
+        Partitioner::Hash => by_hash(degrees.len(), limits, &mut owners).map(|()| Partitioner::Hash)?,
+        _ => by_range(degrees, arcs, limits, &mut owners).map(|()| Partitioner::Range)?,
+    };
+    Ok(Assignment { partitions: limits.partitions, partitioner, owners: owners.finish()? })
+}
+
 fn choose(
     context: &Context,
     edges: &EdgeList,

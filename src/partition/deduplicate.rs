@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::Duplicates;
 use super::packing::Packing;
 use super::piece::{Counts, Piece, PieceSink, Slots};
+use super::{Duplicates, PartitionOptions};
 use crate::disk::context::Context;
 use crate::runtime::error::{Error, Result};
-use crate::runtime::setting::DUPLICATES_SUM;
+use crate::runtime::setting::{DUPLICATES, DUPLICATES_SUM};
 use crate::runtime::{cpu, parallel};
 use crate::store::Local;
 
@@ -19,10 +19,27 @@ pub struct Policy {
     pub undirected: bool,
 }
 
-/// The edges that were met, and those that repeated an earlier one. An undirected edge counts once.
-pub struct Tally {
-    pub records: u64,
-    pub repeats: u64,
+impl Counts {
+    /// The edges that remain, where an undirected one counts once. It tells of any repeats.
+    pub fn remaining_edges(self, context: &Context, options: &PartitionOptions, has_weights: bool) -> u64 {
+        let (met, repeats) = match options.undirected {
+            true => ((self.records + self.loops) / 2, (self.repeats + self.repeated_loops) / 2),
+            false => (self.records, self.repeats),
+        };
+        let duplicates = options.duplicates();
+        if repeats > 0 {
+            let fate = match duplicates {
+                Duplicates::Keep => &format!("kept; {}, max or sum merges them", DUPLICATES.with("min")),
+                Duplicates::Sum if !has_weights => "merged, and each edge weighs its count",
+                Duplicates::Sum => "merged, and their weights summed",
+                _ if !has_weights => "merged",
+                Duplicates::Min => "merged, keeping the smallest weight",
+                Duplicates::Max => "merged, keeping the largest weight",
+            };
+            context.observer.notice(&format!("duplicate edges: {repeats}, {fate}"));
+        }
+        if duplicates == Duplicates::Keep { met } else { met - repeats }
+    }
 }
 
 pub struct Deduplicator<'a, const N: usize, const WIDE: bool> {
@@ -79,12 +96,8 @@ impl<'a, const N: usize, const WIDE: bool> Deduplicator<'a, N, WIDE> {
         self.merge(&records[finished..])
     }
 
-    pub fn tally(&self) -> Tally {
-        let Counts { records, loops, repeats, repeated_loops } = self.counts;
-        match self.policy.undirected {
-            true => Tally { records: (records + loops) / 2, repeats: (repeats + repeated_loops) / 2 },
-            false => Tally { records, repeats },
-        }
+    pub fn counts(&self) -> Counts {
+        self.counts
     }
 
     /// Adds copies of one edge to the open one.

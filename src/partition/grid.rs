@@ -38,8 +38,10 @@ pub fn build(draft: &mut Draft, mut edges: EdgeList, options: &PartitionOptions)
 
     if options.undirected || options.duplicates() != Duplicates::Keep {
         let sink = || Ok(Merged { writer: EdgeWriter::new(context)?, starts: &starts });
-        let (merged, count) = sort::sort_into(context, edges, None, &starts, options, sink)?;
-        (edges, draft.manifest.edges) = (merged.writer.finish()?, count);
+        let has_weights = edges.weighted();
+        let (merged, counts) = sort::sort_into(context, edges, None, &starts, options, sink)?;
+        edges = merged.writer.finish()?;
+        draft.manifest.edges = counts.remaining_edges(context, options, has_weights);
     } else {
         context.observer.notice("a grid is made without sorting, so any duplicate edges are kept and not counted");
         draft.manifest.edges = edges.len();

@@ -1,10 +1,15 @@
 //! Builds a store: read, number, assign, relabel, sort, write. Every step stays inside the budget.
 
+#[cfg(feature = "cluster")]
+pub(crate) mod across;
 mod assign;
 mod deduplicate;
 pub(crate) mod degrees;
+mod exchange;
+mod ghosts;
 mod greedy;
 mod grid;
+mod joined;
 #[cfg(feature = "cli")]
 mod numbered;
 mod packing;
@@ -24,6 +29,8 @@ mod write;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use exchange::Exchange;
+pub(crate) use joined::joined;
 #[cfg(feature = "cli")]
 pub(crate) use numbered::Numbered;
 pub(crate) use pieces::Pieces;
@@ -64,6 +71,8 @@ pub struct PartitionOptions {
     /// Replace an existing store.
     pub force: bool,
     pub(crate) forms: Forms,
+    /// An undirected edge comes once for each direction that is to be stored, as in a host's share.
+    pub(crate) has_both_directions: bool,
 }
 
 /// The forms of the edges that the vertex layout is written in. Only a temporary store can do without one.
@@ -78,6 +87,10 @@ pub(crate) enum Forms {
 }
 
 impl PartitionOptions {
+    fn doubles_edges(&self) -> bool {
+        self.undirected && !self.has_both_directions
+    }
+
     fn duplicates(&self) -> Duplicates {
         Duplicates::resolve(self.duplicates, self.undirected)
     }
@@ -233,11 +246,23 @@ fn write_vertex_layout(
     placement: &relabel::Placement,
     options: &PartitionOptions,
 ) -> Result<()> {
+    let has_weights = edges.weighted();
+    let counts = write_tables(draft, edges, globals, placement, options)?;
+    draft.manifest.edges = counts.remaining_edges(draft.context, options, has_weights);
+    Ok(())
+}
+
+fn write_tables(
+    draft: &mut Draft,
+    edges: EdgeList,
+    globals: Option<Spooled<Global>>,
+    placement: &relabel::Placement,
+    options: &PartitionOptions,
+) -> Result<piece::Counts> {
     let sink = || write::VertexTables::new(draft, placement, options.forms);
-    let (tables, count) = sort::sort_into(draft.context, edges, globals, &placement.partitions, options, sink)?;
+    let (tables, counts) = sort::sort_into(draft.context, edges, globals, &placement.partitions, options, sink)?;
     let mirrors = tables.finish(draft)?;
-    draft.manifest.edges = count;
-    replicas::write(draft, &mirrors, placement)
+    replicas::write(draft, &mirrors, placement).map(|()| counts)
 }
 
 #[cfg(test)]

@@ -31,10 +31,6 @@ impl<'a> Spacing<'a> {
         Self { starts, spaced_bits: width_of(starts.len() as u64 - 2) + local_bits, local_bits }
     }
 
-    pub fn vertices(&self) -> u64 {
-        self.starts[self.starts.len() - 1].0
-    }
-
     #[inline]
     pub fn space(&self, vertex: Global) -> u64 {
         let partition = self.starts.partition_point(|&start| start <= vertex) - 1;

@@ -36,7 +36,7 @@ pub struct Piece {
 }
 
 /// The records that a piece was made from.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub struct Counts {
     pub records: u64,
     /// Counted only in an undirected graph.

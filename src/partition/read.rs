@@ -51,6 +51,21 @@ pub fn gather(
     options: &mut PartitionOptions,
     filter: Option<Box<dyn EdgeFilter>>,
 ) -> Result<Gathered> {
+    let graph = gather_any(context, feed, options, filter)?;
+    graph.filter(|graph| !graph.gatherer.is_empty()).ok_or_else(|| no_edges(name))
+}
+
+pub fn no_edges(name: &str) -> Error {
+    Error::invalid(format!("{name}: no edges found; check the input, or pass {VERTICES}"))
+}
+
+/// The same for input that may be empty.
+pub fn gather_any(
+    context: &Context,
+    feed: &mut Feed,
+    options: &mut PartitionOptions,
+    filter: Option<Box<dyn EdgeFilter>>,
+) -> Result<Option<Gathered>> {
     let mut intake = Intake {
         context,
         options,
@@ -61,12 +76,11 @@ pub fn gather(
         reading: None,
     };
     feed(context, &mut intake)?;
-    let empty = || Error::invalid(format!("{name}: no edges found; check the input, or pass {VERTICES}"));
-    let (gatherer, shape, _) = intake.graph.filter(|(gatherer, ..)| !gatherer.is_empty()).ok_or_else(empty)?;
+    let Some((gatherer, shape, _)) = intake.graph else { return Ok(None) };
     let reading = intake.reading;
     options.duplicates = if intake.sums_repeats { Some(Duplicates::Sum) } else { options.duplicates };
     options.undirected = shape.undirected;
-    Ok(Gathered { gatherer, shape, reading })
+    Ok(Some(Gathered { gatherer, shape, reading }))
 }
 
 impl Intake<'_> {

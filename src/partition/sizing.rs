@@ -13,7 +13,7 @@ pub const MOST_PARTITIONS: usize = 4096;
 const DESTINATION_BYTES: u64 = 16;
 
 /// Keeps local ids, and the size of a partition, within 32 bits.
-const MOST_PARTITION_VERTICES: u64 = 1 << 31;
+pub const MOST_PARTITION_VERTICES: u64 = 1 << 31;
 
 /// What each partition may hold.
 #[derive(Clone, Copy, Debug)]

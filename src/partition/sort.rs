@@ -1,21 +1,19 @@
 //! Renames the edges to global ids and deals them, once, into ranges of partition and source. Each range is then
 //! sorted alone, and its edges are deduplicated and handed on in pieces.
 
-use super::deduplicate::{Deduplicator, Policy, Tally};
+use super::deduplicate::{Deduplicator, Policy};
 use super::packing::{Packing, Spacing};
-use super::piece::{PieceSink, Slots};
+use super::piece::{Counts, PieceSink, Slots};
 use super::{Duplicates, Forms, PartitionOptions};
 use crate::disk::context::Context;
 use crate::disk::radix::Order;
 use crate::disk::{BucketSizes, BucketSorter, Dealt, Spooled};
-use crate::ids::{self, Block, EdgeList, Ranks};
-use crate::runtime::budget::Buffer;
+use crate::ids::{self, Block, EdgeList};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
-use crate::runtime::setting::DUPLICATES;
 use crate::store::Global;
 
-/// Fills a sink, which is made once the buckets have given back their memory, and counts the edges that remain.
+/// Fills a sink, which is made once the buckets have given back their memory, and counts the edges that it met.
 /// Without `globals`, ordinals are global ids. `starts` are those of the partitions, and then the count of vertices.
 pub fn sort_into<S: PieceSink>(
     context: &Context,
@@ -24,18 +22,18 @@ pub fn sort_into<S: PieceSink>(
     starts: &[Global],
     options: &PartitionOptions,
     sink: impl FnOnce() -> Result<S>,
-) -> Result<(S, u64)> {
+) -> Result<(S, Counts)> {
     let spacing = Spacing::new(starts);
     let wide = context.grain.wide || spacing.spaced_bits > 32;
-    let arcs = edges.len() << u8::from(options.undirected);
+    let arcs = edges.len() << u8::from(options.doubles_edges());
     macro_rules! packed_as {
         ($words:literal, $wide:literal) => {{
             let packing = Packing::<$words, $wide>(spacing);
-            let dealt = deal(context, packing, edges, globals, options.undirected)?;
+            let dealt = deal(context, packing, edges, globals, options.doubles_edges())?;
             context.stage("sorting and writing", arcs, "edges");
             let mut sink = sink()?;
-            let count = drain(context, packing, dealt, options, &mut sink)?;
-            Ok((sink, count))
+            let counts = drain(context, packing, dealt, options, &mut sink)?;
+            Ok((sink, counts))
         }};
     }
     match (wide, edges.weighted()) {
@@ -56,18 +54,9 @@ fn deal<const N: usize, const WIDE: bool>(
     let Context { budget, disk, grain, .. } = context;
     let spacing = packing.0;
     let mut table = None;
-    let mut renaming = budget.plan("renaming");
-    let table_bytes = spacing.vertices() * size_of::<u32>() as u64;
-    match globals {
-        Some(globals) if spacing.spaced_bits <= 32 && table_bytes <= renaming.available(66) as u64 => {
-            // A table by ordinal saves two passes and one by id only a look-up, so that one may take less.
-            let ranks;
-            (edges, ranks) = edges.by_id(spacing.vertices(), size_of::<u32>(), renaming.available(50));
-            let ids = table.insert(spaced_ids(context, spacing, &globals, ranks.as_deref())?);
-            renaming.exactly("table of new ids", size_of_val(&ids[..]));
-        }
-        Some(globals) => edges = ids::rename(context, edges, &globals)?,
-        None => (),
+    if let Some(globals) = globals {
+        let spaced = |global| spacing.space(global) as u32;
+        (edges, table) = ids::rename_or_tabulate(context, edges, &globals, spacing.spaced_bits <= 32, spaced)?;
     }
     let space = |ids: &mut [u64]| match table.as_deref() {
         Some(table) => cpu::look_up(table, ids, |&spaced| spaced.into()),
@@ -106,26 +95,6 @@ fn deal<const N: usize, const WIDE: bool>(
     sorter.finish()
 }
 
-/// By id if there are `ranks`, and otherwise by ordinal.
-fn spaced_ids(
-    context: &Context,
-    spacing: Spacing,
-    globals: &Spooled<Global>,
-    ranks: Option<&Ranks>,
-) -> Result<Buffer<u32>> {
-    let mut table = context.budget.buffer(ranks.and_then(Ranks::id_range).unwrap_or(globals.len() as usize))?;
-    let entries = &mut table[..];
-    let Some(mut ids) = ranks.map(|ranks| ranks.ids_from(0)) else {
-        globals.copy_to(entries, |global| spacing.space(global) as u32)?;
-        return Ok(table);
-    };
-    globals.for_each(|globals| {
-        globals.iter().zip(&mut ids).for_each(|(&global, id)| entries[id] = spacing.space(global) as u32);
-        Ok(())
-    })?;
-    Ok(table)
-}
-
 /// Returns the count of records: two for an undirected edge, unless it is a loop.
 #[inline(always)]
 fn pack<const N: usize, const WIDE: bool>(
@@ -149,14 +118,13 @@ fn pack<const N: usize, const WIDE: bool>(
     len
 }
 
-/// Returns the count of edges that remain.
 fn drain<const N: usize, const WIDE: bool>(
     context: &Context,
     packing: Packing<N, WIDE>,
     dealt: Dealt<N>,
     options: &PartitionOptions,
     sink: &mut dyn PieceSink,
-) -> Result<u64> {
+) -> Result<Counts> {
     let duplicates = options.duplicates();
     let weighted = Packing::<N, WIDE>::WEIGHTED || duplicates == Duplicates::Sum;
     // A tile needs its edges in order of source only, and no repeat need be found if all are kept.
@@ -169,18 +137,6 @@ fn drain<const N: usize, const WIDE: bool>(
     let sort_bytes = plan.part_of_rest("sorting buckets", 87);
     let mut deduplicator = Deduplicator::new(context, packing, policy, slots, sink);
     dealt.for_each(sort_bytes, order, &mut |records, goes_on| deduplicator.push(records, goes_on))?;
-
-    let Tally { records, repeats } = deduplicator.tally();
-    if repeats > 0 && !by_source_only {
-        let fate = match duplicates {
-            Duplicates::Keep => &format!("kept; {}, max or sum merges them", DUPLICATES.with("min")),
-            Duplicates::Sum if !Packing::<N, WIDE>::WEIGHTED => "merged, and each edge weighs its count",
-            Duplicates::Sum => "merged, and their weights summed",
-            _ if !Packing::<N, WIDE>::WEIGHTED => "merged",
-            Duplicates::Min => "merged, keeping the smallest weight",
-            Duplicates::Max => "merged, keeping the largest weight",
-        };
-        context.observer.notice(&format!("duplicate edges: {repeats}, {fate}"));
-    }
-    Ok(if duplicates == Duplicates::Keep { records } else { records - repeats })
+    let counts = deduplicator.counts();
+    Ok(if by_source_only { Counts { repeats: 0, repeated_loops: 0, ..counts } } else { counts })
 }

@@ -2,7 +2,7 @@
 
 use super::{Duplicates, PartitionOptions, Partitioner, Sizing, build_vertex_layout, with_edges};
 use crate::disk::{Sorter, Spool, Spooled};
-use crate::ids::{self, Batch, EdgeList, EdgeWriter, Ordinal};
+use crate::ids::{self, EdgeList, EdgeWriter, Ordinal};
 use crate::input::{Ids, OnText, Side, Sink, TableFile, Understood, WeightBounds};
 use crate::runtime::error::Result;
 use crate::store::{IdWriter, Matcher, OriginalIds, Store, TableName};
@@ -94,17 +94,7 @@ impl<'a> Members<'a> {
 
         context.stage("choosing edges", edges.len(), "edges");
         let mut writer = EdgeWriter::new(context)?;
-        let mut kept_ends = Vec::new();
-        let mut kept_weights = Vec::new();
-        edges.for_each(|ends, weights| {
-            kept_ends.clear();
-            kept_weights.clear();
-            for (at, &ends) in ends.iter().enumerate().filter(|(_, ends)| !ends.contains(&outside)) {
-                kept_ends.push(ends);
-                kept_weights.extend(weights.get(at));
-            }
-            writer.extend(Batch { ends: &kept_ends, weights: &kept_weights })
-        })?;
+        writer.extend_where(edges, &|ends, _| !ends.contains(&outside))?;
         writer.finish()
     }
 }

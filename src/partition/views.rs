@@ -4,6 +4,7 @@
 //! values. A contraction has vertices of its own.
 
 use super::degrees::{self, End};
+use super::ghosts::{self, Outgoing};
 use super::relabel::Placement;
 use super::shards::ShardCutter;
 use super::{Duplicates, PartitionOptions, build_vertex_layout, write_vertex_layout};
@@ -48,7 +49,7 @@ fn build(store: &Store, view: View, draft: &mut Draft) -> Result<()> {
     draft.manifest.directed = store.manifest.directed && matches!(view, View::Reversed | View::Distinct);
     let merges = matches!(view, View::Simple | View::Distinct);
     draft.manifest.weighted = store.manifest.weighted && !merges;
-    let edges = store.edge_list(
+    let edges = store.edges_to_derive_from(
         draft.manifest.weighted,
         match view {
             View::Reversed => |[source, target]| Some([target, source]),
@@ -74,6 +75,17 @@ fn write(store: &Store, edges: EdgeList, duplicates: Duplicates, draft: &mut Dra
     let undirected = !draft.manifest.directed;
     draft.manifest.vertices = base.vertices;
     draft.manifest.partitions = base.empty_partitions();
+    if let Some((hosted, peers)) = base.hosted.as_ref().zip(store.peers.as_deref()) {
+        draft.manifest.partitions.truncate(hosted.partitions);
+        let outgoing = Outgoing {
+            edges,
+            names: store.cluster_globals(0)?,
+            has_weights: draft.manifest.weighted,
+            goes_both_ways: base.directed && undirected,
+            duplicates,
+        };
+        return ghosts::write_edges(draft, peers, hosted.clone(), outgoing, None);
+    }
     let degrees = degrees::count(context, &edges, base.vertices, End::Target, undirected)?;
     let in_edges = vec![(edges.len() << u8::from(undirected)) / base.partitions.len() as u64; base.partitions.len()];
     let mut shards = ShardCutter::new(context, &draft.manifest, &in_edges)?;

@@ -5,6 +5,8 @@ pub mod cpu;
 pub mod encoding;
 pub mod error;
 pub mod parallel;
+#[cfg_attr(not(feature = "cluster"), allow(dead_code))]
+pub mod peers;
 pub mod pool;
 pub mod progress;
 pub mod random;

@@ -45,6 +45,10 @@ pub trait Observer: Send + Sync {
     /// The current stage got through `amount` more units.
     fn advance(&self, _amount: u64) {}
 
+    /// Where the job stands, in a few words such as "iteration 7". It replaces the last status, and lasts through
+    /// stages. An empty one clears it.
+    fn status(&self, _text: &str) {}
+
     /// Something that the user should know, in one line.
     fn notice(&self, _text: &str) {}
 
@@ -78,6 +82,10 @@ impl Observer for ProgressOnly {
 
     fn advance(&self, amount: u64) {
         self.0.advance(amount);
+    }
+
+    fn status(&self, text: &str) {
+        self.0.status(text);
     }
 
     fn warning(&self, text: &str) {

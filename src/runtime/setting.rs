@@ -103,7 +103,7 @@ impl Setting {
         match (self.rust, self.kind) {
             ("Store::open", _) => "vpart.open".into(),
             ("partition", Kind::Operation) => "vpart.partition".into(),
-            (_, Kind::Operation) => format!("Graph.{}", self.command),
+            (_, Kind::Operation) => format!("Graph.{}", keyword_of(self.command)),
             _ => keyword_of(self.command),
         }
     }
@@ -219,12 +219,14 @@ pub const VERBATIM_IDS: Setting = setting("verbatim_ids");
 // Operations.
 pub const PARTITION: Setting = setting("partition").of(Kind::Operation);
 pub const UPDATE: Setting = setting("update").of(Kind::Operation);
-#[cfg(any(feature = "cli", feature = "cluster"))]
 pub const COMPACT: Setting = setting("compact").of(Kind::Operation);
+pub const DROP_INDEXES: Setting = setting("drop_indexes").flag("drop-indexes").of(Kind::Operation);
 pub const VERIFY: Setting = setting("Store::verify").flag("verify").of(Kind::Operation);
 
 // Several hosts.
 pub const HOSTS: Setting = setting("Cluster").flag("hosts");
+#[cfg(feature = "cluster")]
+pub const KEY_FILE: Setting = setting("key_file");
 #[cfg(feature = "cluster")]
 pub const PROCESS: Setting = setting("process");
 #[cfg(feature = "cluster")]

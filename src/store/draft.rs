@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use super::column::{Column, ColumnWriter};
 use super::manifest::{self, GENERATION_PREFIX, Manifest, TableName};
 use super::origins::{self, Origin};
-use super::sweep;
 use super::table::{Table, TableWriter};
+use super::{Store, shares, sweep};
 use crate::disk::commit::{WriterLock, parent_of};
 use crate::disk::context::Context;
 use crate::disk::leftovers::{NewDirectories, Unfinished};
@@ -41,6 +41,10 @@ impl<'a> Draft<'a> {
             return Err(Error::invalid(format!("{}: this is a file; choose another {STORE}", dir.display())));
         }
         check_replaceable(dir, replace)?;
+        // A share that is only prepared may be the one that the other hosts have gone on to.
+        if shares::processes_in(dir).is_some() && !replace {
+            return Err(already_here(dir));
+        }
         let mut draft = Self::claim(context, dir, made)?;
         // Another writer may have committed before this one had its claim.
         check_replaceable(dir, replace)?;
@@ -142,6 +146,20 @@ impl<'a> Draft<'a> {
         self.add(name, &column.finish()?.table)
     }
 
+    /// Becomes the same as `store`, in files that outlive those of `store`. They are hard links where they can be.
+    pub fn link_tables(&mut self, store: &Store) -> Result<()> {
+        let generation = std::mem::take(&mut self.manifest.generation);
+        self.manifest = Manifest { generation, ..store.manifest.clone() };
+        for (&name, _) in store.manifest.all_tables() {
+            for (from, to) in store.manifest.paths(&store.dir, name).iter().zip(self.manifest.paths(&self.dir, name)) {
+                self.context.disk.allow(Operation::Create(&to))?;
+                let copy = |_| fs::copy(from, &to).and_then(|_| fs::File::open(&to)?.sync_all());
+                fs::hard_link(from, &to).or_else(copy).during("write", &to)?;
+            }
+        }
+        Ok(())
+    }
+
     /// Opens a table that has been added.
     pub fn reopen(&self, name: TableName) -> Result<Table> {
         let shape = self
@@ -184,6 +202,9 @@ impl<'a> Draft<'a> {
         let synced = changed.iter().try_for_each(|dir| disk.sync_directory(dir));
         synced.map_err(|error| Error::system(format!("{error}; the change is made, but a power cut could undo it")))?;
         sweep::remove_retired(disk, &self.dir, &manifest);
+        if self.base.is_none() {
+            shares::remove(disk, &self.dir, |_| true);
+        }
         for earlier in manifest.directories().filter(|&name| name != manifest.version()) {
             indexes_in(&self.dir.join(earlier)).iter().flatten().for_each(|stale| _ = disk.remover().remove(stale));
         }
@@ -224,19 +245,25 @@ fn generation_dirs<'a>(store: &'a Path, manifest: &'a Manifest) -> impl Iterator
     dirs.map(|dir| dir.join(&manifest.generation))
 }
 
-fn check_replaceable(dir: &Path, replace: bool) -> Result<()> {
+pub(super) fn check_replaceable(dir: &Path, replace: bool) -> Result<()> {
     let names = sweep::names_in(dir)?;
     // Beside our data a manifest is ours, however damaged.
     let has_store = names.iter().any(|name| name == manifest::FILE_NAME)
         && (Manifest::is_one(&dir.join(manifest::FILE_NAME))
             || names.iter().any(|name| sweep::is_data_directory(name)));
-    let ours = |name: &str| sweep::is_data_directory(name) || (has_store && name == manifest::FILE_NAME);
+    let ours = |name: &str| {
+        sweep::is_data_directory(name) || shares::is_share(name) || (has_store && name == manifest::FILE_NAME)
+    };
     if let Some(other) = names.iter().find(|name| !ours(name)) {
         let found = format!("{}: holds {other:?}, which is no part of a store", dir.display());
         return Err(Error::invalid(format!("{found}; choose an empty or new directory with {STORE}")));
     }
-    if has_store && !replace {
-        return Err(Error::invalid(format!("{}: a store is already here; pass {FORCE} to replace it", dir.display())));
+    if (has_store || names.iter().any(|name| shares::is_committed_share(name))) && !replace {
+        return Err(already_here(dir));
     }
     Ok(())
+}
+
+fn already_here(dir: &Path) -> Error {
+    Error::invalid(format!("{}: a store is already here; pass {FORCE} to replace it", dir.display()))
 }

@@ -10,6 +10,7 @@ use crate::ids::IdKind;
 use crate::input::{Id, Ids, Side, Signs};
 use crate::runtime::budget::Grant;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::peers::Peers;
 
 /// As many ids as this many frames of a column hold are read at a time.
 const BLOCK_FRAMES: u64 = 32;
@@ -33,7 +34,6 @@ impl IdWriter {
     }
 
     /// For ids that belong to no store.
-    #[cfg(feature = "cli")]
     pub fn temporary(context: &Context, kind: IdKind) -> Result<Self> {
         let table = TableWriter::new(&context.disk, context.disk.temporary()?)?;
         Ok(Self::of_table(table, kind, context.grain.column_frame_values as u64))
@@ -77,7 +77,6 @@ impl IdWriter {
         draft.add(table_name(self.kind), &self.table.finish()?)
     }
 
-    #[cfg(feature = "cli")]
     pub fn finish_temporary(self, context: &Context, bipartite: bool) -> Result<TemporaryIds> {
         Ok(TemporaryIds {
             context: context.clone(),
@@ -104,7 +103,6 @@ fn table_name(kind: IdKind) -> TableName {
 }
 
 /// The ids of a graph that has no store, in a store's form.
-#[cfg(feature = "cli")]
 pub struct TemporaryIds {
     context: Context,
     table: Table,
@@ -115,12 +113,16 @@ pub struct TemporaryIds {
     pub sources: Option<u64>,
 }
 
-#[cfg(feature = "cli")]
 impl TemporaryIds {
+    pub(super) fn into_table(self) -> (TableName, Table) {
+        (table_name(self.kind), self.table)
+    }
+
+    #[cfg_attr(not(any(feature = "cli", feature = "cluster")), expect(dead_code))]
     pub fn original_ids(&self) -> OriginalIds<'_> {
         let Self { context, table, kind, count, sources, .. } = self;
         let frame_values = context.grain.column_frame_values as u64;
-        OriginalIds { context, table, kind: *kind, count: *count, sources: *sources, frame_values }
+        OriginalIds { context, table, kind: *kind, count: *count, sources: *sources, frame_values, across: None }
     }
 }
 
@@ -134,6 +136,8 @@ pub struct OriginalIds<'a> {
     /// How many are sources, in a bipartite graph.
     pub sources: Option<u64>,
     frame_values: u64,
+    /// If these are only one host's: the ordinal of its first in the whole graph, and the hosts that have the others.
+    pub(super) across: Option<(u64, &'a dyn Peers)>,
 }
 
 impl<'a> OriginalIds<'a> {
@@ -233,8 +237,9 @@ impl<'a> IdCursor<'a> {
 impl Store {
     /// The ordinals of one side. Only a bipartite graph has targets.
     pub(crate) fn ordinals_of(&self, side: Side) -> Range<u64> {
-        let sources = self.manifest.sources.unwrap_or(self.manifest.vertices);
-        if side == Side::Source { 0..sources } else { sources..self.manifest.vertices }
+        let vertices = self.manifest.whole_vertices();
+        let sources = self.manifest.whole_sources().unwrap_or(vertices);
+        if side == Side::Source { 0..sources } else { sources..vertices }
     }
 
     #[inline]
@@ -243,9 +248,11 @@ impl Store {
     }
 
     pub(crate) fn original_ids(&self) -> Result<OriginalIds<'_>> {
-        let Manifest { ids: kind, vertices: count, sources, column_frame_values: frame_values, .. } = self.manifest;
+        let Manifest { ids: kind, sources, column_frame_values: frame_values, .. } = self.manifest;
         let table = self.borrow_table(table_name(kind))?;
-        Ok(OriginalIds { context: &self.context, table, kind, count, sources, frame_values })
+        let count = self.manifest.named_vertices();
+        let across = self.peers.as_deref().map(|peers| (self.manifest.first_vertex(), peers));
+        Ok(OriginalIds { context: &self.context, table, kind, count, sources, frame_values, across })
     }
 
     pub(crate) fn id_cursor(&self) -> Result<IdCursor<'_>> {

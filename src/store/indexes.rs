@@ -1,13 +1,53 @@
 //! Stores that are derived from a store and kept in it: its views, and the overlay of its pending changes.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 
+use super::draft::indexes_in;
 use super::{Draft, Manifest, Store, TableName};
 use crate::disk::Durability;
 use crate::disk::context::Context;
-use crate::runtime::error::{ErrorKind, Result};
+use crate::runtime::error::{During, ErrorKind, Result};
+use crate::runtime::peers::Topic;
+use crate::runtime::setting::DROP_INDEXES;
+
+/// Adds the size of each index in the data directory `data`, and of those that are kept in them.
+fn measure(data: &Path, prefix: &str, sizes: &mut BTreeMap<String, u64>) {
+    let file_bytes = |dir: &Path| -> u64 {
+        let found = dir.read_dir().into_iter().flatten().filter_map(|entry| entry.ok()?.metadata().ok());
+        found.filter(std::fs::Metadata::is_file).map(|file| file.len()).sum()
+    };
+    for index in indexes_in(data).unwrap_or_default() {
+        let name = format!("{prefix}{}", index.file_name().unwrap_or_default().display());
+        for own_data in indexes_in(&index).unwrap_or_default() {
+            *sizes.entry(name.clone()).or_default() += file_bytes(&own_data);
+            measure(&own_data, &format!("{name}/"), sizes);
+        }
+    }
+}
 
 impl Store {
+    /// The bytes of each index that is kept.
+    pub(super) fn index_sizes(&self) -> BTreeMap<String, u64> {
+        let mut sizes = BTreeMap::new();
+        measure(&self.layers()[0].indexes, "", &mut sizes);
+        sizes
+    }
+
+    /// Returns the bytes that they took.
+    pub(crate) fn drop_indexes(&self) -> Result<u64> {
+        let disk = &self.context.disk;
+        let bytes = self.index_sizes().values().sum();
+        for index in indexes_in(&self.indexes)? {
+            // Moving it away first means that nobody finds half an index. That fails if it is to another drive.
+            let bin = disk.temporary_directory()?;
+            if disk.rename(&index, &bin.path().join("dropped")).is_err() {
+                disk.remover().remove(&index).during("remove", &index)?;
+            }
+        }
+        Ok(bytes)
+    }
+
     /// The store in `dir`, which has other edges between the same vertices, numbered alike.
     pub(super) fn open_view(&self, dir: &Path) -> Result<Self> {
         let mut view = Self::as_stored(&self.context, dir, Manifest::read(&self.context.disk, dir)?)?;
@@ -55,14 +95,18 @@ impl Store {
     }
 
     /// The index called `name`, which `write` makes unless the store has it, and whether it has just been kept there.
+    /// The hosts of a job write it together, if any of them lacks it.
     pub(crate) fn index(&self, name: &str, write: &dyn Fn(&mut Draft) -> Result<()>) -> Result<(Self, bool)> {
         let kept = self.indexes.join(name);
-        match kept.exists().then(|| self.open_view(&kept)) {
-            Some(Ok(found)) => return Ok((found, false)),
+        let found = kept.exists().then(|| self.open_view(&kept));
+        let is_here = matches!(found, Some(Ok(_)));
+        let everywhere = self.peers.as_ref().map(|peers| peers.all_gather(Topic::Versions, &is_here)).transpose()?;
+        match found {
+            Some(Ok(found)) if everywhere.iter().flatten().all(|&is_there| is_there) => return Ok((found, false)),
             // If it is gone by now, a writer has replaced this version.
             Some(Err(error)) if error.kind() != ErrorKind::System && kept.exists() => {
                 // It stays, for `verify` to name the file.
-                let remedy = "each command builds its own until you delete it";
+                let remedy = format!("each command builds its own until you run {DROP_INDEXES}");
                 self.context.observer.notice(&format!("{}: this index is damaged; {remedy}", kept.display()));
             }
             _ => (),

@@ -2,11 +2,15 @@
 
 use std::path::Path;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
 use super::{OriginalIds, Store, TableName};
 use crate::disk::TextSorter;
 use crate::ids::{IdKind, Ordinal};
 use crate::input::{GraphIds, Id, InputOptions, Reader, Side, Sink, TableFile};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::peers::Topic;
 use crate::runtime::setting::ID;
 
 /// Enough to show the shape of a store's ids.
@@ -63,7 +67,7 @@ impl Store {
     /// The vertex with this original id on one side of a bipartite graph.
     pub fn find_on(&self, side: Side, id: &str) -> Result<Option<Ordinal>> {
         let (kind, id, range) = (self.manifest.ids, Id::Text(id.as_bytes()), self.ordinals_of(side));
-        if kind.has_keys() && range == (0..self.manifest.vertices) {
+        if self.hosted_with_peers()?.is_none() && kind.has_keys() && range == (0..self.manifest.vertices) {
             // One ascending column has an index that says where to read.
             let Some(key) = id.integer().and_then(|number| kind.key(number)) else { return Ok(None) };
             return Ok(self.vertex_column(TableName::Ids)?.position_of(key)?.map(Ordinal));
@@ -79,10 +83,43 @@ impl OriginalIds<'_> {
         for ordinal in (0..self.count).step_by(self.count.div_ceil(SAMPLED_IDS).max(1) as usize) {
             graph.sample.insert(cursor.get(ordinal)?.spell(<[u8]>::to_vec));
         }
+        if let Some((_, peers)) = self.across {
+            graph.sample = peers.all_gather(Topic::Ids, &graph.sample)?.into_iter().flatten().collect();
+        }
         Ok(graph)
     }
 
+    /// Across hosts, all search for the same id.
     fn search(self, side: Side, id: Id) -> Result<Option<Ordinal>> {
+        let found = self.search_own(side, id)?;
+        let Some((first, peers)) = self.across else { return Ok(found) };
+        let found = found.map(|Ordinal(own)| Ordinal(first + own));
+        Ok(peers.all_gather(Topic::Ids, &found)?.into_iter().flatten().next())
+    }
+
+    /// The keys that this host answers for: from the first, and below the second if there is one.
+    fn own_keys(self) -> Result<(Vec<u8>, Option<Vec<u8>>)> {
+        let Some((_, peers)) = self.across else { return Ok((Vec::new(), None)) };
+        let mut own = None;
+        if self.count > 0 {
+            sort_key(self.kind, self.side_of(0), self.cursor()?.get(0)?, own.insert(Vec::new()));
+        }
+        let firsts = peers.all_gather(Topic::Ids, &own)?;
+        let Some(own) = own else { return Ok((Vec::new(), Some(Vec::new()))) };
+        let is_first = firsts[..peers.process()].iter().all(Option::is_none);
+        let next = firsts.into_iter().skip(peers.process() + 1).flatten().next();
+        Ok((if is_first { Vec::new() } else { own }, next))
+    }
+
+    /// What each host has made of its part of a file. On one machine, that is all of it.
+    pub fn of_each_host<T: Serialize + DeserializeOwned>(self, own: T) -> Result<Vec<T>> {
+        match self.across {
+            Some((_, peers)) => peers.all_gather(Topic::Ids, &own),
+            None => Ok(vec![own]),
+        }
+    }
+
+    fn search_own(self, side: Side, id: Id) -> Result<Option<Ordinal>> {
         let mut range = 0..self.count;
         let mut cursor = self.cursor()?;
         let mut wanted = Vec::new();
@@ -109,9 +146,13 @@ impl OriginalIds<'_> {
     }
 }
 
-/// Takes ids in any order, each with a word of the caller's, and finds them all in one pass.
+/// Takes ids in any order, each with a word of the caller's, and finds them all in one pass. Across hosts, all are
+/// given the same ids, and each finds those in its own range. Their ordinals then count from its first.
 pub struct Matcher<'a> {
     ids: OriginalIds<'a>,
+    own_keys: (Vec<u8>, Option<Vec<u8>>),
+    /// Across hosts, of all that it was given.
+    checksum: crc32fast::Hasher,
     sorter: TextSorter,
     key: Vec<u8>,
     len: u64,
@@ -133,7 +174,8 @@ impl<'a> Matcher<'a> {
     }
 
     pub fn of(ids: OriginalIds<'a>, memory_bytes: usize) -> Result<Self> {
-        Ok(Self { ids, sorter: TextSorter::new(&ids.context.disk, memory_bytes)?, key: Vec::new(), len: 0 })
+        let sorter = TextSorter::new(&ids.context.disk, memory_bytes)?;
+        Ok(Self { ids, own_keys: ids.own_keys()?, checksum: Default::default(), sorter, key: Vec::new(), len: 0 })
     }
 
     pub fn len(&self) -> u64 {
@@ -147,13 +189,26 @@ impl<'a> Matcher<'a> {
     /// The two parts come back as one. With a text id they take at most 64 KiB and a few bytes.
     pub fn push_with(&mut self, side: Side, id: Id, word: u64, attached: [&[u8]; 2]) -> Result<()> {
         sort_key(self.ids.kind, side, id, &mut self.key);
+        if self.ids.across.is_some() {
+            self.checksum.update(&self.key);
+            self.checksum.update(&word.to_le_bytes());
+            let (first, end) = &self.own_keys;
+            if self.key < *first || end.as_ref().is_some_and(|end| self.key >= *end) {
+                return Ok(());
+            }
+        }
         self.len += 1;
         self.sorter.push(&[&self.key, &word.to_be_bytes(), attached[0], attached[1]])
     }
 
     /// Calls `each` in order of id. The matcher's memory is given back first, and the merge takes up to `memory_bytes`.
     pub fn for_each(self, memory_bytes: usize, each: &mut dyn FnMut(Match) -> Result<()>) -> Result<()> {
-        let Self { ids, sorter, mut key, .. } = self;
+        let Self { ids, sorter, mut key, checksum, .. } = self;
+        let checksums = ids.of_each_host(checksum.finalize())?;
+        if let Some(((_, peers), other)) = ids.across.zip(checksums.iter().position(|&sum| sum != checksums[0])) {
+            let problem = format!("{} has read other ids or numbers than {}", peers.name(other), peers.name(0));
+            return Err(Error::invalid(format!("{problem}; give every host the same files")));
+        }
         let mut sorted = sorter.sorted(memory_bytes)?;
         let (mut cursor, mut passed) = (ids.cursor()?, 0);
         key.clear();
@@ -183,7 +238,7 @@ impl<'a> Matcher<'a> {
         /// Progress is told once for this many ids.
         const STEP_IDS: u64 = 1 << 12;
         let observer = &self.ids.context.observer;
-        let kind = self.ids.kind;
+        let ids = self.ids;
         let mut passed = 0u64;
         let mut unknown = 0;
         let mut example = None;
@@ -199,14 +254,17 @@ impl<'a> Matcher<'a> {
                 has_known = true;
                 return each(ordinal, &found);
             }
-            sort_key(kind, found.side, found.id, &mut key);
+            sort_key(ids.kind, found.side, found.id, &mut key);
             unknown += u64::from(key != last_unknown);
             std::mem::swap(&mut key, &mut last_unknown);
             example.get_or_insert_with(|| found.id.to_string());
             Ok(())
         })?;
+        let all = ids.of_each_host((has_known, unknown, example))?;
+        let has_known = all.iter().any(|own| own.0);
+        let unknown: u64 = all.iter().map(|own| own.1).sum();
         let name = file.display();
-        match example {
+        match all.into_iter().find_map(|own| own.2) {
             None if !has_known => Err(Error::invalid(format!("{name}: has no rows; check the file"))),
             None => Ok(None),
             Some(id) if !has_known => Err(Error::invalid(format!(

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::hosted::Hosted;
 use super::neighbours::NeighbourShape;
 use super::origins::Origin;
 use super::table::TableShape;
@@ -17,7 +18,8 @@ use crate::input::Remembered;
 use crate::runtime::error::{During, Error, Result};
 use crate::runtime::setting::{PARTITION, STORE};
 
-pub const FORMAT_VERSION: u32 = 1;
+/// That of a [`Hosted`] share. Any other store has version 1, so that every release reads it.
+const LATEST_FORMAT_VERSION: u32 = 2;
 pub const FILE_NAME: &str = "MANIFEST";
 pub const GENERATION_PREFIX: &str = "vpart-data-";
 const MAGIC: &str = "vpart-store";
@@ -108,6 +110,9 @@ pub enum TableName {
     Ends,
     Links,
     Weights,
+    Ghosts,
+    /// For each vertex, the hosts that have it as a ghost.
+    Hosts,
 }
 
 impl std::fmt::Display for TableName {
@@ -210,6 +215,8 @@ pub struct Manifest {
     pub changed: Option<Changed>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub share: Option<Share>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hosted: Option<Hosted>,
     /// Only in an index of neighbours.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub neighbours: Option<NeighbourShape>,
@@ -228,12 +235,20 @@ impl Manifest {
     /// The text of its file.
     pub fn encode(&self) -> Result<String> {
         let body = serde_json::to_string_pretty(self).map_err(|cause| Error::invalid(format!("bad path: {cause}")))?;
-        Ok(format!("{MAGIC} {FORMAT_VERSION} {:08x}\n{body}", crc32fast::hash(body.as_bytes())))
+        Ok(format!("{MAGIC} {} {:08x}\n{body}", self.format_version(), crc32fast::hash(body.as_bytes())))
+    }
+
+    pub fn format_version(&self) -> u32 {
+        if self.hosted.is_some() { LATEST_FORMAT_VERSION } else { 1 }
     }
 
     pub fn read(disk: &Disk, store: &Path) -> Result<Self> {
         let path = store.join(FILE_NAME);
         match disk.read_whole(&path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound && super::shares::processes_in(store).is_some() => {
+                let problem = "a store that several processes made cannot be changed";
+                Err(Error::invalid(format!("{}: {problem}; partition the changed graph again", store.display())))
+            }
             Err(cause) if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
                 let remedy = format!("make one with {PARTITION}, or change {STORE}");
                 Err(Error::invalid(format!("{}: no store here; {remedy}", store.display())))
@@ -248,14 +263,20 @@ impl Manifest {
         let [MAGIC, version, checksum] = head.split(' ').collect::<Vec<_>>()[..] else {
             return Err(Error::damaged(path, "not a manifest"));
         };
-        if version != FORMAT_VERSION.to_string() {
+        let too_new = || {
             let found = format!("{}: the store has format version {}", path.display(), version.escape_debug());
-            return Err(Error::invalid(format!("{found} and this vpart reads {FORMAT_VERSION}; upgrade vpart")));
+            Error::invalid(format!("{found}, which this vpart cannot read; upgrade vpart"))
+        };
+        if !(1..=LATEST_FORMAT_VERSION).any(|known| version == known.to_string()) {
+            return Err(too_new());
         }
         if checksum != format!("{:08x}", crc32fast::hash(body.as_bytes())) {
             return Err(Error::damaged(path, "wrong checksum"));
         }
         let manifest: Self = serde_json::from_str(body).map_err(|cause| Error::damaged(path, cause))?;
+        if version != manifest.format_version().to_string() {
+            return Err(too_new());
+        }
         if manifest.is_possible() { Ok(manifest) } else { Err(Error::damaged(path, "its figures are impossible")) }
     }
 
@@ -286,6 +307,7 @@ impl Manifest {
                 .neighbours
                 .iter()
                 .all(|lists| lists.longest_list <= lists.half_edges && lists.half_edges < MOST << 8)
+            && self.hosted.iter().all(|hosted| hosted.fits(self))
             && self.pending.len() < 1 << 8
             && self.pending.iter().all(|segment| {
                 leftovers::is_named(&segment.directory, GENERATION_PREFIX)

@@ -8,6 +8,7 @@ mod draft;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod geometry;
+mod hosted;
 mod ids;
 mod indexes;
 mod layers;
@@ -22,8 +23,10 @@ mod records;
 mod removed;
 mod scan;
 mod share;
+pub(crate) mod shares;
 #[cfg(feature = "cluster")]
 mod split;
+mod stripes;
 pub(crate) mod sweep;
 mod table;
 pub(crate) mod tiles;
@@ -39,13 +42,12 @@ use serde::{Deserialize, Serialize};
 pub(crate) use column::{Column, ColumnCursor, ColumnWriter};
 pub(crate) use draft::Draft;
 pub(crate) use geometry::{Chunk, Geometry, Shard};
-#[cfg(feature = "cli")]
-pub(crate) use ids::TemporaryIds;
-pub(crate) use ids::{IdCursor, IdWriter, OriginalIds};
+pub(crate) use hosted::Hosted;
+pub(crate) use ids::{IdCursor, IdWriter, OriginalIds, TemporaryIds};
 pub(crate) use lookup::{Match, Matcher, from_sort_key, sort_key};
 pub(crate) use manifest::{Changed, Manifest, Rules, Segment, TableName};
 pub use manifest::{Duplicates, Layout, PartitionSize, Partitioner};
-pub(crate) use neighbours::{Interval, NeighbourIndex, NeighbourKind, NeighbourWriter};
+pub(crate) use neighbours::{Across, Interval, NeighbourIndex, NeighbourKind, NeighbourWriter};
 pub(crate) use prefetch::{Batch, Prefetcher, Reuse};
 pub(crate) use records::{RecordColumn, RecordReader, Records};
 pub(crate) use removed::Removed;
@@ -56,6 +58,7 @@ use crate::disk::context::{Context, Resources};
 use crate::ids::{IdKind, Ordinal};
 use crate::input::WeightBounds;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::peers::{Peers, Topic};
 use crate::runtime::setting::{Setting, WEIGHT};
 
 /// A vertex after relabelling: each partition owns a contiguous range of these.
@@ -89,6 +92,8 @@ pub struct Store {
     layers: Arc<[Store]>,
     /// What tells a subgraph from the store whose version it has. Empty for that store.
     pub(crate) derivation: String,
+    /// Those that have the other shares, while a job runs on a [`Hosted`] one.
+    pub(crate) peers: Option<Arc<dyn Peers>>,
 }
 
 /// The process of a cluster that a share serves.
@@ -131,15 +136,30 @@ pub struct Info {
     pub bytes: u64,
     /// That size by table.
     pub table_bytes: BTreeMap<String, u64>,
+    /// The size of each index that earlier jobs have kept in the store. These come on top of `bytes`.
+    #[serde(default)]
+    pub indexes: BTreeMap<String, u64>,
     /// The rows of updates that are not merged into the partitions yet. The other figures include them.
     pub pending_changes: u64,
     /// If this is one process's share, whose it is. Only the sizes are then its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub share: Option<ShareOf>,
+    /// If several processes made it and all their shares are here, how many those are.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub processes: Option<usize>,
     /// The version of the on-disk format.
     pub format_version: u32,
     /// Each partition.
     pub partition_sizes: Vec<PartitionSize>,
+}
+
+/// The edges of the largest partition over the mean.
+fn edge_balance(partitions: &[PartitionSize]) -> f64 {
+    let edges = partitions.iter().map(|partition| partition.edges);
+    match edges.clone().max() {
+        None | Some(0) => 1.,
+        Some(largest) => largest as f64 * partitions.len() as f64 / edges.sum::<u64>() as f64,
+    }
 }
 
 impl Store {
@@ -163,35 +183,40 @@ impl Store {
             removed_edges: 0,
             layers: Arc::new([]),
             derivation: String::new(),
+            peers: None,
         })
     }
 
     /// The current version of the store in `dir`, as it is stored.
     pub(crate) fn open_current(dir: &Path, resources: &Resources) -> Result<Self> {
-        let context = Context::new(resources, &Self::beside(dir))?;
+        Self::open_in(&Context::new(resources, &Self::beside(shares::home_of(dir)))?, dir)
+    }
+
+    pub(crate) fn open_in(context: &Context, dir: &Path) -> Result<Self> {
         let mut manifest = Manifest::read(&context.disk, dir)?;
         sweep::as_reader(&context.disk, dir, &manifest);
         loop {
             let version = manifest.version().to_owned();
-            let error = match Self::as_stored(&context, dir, manifest) {
+            let error = match Self::as_stored(context, dir, manifest) {
                 Ok(store) => return Ok(store),
                 Err(error) => error,
             };
             // A writer may have replaced the store since its manifest was read.
-            manifest =
-                Manifest::read(&context.disk, dir).ok().filter(|newer| newer.version() != version).ok_or(error)?;
+            let current = Manifest::read(&context.disk, dir).ok();
+            let error = current.as_ref().and_then(|current| current.missing_stripe(dir)).unwrap_or(error);
+            manifest = current.filter(|newer| newer.version() != version).ok_or(error)?;
         }
     }
 
     /// Describes the store.
     pub fn info(&self) -> Info {
         let manifest = &self.manifest;
-        let largest = manifest.partitions.iter().map(|partition| partition.edges).max().unwrap_or(0);
+        let partitions =
+            &manifest.partitions[..manifest.hosted.as_ref().map_or(manifest.partitions.len(), |own| own.partitions)];
         let sizes = manifest.tables.iter().map(|(&name, shape)| (name, shape.file_bytes()));
         let log = manifest.pending.iter().map(|segment| segment.table.file_bytes()).sum();
-        let mean = manifest.arcs() as f64 / manifest.partitions.len() as f64;
         Info {
-            vertices: manifest.vertices,
+            vertices: manifest.whole_vertices(),
             edges: manifest.edges,
             directed: manifest.directed,
             weighted: manifest.weighted,
@@ -199,21 +224,23 @@ impl Store {
             bipartite: manifest.sources.is_some(),
             layout: manifest.layout,
             partitioner: manifest.partitioner,
-            partitions: manifest.partitions.len(),
+            partitions: partitions.len(),
             replication_factor: match manifest.layout {
-                Layout::Vertex => manifest.mirrors() as f64 / manifest.vertices as f64,
+                Layout::Vertex => manifest.mirrors() as f64 / manifest.named_vertices().max(1) as f64,
                 Layout::Grid => 1.,
             },
-            edge_balance: if largest == 0 { 1. } else { largest as f64 / mean },
+            edge_balance: edge_balance(partitions),
             bytes: manifest.table_bytes(),
             table_bytes: sizes
                 .chain((log > 0).then_some((TableName::Changes, log)))
                 .map(|(name, bytes)| (name.to_string(), bytes))
                 .collect(),
+            indexes: self.index_sizes(),
             pending_changes: manifest.pending_changes(),
-            share: manifest.share.as_ref().map(|share| ShareOf { process: share.process, processes: share.processes }),
-            format_version: manifest::FORMAT_VERSION,
-            partition_sizes: manifest.partitions.clone(),
+            share: manifest.share_of(),
+            processes: None,
+            format_version: manifest.format_version(),
+            partition_sizes: partitions.to_vec(),
         }
     }
 
@@ -234,6 +261,7 @@ impl Store {
             removed_edges: self.removed_edges,
             layers: self.layers.clone(),
             derivation: self.derivation.clone(),
+            peers: self.peers.clone(),
         }
     }
 
@@ -246,11 +274,15 @@ impl Store {
     /// The original id of a vertex.
     pub fn id(&self, vertex: Ordinal) -> Result<String> {
         self.check_ordinal(vertex.0)?;
-        Ok(self.id_cursor()?.get(vertex.0)?.spell(|id| String::from_utf8_lossy(id).into_owned()))
+        let spell = |ordinal| Ok(self.id_cursor()?.get(ordinal)?.spell(|id| String::from_utf8_lossy(id).into_owned()));
+        let Some((hosted, peers)) = self.hosted_with_peers()? else { return spell(vertex.0) };
+        let own = hosted.division.own();
+        let id = own.contains(&vertex.0).then(|| spell(vertex.0 - own.start)).transpose()?;
+        Ok(peers.all_gather(Topic::Ids, &id)?.into_iter().flatten().collect())
     }
 
     pub(crate) fn check_ordinal(&self, ordinal: u64) -> Result<()> {
-        if ordinal < self.manifest.vertices {
+        if ordinal < self.manifest.whole_vertices() {
             return Ok(());
         }
         Err(Error::invalid(format!("the graph has no vertex number {ordinal}; take ordinals from Store::find")))
@@ -298,8 +330,9 @@ impl Store {
         Ok(Column { table: self.table(name)?, frame_values: self.manifest.column_frame_values, len })
     }
 
-    /// A column with a value for each vertex.
+    /// A column with a value for each vertex. Only some have values for ghosts.
     pub(crate) fn vertex_column(&self, name: TableName) -> Result<Column> {
-        self.column(name, self.manifest.vertices)
+        let has_ghosts = matches!(name, TableName::Degrees | TableName::Routes);
+        self.column(name, if has_ghosts { self.manifest.vertices } else { self.manifest.named_vertices() })
     }
 }

@@ -4,22 +4,23 @@
 use std::ops::Range;
 use std::path::Path;
 
-use super::manifest::Share;
-use super::{Geometry, Global, Manifest, PartitionSize, Store, TableName, lists};
+use super::{Geometry, Global, Manifest, PartitionSize, ShareOf, Store, TableName, lists};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::HOSTS;
 
-impl Share {
-    fn refusal(&self, dir: &Path, rest: &str) -> Error {
-        let Self { process, processes, .. } = self;
-        Error::invalid(format!("{}: this is only the share of process {process} of {processes}{rest}", dir.display()))
+impl ShareOf {
+    fn refusal(self, dir: &Path, rest: &str) -> Error {
+        let Self { process, processes } = self;
+        let dir = super::shares::home_of(dir).display();
+        Error::invalid(format!("{dir}: this is only the share of process {process} of {processes}{rest}"))
     }
 }
 
 impl Manifest {
     /// What a store has in common with its copies and shares.
     pub fn whole_version(&self) -> &str {
-        self.share.as_ref().map_or(self.version(), |share| &share.version)
+        let of_share = self.share.as_ref().map(|share| &share.version);
+        of_share.or(self.hosted.as_ref().map(|hosted| &hosted.version)).map_or(self.version(), String::as_str)
     }
 
     /// The partitions whose edges are read.
@@ -45,8 +46,9 @@ impl Manifest {
 
     /// Comes before anything that would take a share's edges for all.
     pub fn check_whole(&self, dir: &Path) -> Result<()> {
-        let Some(share) = self.share.as_ref().filter(|_| self.part.is_none()) else { return Ok(()) };
-        Err(share.refusal(dir, &format!("; use the whole store, or run on all hosts with {HOSTS}")))
+        let Some(share) = self.share_of().filter(|_| self.part.is_none()) else { return Ok(()) };
+        let remedy = if self.hosted.is_some() { "copy the other shares beside it" } else { "use the whole store" };
+        Err(share.refusal(dir, &format!("; {remedy}, or run on all hosts with {HOSTS}")))
     }
 }
 
@@ -86,6 +88,7 @@ impl Store {
     /// Comes before building the view called `name`.
     pub(crate) fn check_indexable(&self, name: &str) -> Result<()> {
         let rest = format!(", with no index of the {name} edges; run this once on the whole store, and split it again");
-        self.manifest.share.as_ref().map_or(Ok(()), |share| Err(share.refusal(&self.dir, &rest)))
+        let share = self.manifest.share_of().filter(|_| self.manifest.hosted.is_none());
+        share.map_or(Ok(()), |share| Err(share.refusal(&self.dir, &rest)))
     }
 }

@@ -13,11 +13,12 @@ use crate::runtime::setting::{COMPACT, LAYOUT_VERTEX};
 impl Store {
     /// Whether this process of so many can run on the store, with these partitions.
     pub(crate) fn check_part(&self, process: usize, processes: usize, partitions: Range<usize>) -> Result<()> {
-        let problem = match &self.manifest.share {
+        let has_other_partitions = self.manifest.share.as_ref().is_some_and(|share| share.partitions != partitions);
+        let problem = match self.manifest.share_of() {
             _ if self.manifest.layout == Layout::Grid => {
                 format!("a grid cannot be spread over hosts; partition the graph with {LAYOUT_VERTEX}")
             }
-            Some(share) if (share.process, share.processes, &share.partitions) != (process, processes, &partitions) => {
+            Some(share) if (share.process, share.processes) != (process, processes) || has_other_partitions => {
                 let found = format!("this is the share of process {} of {}", share.process, share.processes);
                 format!("{found}, not of {process} of {processes}; give each process its own share, or the whole store")
             }

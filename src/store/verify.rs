@@ -14,7 +14,7 @@ use super::draft::indexes_in;
 use super::lists::{ListDecoder, partition_and_source};
 use super::lookup::sort_key;
 use super::tiles::TileDecoder;
-use super::{Geometry, Layout, NeighbourIndex, PartitionSize, Store, Table, TableName, changes, replica_bit};
+use super::{Geometry, Hosted, Layout, NeighbourIndex, PartitionSize, Store, Table, TableName, changes, replica_bit};
 use crate::runtime::error::{Error, Result};
 
 type Sum = Wrapping<u64>;
@@ -68,6 +68,10 @@ impl Store {
     fn verify_index(&self, dir: &Path) -> Result<()> {
         let index = self.open_view(dir)?;
         Verifier::of(&index).tables()?;
+        if self.manifest.hosted.is_some() && index.manifest.hosted.is_none() {
+            // Its lists, or the graph that it joins, come from all shares.
+            return Ok(());
+        }
         if let Some(lists) = &index.manifest.neighbours {
             NeighbourIndex::of(&index)?.verify(lists.kind, self)?;
         }
@@ -87,8 +91,29 @@ impl<'a> Verifier<'a> {
         if self.store.manifest.share.is_some() {
             return Geometry::load(self.store).map(drop);
         }
+        if let Some(hosted) = &self.store.manifest.hosted {
+            return self.ghosts(hosted).and_then(|()| self.forms());
+        }
         self.edges()?;
         if self.store.manifest.layout == Layout::Grid { Ok(()) } else { self.forms() }
+    }
+
+    fn ghosts(&self, hosted: &Hosted) -> Result<()> {
+        let mut counts = vec![0; hosted.ghosts.len()];
+        let mut last = None;
+        let mut ascend = true;
+        self.store.cluster_globals(hosted.earlier_ghosts())?.for_each(|globals| {
+            for &global in globals {
+                ascend &= last.replace(global) < Some(global);
+                counts[hosted.division.owner(global)] += u64::from(!hosted.division.own().contains(&global));
+            }
+            Ok(())
+        })?;
+        self.expect(
+            ascend && counts == hosted.ghosts,
+            TableName::Ghosts,
+            "they are not those that the manifest describes",
+        )
     }
 
     fn log(&self) -> Result<()> {
@@ -140,19 +165,20 @@ impl<'a> Verifier<'a> {
 
     fn ids(&self) -> Result<()> {
         let (store, manifest) = (self.store, &self.store.manifest);
-        store.context.stage("checking ids", manifest.vertices, "vertices");
+        let vertices = manifest.named_vertices();
+        store.context.stage("checking ids", vertices, "vertices");
         let table = if manifest.ids.has_keys() { TableName::Ids } else { TableName::Names };
         let (mut cursor, mut key, mut last) = (store.id_cursor()?, Vec::new(), Vec::new());
-        for ordinal in 0..manifest.vertices {
+        for ordinal in 0..vertices {
             sort_key(manifest.ids, store.side_of(ordinal), cursor.get(ordinal)?, &mut key);
             self.expect(last < key, table, "the ids are out of order")?;
             std::mem::swap(&mut key, &mut last);
             if ordinal % 4096 == 0 {
-                store.context.observer.advance(4096.min(manifest.vertices - ordinal));
+                store.context.observer.advance(4096.min(vertices - ordinal));
             }
         }
-        let there = self.sum(TableName::Globals, manifest.vertices, |ordinal, global| self.hash([ordinal, global]))?;
-        let back = self.sum(TableName::Ordinals, manifest.vertices, |global, ordinal| self.hash([ordinal, global]))?;
+        let there = self.sum(TableName::Globals, vertices, |ordinal, global| self.hash([ordinal, global]))?;
+        let back = self.sum(TableName::Ordinals, vertices, |global, ordinal| self.hash([ordinal, global]))?;
         self.expect(there == back, TableName::Globals, "it is not the inverse of the ordinals")
     }
 

@@ -17,6 +17,12 @@ pub fn compact(context: &Context, dir: &Path) -> Result<()> {
         |manifest| !manifest.pending.is_empty(),
         |store, draft| merge::write(store, draft, None).map(drop),
     )?;
+    revise(
+        context,
+        dir,
+        |manifest| manifest.pending.is_empty() && manifest.borrowed_stripe(dir).is_some(),
+        |store, draft| draft.link_tables(store),
+    )?;
     let has_doubled = |Manifest { layout, pending, vertices, edges, rules, .. }: &Manifest| {
         *layout == Layout::Vertex
             && pending.is_empty()
@@ -29,7 +35,7 @@ pub fn compact(context: &Context, dir: &Path) -> Result<()> {
 fn revise(
     context: &Context,
     dir: &Path,
-    is_due: fn(&Manifest) -> bool,
+    is_due: impl Fn(&Manifest) -> bool,
     write: fn(&Store, &mut Draft) -> Result<()>,
 ) -> Result<()> {
     if !is_due(&Manifest::read(&context.disk, dir)?) {

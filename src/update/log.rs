@@ -165,7 +165,9 @@ impl Sink for Writer<'_> {
             return self.write_new(Changes { action: Action::Remove, ids, weights: &[] });
         }
         if weights.is_empty() && manifest.weighted && !manifest.rules.counts {
-            return Err(self.refuse(&format!("it has no weights and the store has; name their column with {WEIGHT}")));
+            return Err(
+                self.refuse(&format!("it has no weights, but the store is weighted; name their column with {WEIGHT}"))
+            );
         }
         if manifest.rules.duplicates == Duplicates::Sum
             && weights.iter().any(|weight| weight.abs() > MOST_SUMMED_WEIGHT)

@@ -96,7 +96,9 @@ pub fn update(dir: impl AsRef<Path>, options: &UpdateOptions, resources: &Resour
 }
 
 /// Merges the pending changes into the partitions, and opens the store. A graph that has doubled since it was
-/// partitioned is partitioned anew. If it fails, the store has the same edges as before.
+/// partitioned is partitioned anew. A copy of a striped store gets stripes of its own.
+///
+/// If it fails, the store has the same edges as before.
 pub fn compact(dir: impl AsRef<Path>, resources: &Resources) -> Result<Store> {
     let dir = dir.as_ref();
     let context = Context::new(resources, &Store::beside(dir))?;

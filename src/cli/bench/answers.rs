@@ -152,9 +152,22 @@ impl Answer {
         let mut distance = 0.;
         self.beside(array, |_, bits| sum += f64::from(f32::from_bits(bits)))?;
         self.beside(array, |rank, bits| distance += (rank - f64::from(f32::from_bits(bits)) / sum).abs())?;
-        let allowed = RANK_SLACK + DAMPING.powf(iterations.into());
-        let text = format!("all ranks, normalised: L1 distance {distance:.1e}, allowed {allowed:.1e}");
-        Ok(if distance <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) })
+        Ok(judge_ranks(distance, iterations))
+    }
+
+    /// The same against rows whose ranks have been scaled already.
+    pub fn compare_scaled_ranks(&self, other: &Self, iterations: u32) -> Result<Verdict> {
+        let mut ours = Rows::open(&self.path)?;
+        let mut theirs = Rows::open(&other.path)?;
+        let rank = |text: &str| text.parse().unwrap_or(f64::NAN);
+        let mut distance = 0.;
+        loop {
+            match (ours.next()?, theirs.next()?) {
+                (None, None) => return Ok(judge_ranks(distance, iterations)),
+                (Some(a), Some(b)) if a.0 == b.0 => distance += (rank(a.1) - rank(b.1)).abs(),
+                _ => return Ok(Verdict::Differs("it ranks other vertices".into())),
+            }
+        }
     }
 
     /// Whether `wanted` of a peer's best vertices have at least half the rank of the last of as many of ours.
@@ -186,6 +199,12 @@ impl Answer {
         }
         Ok(())
     }
+}
+
+fn judge_ranks(distance: f64, iterations: u32) -> Verdict {
+    let allowed = RANK_SLACK + DAMPING.powf(iterations.into());
+    let text = format!("all ranks, normalised: L1 distance {distance:.1e}, allowed {allowed:.1e}");
+    if distance <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) }
 }
 
 fn close(a: &str, b: &str, tolerance: f64) -> bool {

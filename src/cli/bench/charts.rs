@@ -23,13 +23,14 @@ pub fn all_of(findings: &Findings) -> Vec<(&'static str, Chart)> {
     };
     let charts = if findings.timed {
         let read = |row: &Row| Some(row.timing.as_ref()?.typical.bytes_read as f64 / f64::from(1 << 20));
-        [
+        vec![
             ("time", times(findings)),
+            ("memory", peaks(findings)),
             ("time-by-budget", by_budget("median seconds", |row| Some(row.timing.as_ref()?.median_seconds))),
             ("read-by-budget", by_budget("MiB read", read)),
         ]
     } else {
-        [
+        vec![
             ("replication", by_partitions("replication factor", |store| store.replication_factor)),
             ("overhead", by_partitions("space overhead, %", |store| 100. * store.space_overhead)),
             ("size", by_partitions("store bytes per edge", |store| store.bytes_per_edge)),
@@ -49,6 +50,18 @@ fn times(findings: &Findings) -> Option<Chart> {
     let bars: Vec<_> = findings.rows.iter().filter_map(bar).collect();
     let parts = Split::NAMES.into_iter().chain(["other", "peer"]).map(String::from).collect();
     let unit = "median seconds; the line runs from the fastest run to the slowest".into();
+    (!bars.is_empty()).then(|| Bars { title: heading(findings), unit, parts, bars, show: figure }.draw())
+}
+
+fn peaks(findings: &Findings) -> Option<Chart> {
+    let bar = |row: &Row| {
+        let peak = row.timing.as_ref()?.peak_memory_bytes as f64 / f64::from(1 << 20);
+        let parts = if row.is_peer() { vec![0., peak] } else { vec![peak, 0.] };
+        Some(Bar { label: row.label.clone(), parts, range: None })
+    };
+    let bars: Vec<_> = findings.rows.iter().filter_map(bar).collect();
+    let parts = ["vpart", "peer"].map(String::from).into();
+    let unit = "peak memory, MiB".into();
     (!bars.is_empty()).then(|| Bars { title: heading(findings), unit, parts, bars, show: figure }.draw())
 }
 

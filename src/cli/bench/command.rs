@@ -29,7 +29,7 @@ pub struct BenchFlags {
     /// Read one of the config's graphs from here; may be repeated
     #[arg(long, value_name = "NAME=PATH", value_parser = parse_graph)]
     graph: Vec<(String, PathBuf)>,
-    /// Where the binaries of gridgraph, gap or graphchi are, or the Python of script (with Polars and SciPy) or networkit; may be repeated
+    /// The directory of the programs of gridgraph, gap or graphchi; or a Python for script, networkit or kuzu. May be repeated
     #[arg(long, value_name = "NAME=PATH", value_parser = parse_peer)]
     peer: Vec<(Peer, PathBuf)>,
     /// Write PREFIX.json, PREFIX.html and PREFIX-charts/, or those of the default in a directory [default: CONFIG-results]
@@ -74,6 +74,8 @@ fn parse_graph(text: &str) -> Result<(String, PathBuf)> {
 fn parse_peer(text: &str) -> Result<(Peer, PathBuf)> {
     let found = text.split_once('=').and_then(|(name, dir)| Some((Peer::from_str(name, true).ok()?, dir.into())));
     found.ok_or_else(|| {
-        Error::invalid("write it as gridgraph=DIR, gap=DIR, graphchi=DIR, script=PYTHON or networkit=PYTHON")
+        Error::invalid(
+            "write it as gridgraph=DIR, gap=DIR, graphchi=DIR, script=PYTHON, networkit=PYTHON or kuzu=PYTHON",
+        )
     })
 }

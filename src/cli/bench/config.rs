@@ -219,8 +219,10 @@ pub enum Peer {
     GraphChi,
     /// `tools/polars_scipy.py`.
     Script,
-    /// `tools/networkit_leiden.py`.
+    /// `tools/networkit_leiden.py` and `tools/networkit_answer.py`.
     NetworKit,
+    /// `tools/kuzu_answer.py`.
+    Kuzu,
 }
 
 /// How configs and flags spell a variant of an enum.

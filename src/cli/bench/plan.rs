@@ -54,12 +54,13 @@ impl Peer {
             Self::GraphChi => "GraphChi",
             Self::Script => "Polars+SciPy",
             Self::NetworKit => "NetworKit",
+            Self::Kuzu => "Kuzu",
         }
     }
 
     /// Whether its path is that of a Python, and not of a directory of programs.
     pub fn is_python(self) -> bool {
-        matches!(self, Self::Script | Self::NetworKit)
+        matches!(self, Self::Script | Self::NetworKit | Self::Kuzu)
     }
 
     /// The programs in its directory that a task takes.
@@ -85,27 +86,27 @@ impl Peer {
     }
 
     pub fn does(self, task: Task) -> bool {
-        match self {
-            Self::Script => matches!(task, Task::FileToAnswer(Algorithm::Wcc | Algorithm::Pagerank)),
-            Self::NetworKit => task == Task::Run(Algorithm::Leiden),
+        match task {
+            Task::FileToAnswer(Algorithm::Wcc | Algorithm::Pagerank) => self.is_python(),
+            Task::Run(Algorithm::Leiden) => self == Self::NetworKit,
             _ => !self.programs(task).is_empty(),
         }
     }
 
-    /// Whether the graph is in a form that it reads, or that can be turned into one.
-    pub fn reads(self, graph: &Graph) -> bool {
-        match self {
-            Self::Script => graph.is_table(),
-            Self::NetworKit => graph.undirected && graph.is_bin32(),
+    /// Whether the graph is in a form that it reads for this work, or that can be turned into one.
+    pub fn reads(self, graph: &Graph, work: Work) -> bool {
+        match (self, work) {
+            (_, Work::FileToAnswer) => graph.is_table(),
+            (Self::NetworKit, _) => graph.undirected && graph.is_bin32(),
             _ => graph.is_plain_pairs(),
         }
     }
 
     /// The graphs that it [reads](Self::reads), in words.
-    pub fn needs(self) -> &'static str {
-        match self {
-            Self::Script => "a directed graph in a CSV or Parquet file",
-            Self::NetworKit => "an undirected graph in a bin32 file",
+    pub fn needs(self, work: Work) -> &'static str {
+        match (self, work) {
+            (_, Work::FileToAnswer) => "a directed graph in a CSV or Parquet file",
+            (Self::NetworKit, _) => "an undirected graph in a bin32 file",
             _ => "a directed graph in a bin32 file",
         }
     }
@@ -211,7 +212,7 @@ impl Case {
             let own = |shape: &Shape, &setting| Contender::Vpart { shape: shape.clone(), setting };
             let mut contenders: Vec<_> =
                 shapes.iter().flat_map(|shape| settings.iter().map(move |setting| own(shape, setting))).collect();
-            for &peer in experiment.peers.iter().filter(|peer| peer.does(task) && peer.reads(graph)) {
+            for &peer in experiment.peers.iter().filter(|peer| peer.does(task) && peer.reads(graph, experiment.work)) {
                 for setting in &settings {
                     let contender = Contender::Peer { peer, threads: peer.threads_given(setting.threads) };
                     if !contenders.contains(&contender) {
@@ -249,7 +250,7 @@ impl Case {
                 let differs = |&algorithm: &Algorithm| match peer {
                     Peer::GridGraph => algorithm == Algorithm::Wcc && !two_way,
                     Peer::Gap => algorithm == Algorithm::Triangles,
-                    Peer::GraphChi | Peer::Script | Peer::NetworKit => true,
+                    Peer::GraphChi | Peer::Script | Peer::NetworKit | Peer::Kuzu => true,
                 };
                 Form::Peer { peer, only_for: self.task.algorithm().filter(differs) }
             }

@@ -57,8 +57,8 @@ impl Bench {
                     bench.note(format!("skipping {name}: {} is not there; pass --graph {name}=PATH", path.display()));
                     continue;
                 }
-                for &peer in experiment.peers.iter().filter(|peer| !peer.reads(graph)) {
-                    bench.note(format!("skipping {} on {name}: it needs {}", peer.name(), peer.needs()));
+                for &peer in experiment.peers.iter().filter(|peer| !peer.reads(graph, experiment.work)) {
+                    bench.note(format!("skipping {} on {name}: it needs {}", peer.name(), peer.needs(experiment.work)));
                 }
                 bench.cases.extend(Case::all_of(&experiment, name, graph, defaults));
             }

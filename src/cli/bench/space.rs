@@ -101,6 +101,7 @@ impl Extent {
             Form::Peer { peer: Peer::GridGraph, only_for } => (if only_for.is_some() { 48. } else { 24. }, 24.),
             Form::Peer { peer: Peer::Gap, .. } => (8., 16.),
             Form::Peer { peer: Peer::GraphChi, .. } => (line + 9., 16.),
+            Form::Peer { peer: Peer::Kuzu, .. } => (32., 32. + 2. * self.id_bytes),
             Form::Peer { peer: Peer::Script | Peer::NetworKit, .. } => (0., 0.),
         };
         per_edge * self.edges + per_vertex * self.vertices

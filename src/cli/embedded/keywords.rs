@@ -44,15 +44,17 @@ pub enum Verb {
     Export,
     Update,
     Compact,
+    DropIndexes,
     Verify,
     Info,
 }
 
-const OTHER_VERBS: [(&str, Verb); 6] = [
+const OTHER_VERBS: [(&str, Verb); 7] = [
     ("partition", Verb::Partition),
     ("export", Verb::Export),
     ("update", Verb::Update),
     ("compact", Verb::Compact),
+    ("drop_indexes", Verb::DropIndexes),
     ("verify", Verb::Verify),
     ("info", Verb::Info),
 ];
@@ -71,7 +73,7 @@ impl Verb {
             Self::Partition => PartitionFlags::augment_args(command),
             Self::Export => ExportFlags::augment_args(command),
             Self::Update => UpdateFlags::augment_args(command),
-            Self::Compact | Self::Verify | Self::Info => command,
+            Self::Compact | Self::DropIndexes | Self::Verify | Self::Info => command,
         }
     }
 

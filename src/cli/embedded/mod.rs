@@ -116,6 +116,7 @@ fn dispatch(verb: Verb, call: &mut Call, matches: &ArgMatches, watch: &Arc<Watch
         }
         Verb::Update => update::update(call, flags(matches)?).map(|()| Reply::Done),
         Verb::Compact => update::compact(call).map(|()| Reply::Done),
+        Verb::DropIndexes => update::drop_indexes(call).map(|()| Reply::Done),
         Verb::Verify => super::verify(call).map(|()| Reply::Done),
         Verb::Info => to_json(&Store::open(super::locate::existing(call)?, &call.resources)?.info()).map(Reply::Info),
     }

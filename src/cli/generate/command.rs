@@ -32,7 +32,7 @@ pub struct GenerateFlags {
     /// For matches: ids of 32 hexadecimal digits, not integers
     #[arg(long)]
     text_ids: bool,
-    /// For communities: the fraction of edges that go to any vertex at all [default: 0.1]
+    /// For communities: the fraction of edges that go to a random vertex [default: 0.1]
     #[arg(long, value_name = "X")]
     mixing: Option<f64>,
     /// For communities: also write each vertex's community here
@@ -50,7 +50,7 @@ pub struct GenerateFlags {
     /// [default: from the file's extension, else edges]
     #[arg(long, value_enum)]
     format: Option<Format>,
-    /// Write here: a table if the name ends in .csv, .parquet, .arrow or .jsonl; compressed if in .gz
+    /// Write here: a table if the name ends in .csv, .parquet, .arrow or .jsonl; compressed if it ends in .gz or .zst
     /// [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -97,12 +97,22 @@ pub fn generate(call: &Call, flags: GenerateFlags) -> Result<()> {
 
 fn write_file(recipe: &Recipe, format: Format, context: &Context, path: &Path) -> Result<()> {
     let mut file = Replacement::create(path)?;
-    if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("gz")) {
-        let mut encoder = GzEncoder::new(&mut file, flate2::Compression::fast());
-        write(recipe, format, context, &mut encoder, path)?;
-        encoder.finish().during("write", path)?;
-    } else {
-        write(recipe, format, context, &mut file, path)?;
+    match &*path.extension().unwrap_or_default().to_string_lossy().to_lowercase() {
+        "gz" => {
+            let mut encoder = GzEncoder::new(&mut file, flate2::Compression::fast());
+            write(recipe, format, context, &mut encoder, path)?;
+            encoder.finish().during("write", path)?;
+        }
+        "zst" | "zstd" => {
+            let mut encoder = zstd::Encoder::new(&mut file, 1).during("write", path)?;
+            write(recipe, format, context, &mut encoder, path)?;
+            encoder.finish().during("write", path)?;
+        }
+        "bz2" | "xz" | "lzma" | "lz4" | "br" | "zip" | "tar" => {
+            let remedy = "name the file .gz or .zst";
+            return Err(Error::invalid(format!("{}: vpart does not write this compression; {remedy}", path.display())));
+        }
+        _ => write(recipe, format, context, &mut file, path)?,
     }
     file.commit()
 }

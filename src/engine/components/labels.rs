@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::union_find::{self, Parent, STEP_LINKS, UnionFind, Waiting, Window};
 use crate::disk::context::Context;
 use crate::disk::{File, RangeFile};
-#[cfg(feature = "cli")]
 use crate::ids::EdgeList;
 use crate::runtime::budget::Buffer;
 use crate::runtime::error::Result;
@@ -130,8 +129,7 @@ pub(super) fn find<W: Parent>(
     Ok(ComponentLabels { components: components.into_inner(), vertices, label_bytes: size_of::<W>(), place })
 }
 
-#[cfg(feature = "cli")]
-fn scan(context: &Context, edges: EdgeList, visit: &union_find::Visit) -> Result<()> {
+pub(super) fn scan(context: &Context, edges: EdgeList, visit: &union_find::Visit) -> Result<()> {
     let task_edges = context.grain.parallel_items;
     edges.for_each_block(&mut |block| {
         parallel::try_for_each((0..block.len()).step_by(task_edges), |first| {

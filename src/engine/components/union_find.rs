@@ -58,6 +58,8 @@ pub fn fits_32_bits(context: &Context, vertices: u64) -> bool {
 /// The parents of one window of vertices at a time.
 pub struct UnionFind<'a, W> {
     context: &'a Context,
+    /// It has the parents of so many vertices from `first` on. Earlier ones are those of other hosts.
+    first: u64,
     vertices: u64,
     pub parents: Buffer<W>,
     /// For each [`Waiting`], of which there are two at a time.
@@ -68,13 +70,20 @@ pub struct UnionFind<'a, W> {
 /// Lists of pairs of vertices that wait on disk for their turn, such as that of a window.
 pub struct Waiting<W> {
     lanes: Lanes<Buckets>,
+    first: u64,
     window_len: u64,
+    /// The list for vertices before the first window.
+    outside: usize,
     read_bytes: usize,
     pair: std::marker::PhantomData<W>,
 }
 
 impl<'a, W: Parent> UnionFind<'a, W> {
     pub fn new(context: &'a Context, vertices: u64) -> Result<Self> {
+        Self::from(context, 0, vertices)
+    }
+
+    pub fn from(context: &'a Context, first: u64, vertices: u64) -> Result<Self> {
         // Windows are saved out of order, so they must be whole pages.
         let page_len = context.disk.page_bytes() / size_of::<u32>();
         let mut plan = context.budget.plan("joining components");
@@ -82,12 +91,12 @@ impl<'a, W: Parent> UnionFind<'a, W> {
         let len = (vertices.div_ceil(vertices.div_ceil(most)) as usize).next_multiple_of(page_len);
         plan.exactly("parents", len * size_of::<W>());
         let (mut waiting_bytes, mut read_bytes) = (0, 0);
-        if vertices > len as u64 {
+        if vertices > len as u64 || first > 0 {
             // Two fifths of what the parents leave are for the caller, which reads the edges.
             waiting_bytes = plan.part_of_rest("edges that wait for a window", 45) / 2;
             read_bytes = plan.part_of_rest("reading waiting edges", 25);
         }
-        Ok(Self { context, vertices, parents: context.budget.buffer(len)?, waiting_bytes, read_bytes })
+        Ok(Self { context, first, vertices, parents: context.budget.buffer(len)?, waiting_bytes, read_bytes })
     }
 
     pub fn windows(&self) -> usize {
@@ -96,41 +105,44 @@ impl<'a, W: Parent> UnionFind<'a, W> {
 
     /// The first vertex of a window, and its parents. Those of the last window may go on past the last vertex.
     pub fn window(&mut self, number: usize) -> (u64, &mut [W]) {
-        ((number * self.parents.len()) as u64, &mut self.parents)
+        (self.first + (number * self.parents.len()) as u64, &mut self.parents)
     }
 
-    /// Lists for pairs, one for each window.
+    /// Lists for pairs: one for each window, and a last one if there are vertices before the first.
     pub fn waiting(&self) -> Result<Waiting<W>> {
-        let windows = self.windows();
-        let expected_bytes = if windows == 1 { 0 } else { u64::MAX };
-        let lists = Waiting::new(self.context, windows, expected_bytes, self.waiting_bytes, self.read_bytes)?;
-        Ok(Waiting { window_len: self.parents.len() as u64, ..lists })
+        let count = self.windows() + usize::from(self.first > 0);
+        let expected_bytes = if count == 1 { 0 } else { u64::MAX };
+        let lists = Waiting::new(self.context, count, expected_bytes, self.waiting_bytes, self.read_bytes)?;
+        Ok(Waiting { first: self.first, window_len: self.parents.len() as u64, outside: count - 1, ..lists })
     }
 
     /// Joins the edges that `scan` shows. `save` gets each window, from the last to the first, once every vertex in it
     /// has its parent: itself for a root, and otherwise an earlier vertex of its component. Before that, `seed`
-    /// may give consecutive vertices such parents, in place of themselves.
+    /// may give consecutive vertices such parents, in place of themselves. Edges that are left for vertices before the
+    /// first window stay in the last of the lists that it returns.
     pub fn join_all(
         &mut self,
         seed: &(dyn Fn(u64, &mut [W]) -> Result<()> + Sync),
         scan: &mut dyn FnMut(&Visit) -> Result<()>,
         save: &mut dyn FnMut(u64, &mut [W]) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<Waiting<W>> {
         let context = self.context;
         let waiting = self.waiting()?;
         let last = self.windows() - 1;
-        let vertices = self.vertices;
+        let end = self.first + self.vertices;
         for number in (0..=last).rev() {
             let (start, parents) = self.window(number);
             for_each_part(context, start, parents, |first, parents| {
                 parents.iter_mut().zip(first..).for_each(|(parent, vertex)| *parent = W::of(vertex));
                 seed(first, parents)
             })?;
-            let len = parents.len().min((vertices - start) as usize);
+            let len = parents.len().min((end - start) as usize);
             let window = Window::<W> { start, parents: W::share(&mut parents[..len]) };
             let visit = |edges: &[[u64; 2]]| {
                 let mut earlier = Vec::new();
                 let exist = window.join_all(edges, &mut earlier, |_| ()).is_some();
+                // Many edges between two large trees leave the same link.
+                earlier.dedup();
                 waiting.push(&earlier).map(|()| exist)
             };
             if number == last {
@@ -140,7 +152,7 @@ impl<'a, W: Parent> UnionFind<'a, W> {
             }
             save(start, parents)?;
         }
-        Ok(())
+        Ok(waiting)
     }
 }
 
@@ -165,7 +177,12 @@ impl<W: Parent> Waiting<W> {
     ) -> Result<Self> {
         let buckets = |bytes| Buckets::new(&context.disk, lists, expected_bytes, bytes);
         let lanes = Lanes::new(memory_bytes, lists * context.grain.lane_bytes, buckets)?;
-        Ok(Self { lanes, window_len: u64::MAX, read_bytes, pair: std::marker::PhantomData })
+        Ok(Self { lanes, first: 0, window_len: u64::MAX, outside: 0, read_bytes, pair: std::marker::PhantomData })
+    }
+
+    /// The list for vertices before the first window, if there are any.
+    pub fn outside(&self) -> Option<usize> {
+        (self.first > 0).then_some(self.outside)
     }
 
     /// Appends each pair to the list with its number.
@@ -180,7 +197,9 @@ impl<W: Parent> Waiting<W> {
         if pairs.is_empty() {
             return Ok(());
         }
-        self.deal(pairs.iter().map(|pair| ((pair[0] / self.window_len) as usize, pair.map(W::of))))
+        let list =
+            |vertex: u64| vertex.checked_sub(self.first).map_or(self.outside, |at| (at / self.window_len) as usize);
+        self.deal(pairs.iter().map(|pair| (list(pair[0]), pair.map(W::of))))
     }
 
     /// Shows `each`, on all threads, the pairs that wait for a window. No more may come for that one.

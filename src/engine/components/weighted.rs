@@ -52,7 +52,7 @@ impl WeightedEdges<'_> {
 impl Graph {
     /// Ends the job with a column of labels for each threshold, and also returns how many components each has.
     pub(crate) fn answer_cuts(&self, headings: Vec<String>, cuts: &Cuts) -> Result<(Answer, Vec<u64>)> {
-        self.check_one_host("cutting components by weight")?;
+        self.check_one_host("a limit on the size of components")?;
         self.make_room()?;
         self.recorder().begin_round();
         let labels = WeightedEdges::Stored(&self.store).components(self.context(), self.vertex_count(), cuts)?;

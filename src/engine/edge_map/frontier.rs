@@ -3,8 +3,9 @@
 use bytemuck::{Pod, Zeroable, cast_slice};
 
 use crate::disk::{Disk, Spool, Spooled};
-use crate::engine::communicator::{Communicator, Topic};
+use crate::engine::communicator::Communicator;
 use crate::runtime::error::Result;
+use crate::runtime::peers::Topic;
 use crate::store::Global;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -43,7 +44,7 @@ impl<M: Pod> Frontiers<M> {
     /// Posts the list being written, and adds to it what the other processes post.
     pub fn exchange(&mut self, communicator: &dyn Communicator) -> Result<()> {
         self.advance()?.for_each(|active| communicator.post_active(cast_slice(active)))?;
-        communicator.barrier(Topic::Frontier, &[])?;
+        communicator.peers().barrier(Topic::Frontier, &[])?;
         communicator.collect_active(false, &mut |active| self.next.extend(cast_slice(active)))?;
         self.current.iter().try_for_each(|own| own.for_each(|active| self.next.extend(active)))?;
         communicator.collect_active(true, &mut |active| self.next.extend(cast_slice(active)))

@@ -109,8 +109,11 @@ impl MemoryPlan {
             return parts;
         }
         if graph.is_on_cluster() {
-            let known_bytes = if needs.is_fused { graph.vertex_count() as usize * needs.message_bytes } else { 0 };
-            plan.up_to("messages of other hosts", 25, 2 * known_bytes + graph.vertex_count() as usize + MIB);
+            let manifest = &graph.store.manifest;
+            let vertices = manifest.vertices as usize;
+            let keeps_messages = needs.is_fused && manifest.hosted.is_none();
+            let known_bytes = if keeps_messages { vertices * needs.message_bytes } else { 0 };
+            plan.up_to("messages of other hosts", 25, 2 * known_bytes + vertices + MIB);
         }
         parts.divide_common(&mut plan, graph, edges, needs);
         match graph.store.manifest.layout {
@@ -123,7 +126,7 @@ impl MemoryPlan {
 
     fn divide_common(&mut self, plan: &mut Plan, graph: &Graph, edges: &Edges, needs: &Needs) {
         let context = graph.context();
-        let vertices = graph.vertex_count();
+        let vertices = graph.store.manifest.vertices;
         // A chunk's messages are the one thing that cannot shrink, so everything else is sized around them.
         let widest_partition = graph.store.manifest.partitions.iter().map(|size| size.mirrors).max().unwrap_or(0);
         let useful_window = (context.threads * MIRROR_WINDOW_BYTES_PER_THREAD)
@@ -150,7 +153,7 @@ impl MemoryPlan {
 
     fn divide_for_push(&mut self, plan: &mut Plan, graph: &Graph, edges: &Edges, needs: &Needs) {
         let context = graph.context();
-        let vertices = graph.vertex_count();
+        let vertices = graph.store.manifest.vertices;
         self.tile_directory = plan.up_to("directory of tiles", 1, edges.tile_directory_bytes());
         if !needs.is_fused {
             let source_bytes = size_of::<u64>() + needs.message_bytes;
@@ -194,7 +197,7 @@ impl MemoryPlan {
     }
 
     fn divide_for_grid(&mut self, plan: &mut Plan, graph: &Graph, needs: &Needs) {
-        let vertices = graph.vertex_count();
+        let vertices = graph.store.manifest.vertices;
         let copies = 1 + usize::from(needs.is_fused);
         let inbox_bytes = inbox_bytes_per_vertex(needs);
         let bit_bytes = usize::from(!needs.is_fused);

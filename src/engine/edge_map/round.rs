@@ -132,7 +132,7 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         let mut list = |senders: Senders<M>| list_senders::<F>(frontier, round.values, senders);
         if !graph.is_on_cluster() && executor.is_surely_dense(round.edges, graph.recorder().round_count(), frontier)? {
             let publish = &mut |start, messages: &[M]| executor.publish(round.edges, start, messages);
-            staging.spell_out(list, graph.vertex_count(), F::NO_MESSAGE, publish)?;
+            staging.spell_out(list, graph.store.manifest.vertices, F::NO_MESSAGE, publish)?;
             graph.job.did(Phase::Mirrors);
             return Ok(Mode::Dense);
         }
@@ -143,7 +143,12 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
         let mode = executor.prepare(round.edges, graph.recorder().round_count(), frontier)?;
         if mode == Mode::Dense {
             let publish = &mut |start, messages: &[M]| executor.publish(round.edges, start, messages);
-            staging.spell_out(|senders| frontier.for_each(senders), graph.vertex_count(), F::NO_MESSAGE, publish)?;
+            staging.spell_out(
+                |senders| frontier.for_each(senders),
+                graph.store.manifest.vertices,
+                F::NO_MESSAGE,
+                publish,
+            )?;
         }
         graph.job.did(Phase::Mirrors);
         Ok(mode)

@@ -79,7 +79,7 @@ impl Level {
             })?;
         }
         let names = graph.names_by_ordinal(|ordinal| shuffle.apply(ordinal))?;
-        let dealt = half_edges::deal(context, edges, names, graph.vertex_count(), Ends::Both)?;
+        let dealt = half_edges::deal(context, edges, Some(names), graph.vertex_count(), Ends::Both)?;
         let mut writer = LevelWriter::new(context, graph.vertex_count(), entries, weighted, Sums::default())?;
         if weighted {
             let scale = ((1u64 << TOTAL_WEIGHT_BITS) / entries.next_power_of_two()) as f64;

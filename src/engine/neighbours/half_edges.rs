@@ -72,11 +72,11 @@ pub struct DealtHalfEdges<'a> {
     order: Order,
 }
 
-/// Deals the half-edges into buckets. Each end is replaced with its entry in `names`.
+/// Deals the half-edges into buckets. Each end is replaced with its entry in `names`, if there are any.
 pub fn deal(
     context: &Context,
     mut edges: EdgeList,
-    names: Spooled<u64>,
+    names: Option<Spooled<u64>>,
     vertices: u64,
     ends: Ends,
 ) -> Result<DealtHalfEdges<'_>> {
@@ -85,12 +85,13 @@ pub fn deal(
     let packing = Packing { link_bits: is_narrow.then_some(bits + 1), weighted: edges.weighted() };
     let mut table = None;
     let table_bytes = vertices * size_of::<u32>() as u64;
-    if is_narrow && context.budget.plan("renaming half-edges").if_fits("names", NAMES_PERCENT, table_bytes) {
-        names.copy_to(table.insert(context.budget.buffer(vertices as usize)?), |name| name as u32)?;
-    } else {
-        edges = ids::rename(context, edges, &names)?;
+    if let Some(names) = names {
+        if is_narrow && context.budget.plan("renaming half-edges").if_fits("names", NAMES_PERCENT, table_bytes) {
+            names.copy_to(table.insert(context.budget.buffer(vertices as usize)?), |name| name as u32)?;
+        } else {
+            edges = ids::rename(context, edges, &names)?;
+        }
     }
-    drop(names);
     let dealer = Dealer { context, packing, ends, names: table.as_deref() };
     let count = edges.len() * dealer.records_per_edge() as u64;
     context.stage("dealing neighbours", edges.len(), "edges");

@@ -46,6 +46,16 @@ pub struct Source<'a> {
     pub index: &'a NeighbourIndex,
     pub sizes: &'a Sizes,
     pub awake: Awake<'a>,
+    /// On a cluster whose values are in memory, the ordinal of each vertex of the index.
+    pub ordinals: Option<&'a [u64]>,
+}
+
+/// A loaded link names its other end by ordinal, which on a cluster is not its place in the index.
+#[inline]
+fn rename(link: &mut u64, ordinal: Option<u64>) {
+    if let Some(ordinal) = ordinal {
+        *link = ordinal << 1 | *link & 1;
+    }
 }
 
 /// Room for the half-edges of one interval.
@@ -113,11 +123,14 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
 
     fn gather(&mut self, source: Source, all: &[T], range: Range<usize>) {
         let task_len = source.context.grain.parallel_items;
-        let tasks = self.links[range.clone()].chunks(task_len).zip(self.values[range].chunks_mut(task_len));
+        let tasks = self.links[range.clone()].chunks_mut(task_len).zip(self.values[range].chunks_mut(task_len));
         parallel::for_each(tasks, |(links, values)| {
-            for (at, (value, link)) in values.iter_mut().zip(links).enumerate() {
+            for (at, (value, link)) in values.iter_mut().zip(&*links).enumerate() {
                 cpu::prefetch(all, links.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later >> 1) as usize));
                 *value = all[(link >> 1) as usize];
+            }
+            if let Some(ordinals) = source.ordinals {
+                links.iter_mut().for_each(|link| rename(link, Some(ordinals[(*link >> 1) as usize])));
             }
         });
     }
@@ -127,9 +140,11 @@ impl<T: Pod + Send + Sync> HalfEdges<T> {
         places[0] = 0;
         places[1..].copy_from_slice(&ends[..ends.len() - 1]);
         let values = &mut self.values[..];
+        let links = &mut self.links[..];
         mailboxes::read(source.context, source.sizes, mailbox, |messages| {
-            for (receiver, value) in messages.iter() {
+            for (receiver, value, ordinal) in messages.iter() {
                 *values.get_mut(places[receiver] as usize).ok_or_else(|| one_sided(source))? = value;
+                rename(&mut links[places[receiver] as usize], ordinal);
                 places[receiver] += 1;
             }
             Ok(())
@@ -174,7 +189,10 @@ impl<T: Pod + Send + Sync> Hub<'_, T> {
                         return Err(one_sided(*source));
                     }
                     room.read(*source, start, 0..len)?;
-                    room.values.iter_mut().zip(messages.iter()).for_each(|(place, (_, value))| *place = value);
+                    for (at, (_, value, ordinal)) in messages.iter().enumerate() {
+                        room.values[at] = value;
+                        rename(&mut room.links[at], ordinal);
+                    }
                     start += len as u64;
                     each(room.piece(len))
                 })

@@ -8,9 +8,6 @@ use crate::disk::Sorter;
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
 
-/// Words of scratch for each half-edge: a key and a weight.
-pub const SCRATCH_WORDS: usize = 2;
-
 /// The other end of one of a vertex's edges.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -96,57 +93,25 @@ impl<T: Pod + Send + Sync> Neighbours<'_, T> {
                 count_keys(keys, each);
                 Ok(())
             }
-            List::Hub(_) => {
+            List::Hub(hub) => {
+                let sort_bytes = hub.source.sizes.hub_sort_bytes;
+                let mut sorter = Sorter::new(&hub.source.context.disk, sort_bytes, hub.degree())?;
+                hub.for_each_piece(&mut |piece| {
+                    neighbours(piece, vertex, directed).filter_map(&key).try_for_each(|key| sorter.push([key]))
+                })?;
+                // A key's run may go on in the next batch.
                 let mut open = None;
-                self.for_each_sorted(
-                    |neighbour| Some([key(neighbour)?]),
-                    |[key]| add_to_open(&mut open, key, 1, &mut each),
-                )?;
+                sorter.sorted(sort_bytes)?.for_each(|keys| {
+                    for &[key] in keys {
+                        match &mut open {
+                            Some((current, count)) if *current == key => *count += 1,
+                            _ => open.replace((key, 1)).into_iter().for_each(|(key, count)| each(key, count)),
+                        }
+                    }
+                    Ok(())
+                })?;
                 open.into_iter().for_each(|(key, count)| each(key, count));
                 Ok(())
-            }
-        }
-    }
-
-    /// The same with the weight of those edges together. The sums do not depend on memory or threads.
-    pub fn weigh_by(
-        &mut self,
-        key: impl Fn(Neighbour<T>) -> Option<u64>,
-        mut each: impl FnMut(u64, f64),
-    ) -> Result<()> {
-        let mut open = None;
-        self.for_each_sorted(
-            |neighbour| Some([key(neighbour)?, neighbour.weight.to_bits()]),
-            |[key, weight]| add_to_open(&mut open, key, f64::from_bits(weight), &mut each),
-        )?;
-        open.into_iter().for_each(|(key, weight)| each(key, weight));
-        Ok(())
-    }
-
-    /// Sorts a record of each neighbour, through disk if need be.
-    fn for_each_sorted<const N: usize>(
-        &mut self,
-        record: impl Fn(Neighbour<T>) -> Option<[u64; N]>,
-        mut each: impl FnMut([u64; N]),
-    ) -> Result<()> {
-        let Self { vertex, directed, .. } = *self;
-        match &mut self.list {
-            List::Loaded { piece, scratch } => {
-                let records =
-                    collect(neighbours(*piece, vertex, directed).filter_map(record), scratch.as_chunks_mut().0);
-                records.sort_unstable();
-                records.iter().copied().for_each(each);
-                Ok(())
-            }
-            List::Hub(hub) => {
-                let mut sorter = Sorter::new(&hub.source.context.disk, hub.source.sizes.hub_sort_bytes, hub.degree())?;
-                hub.for_each_piece(&mut |piece| {
-                    neighbours(piece, vertex, directed).filter_map(&record).try_for_each(|record| sorter.push(record))
-                })?;
-                sorter.sorted(hub.source.sizes.hub_sort_bytes)?.for_each(|records| {
-                    records.iter().copied().for_each(&mut each);
-                    Ok(())
-                })
             }
         }
     }
@@ -176,20 +141,6 @@ fn collect<T>(items: impl Iterator<Item = T>, room: &mut [T]) -> &mut [T] {
         len + 1
     });
     &mut room[..len]
-}
-
-/// Adds to the total of the current key, or hands that on and starts the next.
-#[inline]
-fn add_to_open<A: std::ops::AddAssign>(
-    open: &mut Option<(u64, A)>,
-    key: u64,
-    amount: A,
-    each: &mut impl FnMut(u64, A),
-) {
-    match open {
-        Some((current, total)) if *current == key => *total += amount,
-        _ => open.replace((key, amount)).into_iter().for_each(|(key, total)| each(key, total)),
-    }
 }
 
 /// Most neighbours often share one key. The key in the middle is likely to be it, and is counted without sorting.

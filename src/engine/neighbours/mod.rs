@@ -1,6 +1,7 @@
 //! Visits each vertex with its sorted list of neighbours and their values. The lists come from an index that the store
 //! keeps, and that sliding windows and triangles read too.
 
+mod across;
 mod awake;
 pub(super) mod half_edges;
 mod index;
@@ -63,7 +64,8 @@ pub struct NeighbourRounds {
 
 impl NeighbourRounds {
     /// As [`Graph::neighbours`]. A selective round visits the vertices that were [woken](Neighbours::wake), or all if
-    /// it is the first since the job started or resumed, or if memory is short. Visiting another must change nothing.
+    /// it is the first since the job started or resumed, if memory is short, or on a cluster. Visiting another must change
+    /// nothing.
     pub fn visit<T: Plain, U: Plain, A: Aggregate>(
         &mut self,
         values: &VertexArray<T>,
@@ -107,7 +109,8 @@ impl Graph {
 
     /// Prepares for rounds that see weights, or that skip the vertices around which nothing has changed.
     pub fn neighbour_rounds(&self, options: VisitOptions) -> Result<NeighbourRounds> {
-        let awake = if options.selective { AwakeBits::new(self.context(), self.vertex_count())? } else { None };
+        let selects = options.selective && !self.is_on_cluster();
+        let awake = if selects { AwakeBits::new(self.context(), self.vertex_count())? } else { None };
         Ok(NeighbourRounds { graph: self.clone(), weighted: options.weighted && self.is_weighted(), awake })
     }
 
@@ -119,7 +122,6 @@ impl Graph {
         results: &VertexArray<U>,
         visit: &(impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync),
     ) -> Result<A> {
-        self.check_one_host("visiting neighbours")?;
         let context = self.context();
         let goes_on = self.job.take_workspace::<LastOperator>().is_some() && self.job.shows_rounds.get();
         let index = self.neighbour_index()?;
@@ -130,22 +132,44 @@ impl Graph {
         self.make_room()?;
 
         let needs = Needs { value_bytes: size_of::<T>(), result_bytes: size_of::<U>(), weighted };
-        let sizes = Sizes::plan(context, &index, needs, values.pages.memory_bytes() + results.pages.memory_bytes());
+        let hosts = self.hosts().zip(index.across.as_ref());
+        let mut held_bytes = results.pages.memory_bytes();
+        match hosts {
+            Some(_) => values.shrink(self.job.array_window_bytes)?,
+            None => held_bytes += values.pages.memory_bytes(),
+        }
+        let sizes = Sizes::plan(context, &index, needs, held_bytes);
         results.shrink(sizes.results_bytes)?;
-        values.pages.resize(sizes.values_bytes)?;
+        let mut places = 0..index.vertices;
+        let mut exchanged = None;
+        let mut ordinals = None;
+        match hosts {
+            Some(((peers, division), across)) => {
+                places = across::own_places(across, division)?;
+                exchanged =
+                    Some(across::exchange(self, peers, across, places.clone(), &mut values, sizes.values_bytes)?);
+                if sizes.resident {
+                    across.ordinals.read(0, ordinals.insert(context.budget.buffer(index.vertices as usize)?))?;
+                }
+            }
+            None => values.pages.resize(sizes.values_bytes)?,
+        }
         results.pages.resize(sizes.results_bytes)?;
         results.touch();
         self.job.did(Phase::Vertices);
 
         self.job.shows_rounds.set(goes_on);
         self.begin_vertex_round();
-        let source = Source { context, index: &index, sizes: &sizes, awake };
-        let aggregate = pass::run(source, self.is_directed(), &mut values.pages, &mut results.pages, visit)?;
+        let source = Source { context, index: &index, sizes: &sizes, awake, ordinals: ordinals.as_deref() };
+        let visited =
+            pass::Visited { places, first_ordinal: self.own_in_cluster().start, directed: self.is_directed() };
+        let values = exchanged.as_mut().unwrap_or(&mut values.pages);
+        let aggregate = pass::run(source, visited, values, &mut results.pages, visit)?;
         self.job.keep_workspace(Box::new(LastOperator));
-        let mut recorder = self.recorder();
-        recorder.did_on(context.threads, Phase::Edges);
-        let visited = awake.count(index.vertices);
-        recorder.end_round(if visited < index.vertices { Mode::Sparse } else { Mode::Dense }, visited)?;
+        self.recorder().did_on(context.threads, Phase::Edges);
+        let (_, aggregate) = self.job.barrier([0; 3], aggregate)?;
+        let visited = awake.count(self.vertex_count());
+        self.recorder().end_round(if visited < self.vertex_count() { Mode::Sparse } else { Mode::Dense }, visited)?;
         Ok(aggregate)
     }
 
@@ -155,7 +179,10 @@ impl Graph {
             return Ok(index.clone());
         }
         self.make_room()?;
-        let index = index::open(self.store())?;
+        let index = match self.hosts() {
+            Some((peers, division)) => across::open(self, peers, division)?,
+            None => index::open(self.store())?,
+        };
         self.recorder().did_on(self.context().threads, Phase::Edges);
         Ok(self.neighbour_index.get_or_init(|| index).clone())
     }
@@ -165,7 +192,7 @@ impl Graph {
         let mut recorder = self.recorder();
         if !self.job.shows_rounds.replace(true) {
             let rounds = self.job.expected_rounds.get().map(|all| all.saturating_sub(recorder.round_count()));
-            let vertices = rounds.map(|rounds| rounds.saturating_mul(self.vertex_count()));
+            let vertices = rounds.map(|rounds| rounds.saturating_mul(self.own_vertices().count() as u64));
             self.context().observer.stage("running", vertices, "vertices");
         }
         recorder.begin_round();

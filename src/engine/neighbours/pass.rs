@@ -6,13 +6,12 @@ use bytemuck::Pod;
 
 use super::awake::Awake;
 use super::interval::{HalfEdges, Hub, Piece, Source, Values};
-use super::list::{List, Neighbours, SCRATCH_WORDS};
+use super::list::{List, Neighbours};
 use super::mailboxes;
 use crate::disk::PagedArray;
 use crate::engine::aggregate::Aggregate;
 use crate::runtime::error::Result;
 use crate::runtime::parallel;
-use crate::store::Interval;
 
 /// A thread's share of a loaded interval.
 struct Task<'a, U, A> {
@@ -22,10 +21,17 @@ struct Task<'a, U, A> {
     aggregate: A,
 }
 
-/// The arrays have the sizes that the plan gives them.
+/// The vertices of the index that are visited: all, or on a cluster this host's.
+pub struct Visited {
+    pub places: Range<u64>,
+    pub first_ordinal: u64,
+    pub directed: bool,
+}
+
+/// The arrays have the sizes that the plan gives them. Only the visited vertices have results.
 pub fn run<T, U, A>(
     source: Source,
-    directed: bool,
+    Visited { places, first_ordinal, directed }: Visited,
     values: &mut PagedArray<T>,
     results: &mut PagedArray<U>,
     visit: &(impl Fn(&mut Neighbours<T>, &mut U, &mut A) -> Result<()> + Sync),
@@ -35,14 +41,17 @@ where
     U: Pod + Send + Sync,
     A: Aggregate,
 {
-    let Source { context, index, sizes, awake } = source;
+    if places.is_empty() {
+        return Ok(A::empty());
+    }
+    let Source { context, index, sizes, awake, .. } = source;
     let budget = &context.budget;
-    let intervals = index.intervals(sizes.most_vertices, sizes.most_half_edges)?;
+    let intervals = index.intervals(places.clone(), sizes.most_vertices, sizes.most_half_edges)?;
     let _intervals = budget.grant(size_of_val(&intervals[..]))?;
     let most_vertices = sizes.most_vertices.min(index.vertices as usize);
     let most_half_edges = sizes.most_half_edges.min(index.half_edges() as usize);
     let mut room = HalfEdges::new(source, most_vertices, most_half_edges)?;
-    let mut scratch = budget.buffer::<u64>(SCRATCH_WORDS * most_half_edges)?;
+    let mut scratch = budget.buffer::<u64>(most_half_edges)?;
     let mut ends = budget.buffer::<u32>(most_vertices)?;
     let mut own_values = budget.buffer::<T>(most_vertices)?;
     let mut own_results = budget.buffer::<U>(most_vertices)?;
@@ -64,26 +73,27 @@ where
             let own_values = &mut own_values[..count];
             let own_results = &mut own_results[..count];
             values.copy_out(interval.vertices.clone(), own_values)?;
-            results.copy_out(interval.vertices.clone(), own_results)?;
+            let first_result = interval.vertices.start - places.start;
+            let first = first_ordinal + first_result;
+            results.copy_out(first_result..first_result + count as u64, own_results)?;
             let values = match mailbox {
                 Some(mailbox) => Values::Mailbox(mailbox),
                 None => Values::Resident(values.read(0..index.vertices)?),
             };
             if interval.half_edge_count() > sizes.most_half_edges {
                 let list = List::Hub(Hub { source, half_edges: interval.half_edges.clone(), values, room: &mut room });
-                let mut neighbours =
-                    Neighbours { vertex: interval.vertices.start, value: own_values[0], directed, awake, list };
+                let mut neighbours = Neighbours { vertex: first, value: own_values[0], directed, awake, list };
                 visit(&mut neighbours, &mut own_results[0], &mut aggregate)?;
             } else {
                 let ends = &mut ends[..count];
                 index.read_ends(interval, ends)?;
                 let half_edges = room.load(source, interval, ends, values)?;
-                let loaded = Loaded { interval, directed, awake, ends, values: own_values, half_edges };
+                let loaded = Loaded { first, directed, awake, ends, values: own_values, half_edges };
                 let mut tasks = loaded.tasks(context.grain.parallel_items, own_results, &mut scratch);
                 parallel::try_for_each(&mut tasks, |task| loaded.visit(task, visit))?;
                 tasks.into_iter().for_each(|task| aggregate.merge(task.aggregate));
             }
-            results.copy_back(interval.vertices.start, own_results)?;
+            results.copy_back(first_result, own_results)?;
         }
     }
     Ok(aggregate)
@@ -91,7 +101,8 @@ where
 
 /// An interval in memory.
 struct Loaded<'a, T> {
-    interval: &'a Interval,
+    /// The ordinal of its first vertex.
+    first: u64,
     directed: bool,
     awake: Awake<'a>,
     ends: &'a [u32],
@@ -119,7 +130,7 @@ impl<T: Pod + Send + Sync> Loaded<'_, T> {
             let bound = self.half_edges_of(first..first).start + task_items;
             let fitting = self.ends[first..].partition_point(|&end| end as usize <= bound);
             let vertices = first..first + fitting.clamp(1, task_items);
-            let scratch_words = SCRATCH_WORDS * self.half_edges_of(vertices.clone()).len();
+            let scratch_words = self.half_edges_of(vertices.clone()).len();
             first = vertices.end;
             tasks.push(Task {
                 results: results.split_off_mut(..vertices.len()).unwrap_or_default(),
@@ -139,7 +150,7 @@ impl<T: Pod + Send + Sync> Loaded<'_, T> {
         // Tasks lie side by side, so threads that added to them in place would share cache lines.
         let mut aggregate = A::empty();
         for (at, result) in task.vertices.clone().zip(task.results.iter_mut()) {
-            let vertex = self.interval.vertices.start + at as u64;
+            let vertex = self.first + at as u64;
             if !self.awake.has(vertex) {
                 continue;
             }

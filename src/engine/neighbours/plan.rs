@@ -1,6 +1,5 @@
 //! Divides the memory of one pass over the lists of neighbours.
 
-use super::list::SCRATCH_WORDS;
 use crate::disk::context::Context;
 use crate::runtime::budget::MIB;
 use crate::store::NeighbourIndex;
@@ -36,6 +35,8 @@ pub struct Sizes {
     pub weighted: bool,
     /// Whether all values are in memory. If not, they reach the neighbours through mailboxes.
     pub resident: bool,
+    /// What a value in a mailbox takes besides itself and its receiver: on a cluster, the ordinal of its vertex.
+    pub ordinal_bytes: usize,
     pub values_bytes: usize,
     pub results_bytes: usize,
     pub mailboxes_bytes: usize,
@@ -52,16 +53,17 @@ impl Sizes {
         let mut plan = context.budget.plan_with("neighbours", held_bytes);
         let step_bytes = plan.part("reading", READING_PERCENT).min(8 * MIB) / 8;
         let hub_sort_bytes = plan.part("sorting a hub's list", HUB_SORT_PERCENT);
+        let ordinal_bytes = if index.across.is_some() { size_of::<u64>() } else { 0 };
         let mut array = |name, percent, item_bytes: usize| {
             let fits = plan.if_fits(name, percent, index.vertices * item_bytes as u64);
             (fits, if fits { usize::MAX } else { plan.part(name, STREAM_PERCENT) })
         };
-        let (resident, values_bytes) = array("values", VALUES_PERCENT, needs.value_bytes);
+        let (resident, values_bytes) = array("values", VALUES_PERCENT, needs.value_bytes + ordinal_bytes);
         let (_, results_bytes) = array("results", RESULTS_PERCENT, needs.result_bytes);
         let mailboxes_bytes = if resident { 0 } else { plan.part("mailboxes", MAILBOXES_PERCENT) };
 
         // A half-edge has a link, a value, scratch and perhaps a weight; a vertex has two positions, a value and a result.
-        let half_edge_bytes = size_of::<u64>() * (1 + SCRATCH_WORDS + usize::from(needs.weighted)) + needs.value_bytes;
+        let half_edge_bytes = size_of::<u64>() * (2 + usize::from(needs.weighted)) + needs.value_bytes;
         let vertex_bytes = 2 * size_of::<u32>() + needs.value_bytes + needs.result_bytes;
         // Longer intervals mean fewer mailboxes, so only resident values are better served by short ones.
         let cached = (CACHED_TASKS * context.grain.parallel_items).max(index.longest_list as usize);
@@ -73,6 +75,7 @@ impl Sizes {
         Self {
             weighted: needs.weighted,
             resident,
+            ordinal_bytes,
             values_bytes,
             results_bytes,
             mailboxes_bytes,

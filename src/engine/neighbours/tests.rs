@@ -11,8 +11,8 @@ use crate::{ErrorKind, PartitionOptions, Resources, Store, UpdateOptions};
 /// The other end, its value, the bits of the weight, and whether the edge is out and in.
 type Seen = (u64, [u16; 3], u64, bool, bool);
 
-/// What one visit finds: the list, and the count and the weight of each key.
-type Visit = (Vec<Seen>, Vec<(u64, u64)>, Vec<(u64, f64)>);
+/// What one visit finds: the list, and the count of each key.
+type Visit = (Vec<Seen>, Vec<(u64, u64)>);
 
 /// Its size is no multiple of a word.
 fn value_of(ordinal: u64) -> [u16; 3] {
@@ -28,15 +28,14 @@ fn visit_all(store: &Store, weighted: bool) -> BTreeMap<u64, Visit> {
     let visit = |neighbours: &mut Neighbours<[u16; 3]>, result: &mut u64, visited: &mut u64| {
         let vertex = neighbours.vertex().0;
         assert_eq!((neighbours.value(), *result), (value_of(vertex), vertex));
-        let (mut list, mut counts, mut weights) = Visit::default();
+        let (mut list, mut counts) = Visit::default();
         neighbours.for_each(|own| list.push((own.vertex.0, own.value, own.weight.to_bits(), own.is_out, own.is_in)))?;
         neighbours.count_by(|own| key_of(own.value), |key, count| counts.push((key, count)))?;
-        neighbours.weigh_by(|own| key_of(own.value), |key, weight| weights.push((key, weight)))?;
         assert!(list.is_sorted_by_key(|seen| seen.0));
         list.sort_unstable();
         *result = list.len() as u64;
         *visited += 1;
-        visits.lock().unwrap().insert(vertex, (list, counts, weights));
+        visits.lock().unwrap().insert(vertex, (list, counts));
         Ok(())
     };
     let job = |graph: &Graph| {
@@ -69,14 +68,9 @@ fn naive_visits(case: &Case, weighted: bool) -> BTreeMap<u64, Visit> {
     }
     let visit = |mut list: Vec<Seen>| {
         list.sort_unstable();
-        let mut by_key = BTreeMap::<u64, Vec<u64>>::new();
-        for &(_, value, weight, ..) in &list {
-            key_of(value).into_iter().for_each(|key| by_key.entry(key).or_default().push(weight));
-        }
-        by_key.values_mut().for_each(|weights| weights.sort_unstable());
-        let counts = by_key.iter().map(|(&key, weights)| (key, weights.len() as u64)).collect();
-        let sums = by_key.iter().map(|(&key, weights)| (key, weights.iter().copied().map(f64::from_bits).sum()));
-        (list, counts, sums.collect())
+        let mut counts = BTreeMap::new();
+        list.iter().filter_map(|seen| key_of(seen.1)).for_each(|key| *counts.entry(key).or_default() += 1);
+        (list, counts.into_iter().collect())
     };
     (0..).zip(lists.into_iter().map(visit)).collect()
 }

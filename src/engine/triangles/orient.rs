@@ -22,7 +22,7 @@ pub fn open(store: &Store, neighbours: &dyn Fn() -> Result<NeighbourIndex>) -> R
 fn build(store: &Store, neighbours: &NeighbourIndex, draft: &mut Draft) -> Result<()> {
     let ranks = rank(neighbours, draft)?;
     let edges = distinct_edges(store, neighbours)?;
-    let dealt = half_edges::deal(draft.context, edges, ranks, neighbours.vertices, Ends::Higher)?;
+    let dealt = half_edges::deal(draft.context, edges, Some(ranks), neighbours.vertices, Ends::Higher)?;
     let mut writer = NeighbourWriter::new(draft, NeighbourKind::Oriented, false)?;
     // A pair comes once for each direction that it has.
     let mut waiting: Option<(u64, u64)> = None;

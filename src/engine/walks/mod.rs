@@ -154,7 +154,8 @@ impl Graph {
         let count = self.vertex_count();
         let edges = self.store.as_directed().edge_list(weighted, Some)?;
         let entries = edges.len();
-        let dealt = half_edges::deal(context, edges, self.names_by_ordinal(|ordinal| ordinal)?, count, Ends::Source)?;
+        let dealt =
+            half_edges::deal(context, edges, Some(self.names_by_ordinal(|ordinal| ordinal)?), count, Ends::Source)?;
         let mut writer = CsrWriter::new(context, count, entries, if weighted { 3 } else { 1 })?;
         let mut sum = 0.;
         dealt.for_each(|half_edge| {

@@ -86,7 +86,7 @@ impl Plan {
         let transfers_bytes = plan.up_to("transfers", TRANSFERS_PERCENT, slot_words * context.threads * TRANSFER_BYTES);
         let values_bytes = plan.up_to("values", 100, 2 * vertices as usize * needs.value_bytes + MIB);
 
-        let intervals = index.intervals(most_vertices, most_half_edges)?;
+        let intervals = index.intervals(0..index.vertices, most_vertices, most_half_edges)?;
         Ok(Self {
             _intervals: context.budget.grant(LISTED_BYTES * intervals.len())?,
             needs,

@@ -90,7 +90,9 @@ impl Batches {
         let is_text = columns.iter().map(|column| column.declared == Declared::Text).collect();
         let table = TypedTable::begin(feed, layers, format, columns)?;
         if table.wanted().is_empty() {
-            return Err(feed.refuse_file("only its folders would be read; choose a column of the file too"));
+            return Err(feed.refuse_file(
+                "all the chosen columns come from key=value folder names; choose a column of the file too",
+            ));
         }
         Ok(Self { table, is_text })
     }

@@ -62,7 +62,9 @@ impl Feed<'_> {
                 format!("a quoted cell spans lines; if quotes are plain text, pass {NO_QUOTES}")
             }),
             fixed(found.apostrophe_line, "apostrophe", &|| {
-                format!("took the apostrophe off a formula; {LITERAL_IDS} keeps it")
+                format!(
+                    "removed the apostrophe that kept an id from being a spreadsheet formula; {LITERAL_IDS} keeps it"
+                )
             }),
             found.extra.filter(|_| self.table == Table::Edges).map(|(line, column)| {
                 let hint = if self.file.shape.weighted {
@@ -89,7 +91,7 @@ impl Feed<'_> {
         if let Some(line) = found.shifted_line {
             let remedy = format!("if a comma is inside an id, quote that id, or else pass {TARGET_2}");
             let place = self.place_of(lines_before + line);
-            self.warn_once("shifted", format!("{place}: ignored the cells that other rows lack; {remedy}"))?;
+            self.warn_once("shifted", format!("{place}: this row has extra columns, which were ignored; {remedy}"))?;
         }
         Ok(())
     }
@@ -104,15 +106,18 @@ impl Feed<'_> {
         {
             let name = if is_about_vertices(name) { name } else { first }.display();
             let remedy = format!("name only the files of edges, or pass {SOURCE} and {TARGET} if it is one");
-            self.warn_once("parts", format!("{name}: is read as edges, though its name speaks of vertices; {remedy}"))?;
+            self.warn_once(
+                "parts",
+                format!("{name}: is read as edges, though its name suggests a list of vertices; {remedy}"),
+            )?;
         }
         let Some(Sizes { line, edges, is_skipped }) = self.file.sizes.take() else { return Ok(()) };
         let (place, rows) = (self.place_of(line), self.file.rows);
         match is_skipped {
-            true if rows == edges => self.tell_once("sizes", format!("{place}: skipped as a line of sizes")),
+            true if rows == edges => self.tell_once("sizes", format!("{place}: skipped, since it holds the counts of vertices and edges")),
             true => self.warn_once(
                 "sizes",
-                format!("{place}: skipped as a line of sizes, though {rows} edges follow and not {edges}; if it is an edge, pass {HEADER_NO}"),
+                format!("{place}: skipped as the counts of vertices and edges, though {rows} edges follow and not {edges}; if it is an edge, pass {HEADER_NO}"),
             )?,
             false if rows.checked_sub(1) == Some(edges) => self.warn_once(
                 "sizes",

@@ -18,7 +18,7 @@ use crate::runtime::progress::{self, Observer};
 use crate::runtime::setting::{BIPARTITE, COMMENTS, ENCODING, HEADER_YES, TEXT_IDS, TMP, WEIGHT};
 
 /// What kind of graph a file holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Shape {
     pub undirected: bool,
     pub bipartite: bool,

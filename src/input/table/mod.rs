@@ -29,6 +29,8 @@ mod watch;
 #[cfg(any(feature = "arrow", feature = "parquet"))]
 pub use clock::Clock;
 pub use column::{Column, Declared, SAMPLE_ROWS};
+#[cfg(feature = "cluster")]
+pub use parts::is_lone_header;
 pub use parts::{Parts, is_about_vertices, put_header_first};
 pub use record::RowReader;
 pub use remembered::Remembered;

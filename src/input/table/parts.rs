@@ -166,6 +166,15 @@ pub fn is_header_file(file: &Path) -> bool {
         && !file_words(file).iter().any(|word| is_among(word, "with without no noheader headerless"))
 }
 
+/// Whether it is such a file, with one row of plain text that has no number.
+#[cfg(feature = "cluster")]
+pub fn is_lone_header(file: &Path) -> bool {
+    let is_short = is_header_file(file) && file.metadata().is_ok_and(|found| found.len() < 1 << 16);
+    let text = is_short.then(|| std::fs::read_to_string(file).ok()).flatten().unwrap_or_default();
+    let is_number = |cell: &str| cell.trim_matches(['"', '\'']).parse::<f64>().is_ok();
+    text.trim().lines().count() == 1 && !text.trim().split([',', ';', '|', '\t', ' ']).any(is_number)
+}
+
 /// Whether a program would have given these names to the parts of one table: `xaa` and `xab`, `part-9` and `part-10`.
 pub fn are_parts(one: &Path, other: &Path) -> bool {
     let [one, other] = [one, other].map(|file| file.file_name().unwrap_or_default().as_encoded_bytes());

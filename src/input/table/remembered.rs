@@ -18,6 +18,17 @@ struct Place {
     name: String,
 }
 
+#[cfg(feature = "cluster")]
+impl Place {
+    /// By name, or else by position.
+    fn is_same((one, other): (&Self, &Self)) -> bool {
+        match one.name.is_empty() || other.name.is_empty() {
+            true => one.position == other.position,
+            false => one.name.eq_ignore_ascii_case(&other.name),
+        }
+    }
+}
+
 /// Part of a store's manifest. Each field applies to what an update leaves unsaid, where its file allows.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -121,6 +132,21 @@ impl Remembered {
         let is_there =
             |place: &Place| !place.name.is_empty() && names.iter().any(|it| it.eq_ignore_ascii_case(&place.name));
         !self.source.is_empty() && self.source.iter().chain(&self.target).all(is_there)
+    }
+
+    /// Whether its sources and targets are the same columns as those of `other`.
+    #[cfg(feature = "cluster")]
+    pub fn has_ends_of(&self, other: &Self) -> bool {
+        self.source.iter().zip(&other.source).chain(self.target.iter().zip(&other.target)).all(Place::is_same)
+    }
+
+    /// The same for the weights, if both have read a table of edges.
+    #[cfg(feature = "cluster")]
+    pub fn has_weights_of(&self, other: &Self) -> bool {
+        let weights = self.weight.as_ref().zip(other.weight.as_ref());
+        self.source.is_empty()
+            || other.source.is_empty()
+            || weights.map_or(self.weight.is_none() && other.weight.is_none(), Place::is_same)
     }
 
     /// Fills in the columns that the call has not given. `own` are the file's, and `all` include its folders.

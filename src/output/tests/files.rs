@@ -97,6 +97,10 @@ impl Labels for Vec<u64> {
 pub struct Made<'a>(pub u64, pub &'a (dyn Fn(u64) -> Vec<Cell> + Sync));
 
 impl VertexRows for Made<'_> {
+    fn ordinals(&self) -> Range<u64> {
+        0..self.0
+    }
+
     fn for_each(&mut self, each: &mut EachRow) -> Result<()> {
         (0..self.0).rev().try_for_each(|n| each(Ordinal(n), &self.1(n)))
     }

@@ -61,6 +61,16 @@ pub struct NeighbourIndex {
     pub ends: Column,
     pub links: Column,
     weights: Option<Table>,
+    pub across: Option<Across>,
+}
+
+/// What an index has besides, if its vertices are only those of one host and their neighbours.
+#[derive(Clone)]
+pub struct Across {
+    /// The ordinal of each in the whole graph, ascending.
+    pub ordinals: Column,
+    /// For each, the hosts that own its neighbours.
+    pub hosts: Column,
 }
 
 /// Consecutive vertices, and their half-edges.
@@ -92,6 +102,10 @@ impl NeighbourIndex {
             ends: index.vertex_column(TableName::Ends)?,
             links: index.column(TableName::Links, shape.half_edges)?,
             weights: has_weights.then(|| index.table(TableName::Weights)).transpose()?,
+            across: match index.vertex_column(TableName::Hosts) {
+                Ok(hosts) => Some(Across { ordinals: index.vertex_column(TableName::Ordinals)?, hosts }),
+                Err(_) => None,
+            },
         })
     }
 
@@ -143,12 +157,23 @@ impl NeighbourIndex {
         })
     }
 
-    /// Cuts the vertices into the longest intervals within both bounds. A vertex with more half-edges than that, a
+    /// Cuts some vertices into the longest intervals within both bounds. A vertex with more half-edges than that, a
     /// *hub*, is an interval alone.
-    pub fn intervals(&self, most_vertices: usize, most_half_edges: usize) -> Result<Vec<Interval>> {
+    pub fn intervals(
+        &self,
+        vertices: Range<u64>,
+        most_vertices: usize,
+        most_half_edges: usize,
+    ) -> Result<Vec<Interval>> {
         let mut intervals = Vec::new();
         let mut last = Interval::default();
         self.for_each_list(|vertex, half_edges| {
+            if vertex < vertices.start {
+                last = Interval { vertices: vertex + 1..vertex + 1, half_edges: half_edges.end..half_edges.end };
+            }
+            if !vertices.contains(&vertex) {
+                return Ok(());
+            }
             let is_full =
                 last.vertex_count() >= most_vertices || half_edges.end - last.half_edges.start > most_half_edges as u64;
             if is_full && last.vertex_count() > 0 {

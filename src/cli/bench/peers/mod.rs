@@ -37,7 +37,7 @@ impl Installed {
             Peer::GridGraph => gridgraph::import(self, edges, dir),
             Peer::Gap => gap::import(self, edges, dir, only_for == Some(Triangles)),
             Peer::GraphChi => graphchi::import(self, edges, dir, only_for.ok_or_else(unsupported)?),
-            Peer::Script | Peer::NetworKit => Err(unsupported()),
+            Peer::Script | Peer::NetworKit | Peer::Kuzu => Err(unsupported()),
         }
     }
 
@@ -45,7 +45,7 @@ impl Installed {
         match self.peer {
             Peer::GridGraph => gridgraph::check_import(dir, reference),
             Peer::Gap => gap::check_import(self, printed, reference),
-            Peer::GraphChi | Peer::Script | Peer::NetworKit => Err(unsupported()),
+            Peer::GraphChi | Peer::Script | Peer::NetworKit | Peer::Kuzu => Err(unsupported()),
         }
     }
 
@@ -56,13 +56,13 @@ impl Installed {
             Peer::Gap => gap::run(self, case, dir, reference),
             Peer::GraphChi => graphchi::run(self, case, dir, reference),
             Peer::NetworKit => networkit::run(self, dir, reference),
-            Peer::Script => Err(unsupported()),
+            Peer::Script | Peer::Kuzu => Err(unsupported()),
         }
     }
 
     /// Goes from the `input` file to a file of results in the empty directory `dir`, and checks that very run.
     pub fn answer(&self, case: &Case, input: &Path, dir: &Path, reference: &Answer) -> Result<(Sample, Verdict)> {
-        if self.peer == Peer::Script { script::answer(self, case, input, dir, reference) } else { Err(unsupported()) }
+        script::answer(self, case, input, dir, reference)
     }
 
     /// Writes a built-in script into `dir`, and makes the command that runs it.

@@ -246,7 +246,7 @@ fn note_part(opening: &Opening, words: Option<&[u8]>, feed: &mut Feed) -> Result
             let is_alone = opening.body.is_empty();
             if let Some((earlier, _)) = feed.parts.headless.as_ref().filter(|_| is_alone && feed.parts.header.is_none())
             {
-                let problem = format!("has only a header, which came too late for {}", earlier.display());
+                let problem = format!("has only a header, but is read after {}, which needed it", earlier.display());
                 feed.warn_once("parts", format!("{}: {problem}; name it first, or leave it out", file.display()))?;
             }
             let header = Header { file, names: opening.names.clone(), is_alone };

@@ -127,7 +127,10 @@ impl Preamble {
             Some(line) => {
                 let remedy =
                     format!("if each side has its own numbers, pass {BIPARTITE}, or else {SOURCE} and {TARGET}");
-                feed.warn_once("spaces", format!("{name}:{line}: an id in both columns is one vertex; {remedy}"))
+                feed.warn_once(
+                    "spaces",
+                    format!("{name}:{line}: the same id as a source and as a target is read as one vertex; {remedy}"),
+                )
             }
             None => Ok(()),
         }

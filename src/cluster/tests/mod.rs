@@ -1,5 +1,8 @@
 //! Clusters of threads on loopback against one machine, with sizes so small that every boundary is crossed.
 
+mod imports;
+mod keys;
+
 use std::io::Write;
 use std::net::{Ipv4Addr, TcpStream};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -40,32 +43,93 @@ fn table_on<P: Program>(store: &Store, program: P, options: &RunOptions, cluster
     run(store, program, options, cluster, |outcome| Ok(table_of(outcome, Rows::All)))
 }
 
-#[test]
-fn every_method_gives_the_answer_of_one_machine() {
-    for_seeds(40, |rng| {
-        let (case, whole, root) = random_case(rng);
-        let which = rng.u8(..6);
-        let search = SearchOptions::from_vertex(root).parents(rng.bool());
-        let algorithm = |graph: &Graph| match which {
-            0 if case.weighted => graph.sssp(&search),
-            0 | 1 => graph.bfs(&search),
+/// One of the things that run on a cluster.
+struct Question {
+    which: u8,
+    search: SearchOptions,
+    roots: PathBuf,
+    numbers: PathBuf,
+}
+
+impl Question {
+    fn random(case: &Case, rng: &mut Rng) -> Self {
+        let vertices = Vec::from_iter(case.plain().vertices);
+        let direction = pick(rng, [Direction::Out, Direction::In, Direction::Both]);
+        let search = SearchOptions::new(vertices[rng.usize(..vertices.len())]).parents(rng.bool()).direction(direction);
+        let roots = case.file("roots.txt", vertices.iter().step_by(7).map(Id::to_string));
+        let numbers = case.file("x.txt", vertices.iter().step_by(2).map(|id| format!("{id} {}", id.rem_euclid(7))));
+        Self { which: rng.u8(..14), search, roots, numbers }
+    }
+
+    fn ask(&self, graph: &Graph) -> Result<Answer> {
+        let weighted = graph.is_weighted();
+        match self.which {
+            0 if weighted => graph.sssp(&self.search),
+            0 | 1 => graph.bfs(&self.search),
             2 => graph.kcore(&Default::default()),
-            3 => graph.pagerank(&PageRankOptions::new().iterations(3).weighted(case.weighted)),
-            4 => graph.scc(&Default::default()),
+            3 => graph.scc(&Default::default()),
+            4 => graph.cdlp(&CdlpOptions::new().iterations(3)),
+            5 if weighted => graph.wcc(&crate::WccOptions::new().thresholds([4., 0.3])),
+            5 | 6 => graph.wcc(&Default::default()),
+            7 => graph.filter(|weight| weight >= 1.)?.bfs(&SearchOptions::from_roots(&self.roots).parents(true)),
+            8 => graph.mis(&Default::default()),
+            9 => Self::sum_over_neighbours(graph),
+            10 => graph.pagerank(&PageRankOptions::new().iterations(3).weighted(weighted)),
+            11 => graph.spmv(&crate::SpmvOptions::new().vector(&self.numbers).direction(Direction::In)),
+            12 => graph.betweenness(&BetweennessOptions::new().samples(3)),
             _ => {
-                // The labels, which only the first host has, go back to their owners.
                 let mut sizes = graph.array(1.)?;
                 graph.reduce_by_key(&wcc(graph)?.labels, &mut sizes, |a, b| a + b)?;
                 spmv(graph, &mut sizes)?;
                 graph.answer(sizes, ["value"], |&sum, row| row[0] = sum.into())
             }
+        }
+    }
+
+    /// A checksum of all that a visit sees.
+    fn sum_over_neighbours(graph: &Graph) -> Result<Answer> {
+        let degrees = graph.array_from(|vertex| vertex.out_degree)?;
+        let mut sums = graph.array(0u64)?;
+        let mut rounds = graph.neighbour_rounds(crate::operators::VisitOptions::new().weighted(true))?;
+        rounds.visit(&degrees, &mut sums, |neighbours, sum, ()| {
+            *sum = neighbours.vertex().0 + neighbours.value();
+            neighbours.for_each(|other| {
+                *sum +=
+                    (1 + other.vertex.0) * (other.value + 7 * u64::from(other.is_out) + other.weight.to_bits() % 997);
+            })
+        })?;
+        graph.answer(sums, ["sum"], |&sum, row| row[0] = crate::Cell::Integer(sum))
+    }
+
+    /// Asks it of `stores`, for results on the first or in parts.
+    #[track_caller]
+    fn assert_answered(&self, stores: &[Store], expected: &Table, in_parts: bool) {
+        let rows = |answer| Ok(rows_in(Ok(answer), Rows::All));
+        let job = JobOptions::new();
+        let mut answers = on_all(stores, &|store, cluster| match in_parts {
+            true => compute_parts(store, &job, cluster, |graph| self.ask(graph), rows).map(Some),
+            false => compute(store, &job, cluster, |graph| self.ask(graph), rows),
+        });
+        if in_parts {
+            answers = vec![Ok(Some(answers.into_iter().flat_map(|part| part.unwrap().unwrap()).collect()))];
+        }
+        assert_same(answers, expected, if self.which >= 10 { 1e-5 } else { 0. });
+    }
+}
+
+#[test]
+fn every_method_gives_the_answer_of_one_machine() {
+    for_seeds(60, |rng| {
+        let (case, whole, _) = random_case(rng);
+        let question = Question::random(&case, rng);
+        let expected = rows_in(whole.compute(&JobOptions::new(), |graph| question.ask(graph)), Rows::All);
+        let count = pick(rng, [1, 2, 3, 4]);
+        // A share that was split from a store cannot derive edges of its own.
+        let stores = match question.which {
+            7 | 12 => Vec::from_iter((0..count).map(|_| Store::open(&whole.dir, &resources(rng)).unwrap())),
+            _ => spread(&case, &whole, count, rng),
         };
-        let expected = rows_in(whole.compute(&JobOptions::new(), algorithm), Rows::All);
-        let stores = spread(&case, &whole, pick(rng, [1, 2, 3, 4]), rng);
-        let work = |store: &Store, cluster: &Cluster| {
-            compute(store, &JobOptions::new(), cluster, algorithm, |answer| Ok(rows_in(Ok(answer), Rows::All)))
-        };
-        assert_same(on_all(&stores, &work), &expected, if which == 3 || which == 5 { 1e-5 } else { 0. });
+        question.assert_answered(&stores, &expected, rng.bool());
     });
 }
 
