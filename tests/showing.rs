@@ -54,7 +54,7 @@ fn a_terminal_gets_a_path_with_its_weights_and_names_and_the_first_rows_of_a_lis
     let chain = String::from_iter((1..15).map(|n| format!("{n} {} 0.{n}\n", n + 1)));
     let place = Place::with(&[("g.wel", &chain), ("t.csv", "id,name\n1,Ann\n3,Cy\n")]);
     let shown = on_terminal(&place, "sssp g.wel --root 1 --to 3 --with t.csv --quiet", &[]);
-    assert!(shown.ends_with("\n3       0.30000000000000004       2     0.2  Cy\n"), "{shown}");
+    assert!(shown.ends_with("\n3            0.3       2     0.2  Cy\n"), "{shown}");
     let shown = on_terminal(&place, "msf g.wel", &[]);
     assert!(shown.contains("\n5            6     0.5\n") && !shown.contains("0.6\n"), "{shown}");
     assert!(shown.contains("those are the first"), "{shown}");

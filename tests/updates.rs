@@ -242,14 +242,14 @@ fn indexes_are_shown_dropped_and_built_again() {
     place.run("partition g.txt");
     assert!(indexes().is_empty());
     let cores = place.run("exec kcore");
-    assert_eq!(indexes(), ["neighbours"]);
+    assert_eq!(indexes(), ["simple"]);
     assert!(place.run("info").contains("drop-indexes"));
     place.run("drop-indexes");
     assert!(indexes().is_empty());
     assert_eq!(place.run("exec kcore"), cores);
     place.run("update --add more.txt --no-compact");
     place.run("exec kcore");
-    assert_eq!(indexes(), ["overlay", "overlay/neighbours"]);
+    assert_eq!(indexes(), ["overlay", "overlay/simple"]);
     place.run("drop-indexes g.vpart");
     assert_eq!(indexes(), ["overlay"]);
     place.run("verify");

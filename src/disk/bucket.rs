@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::Disk;
 use super::extents::Extent;
-use super::{Disk, IS_BACKGROUND};
 use crate::runtime::budget::Buffer;
 use crate::runtime::error::Result;
 use crate::runtime::parallel;
@@ -185,13 +185,6 @@ fn cut<'a>(mut buffer: &'a mut [u8], places: &[Range<usize>]) -> Vec<&'a mut [u8
 
 /// Does `work` on this thread while one that is no worker waits for `load`.
 fn while_loading<T: Send>(work: impl FnOnce() -> Result<()>, load: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    std::thread::scope(|scope| {
-        let loading = std::thread::Builder::new().spawn_scoped(scope, || {
-            IS_BACKGROUND.set(true);
-            load()
-        });
-        let loading = loading.map_err(|cause| crate::Error::system(format!("cannot start a thread: {cause}")))?;
-        work()?;
-        loading.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    let (worked, loaded) = super::with_background(work, load);
+    worked.and(loaded)
 }

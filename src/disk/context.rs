@@ -207,7 +207,7 @@ impl Context {
 
     /// Runs `job` with this context's threads behind every parallel loop in it.
     pub fn run<T: Send>(&self, job: impl FnOnce() -> T + Send) -> T {
-        self.workers.get().expect("the workers have been started").install(job)
+        crate::runtime::parallel::within(&self.workers.get().expect("the workers have been started"), job)
     }
 
     /// Ends the threads of a context that may be idle for long. From now on it is used only [with

@@ -122,6 +122,16 @@ thread_local! {
     static IS_BACKGROUND: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 
+/// Does `work` on this thread while another, which is no worker, waits for `load`.
+fn with_background<A, B: Send>(work: impl FnOnce() -> A, load: impl FnOnce() -> B + Send) -> (A, B) {
+    crate::runtime::parallel::beside(work, || {
+        let was_background = IS_BACKGROUND.replace(true);
+        let loaded = load();
+        IS_BACKGROUND.set(was_background);
+        loaded
+    })
+}
+
 impl Meter {
     /// Comes before every operation on storage.
     fn allow(&self, operation: Operation) -> Result<()> {

@@ -151,7 +151,6 @@ impl<T: Pod> PagedArray<T> {
         // One long transfer would hold up the reads that the work is waiting for.
         const STEP_BYTES: usize = 512 * KIB;
         let load = || {
-            super::IS_BACKGROUND.set(true);
             let mut part = range.start..range.start;
             while part.end < end {
                 part = self.clip(part.end..end.min(part.end + STEP_BYTES.div_ceil(size_of::<T>()) as u64));
@@ -159,13 +158,8 @@ impl<T: Pod> PagedArray<T> {
             }
             Ok(())
         };
-        std::thread::scope(|scope| {
-            // Without a thread the pages are simply loaded when they are needed.
-            let loading = std::thread::Builder::new().spawn_scoped(scope, load).ok();
-            let result = work()?;
-            let loaded = loading.map_or(Ok(Ok(())), |thread| thread.join());
-            loaded.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(|()| result)
-        })
+        let (result, loaded): (_, Result<()>) = super::with_background(work, load);
+        result.and_then(|result| loaded.map(|()| result))
     }
 
     pub fn read(&mut self, range: Range<u64>) -> Result<&[T]> {

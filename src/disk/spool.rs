@@ -208,6 +208,12 @@ impl<T: Pod> Spooled<T> {
 
     /// Calls `each` with consecutive slices that cover the sequence.
     pub fn for_each(&self, mut each: impl FnMut(&[T]) -> Result<()>) -> Result<()> {
+        self.scan(&mut each)
+    }
+
+    /// All callers share one copy of this.
+    #[inline(never)]
+    fn scan(&self, each: &mut dyn FnMut(&[T]) -> Result<()>) -> Result<()> {
         let mut reader = self.reader()?;
         loop {
             match reader.take(1 << 16)? {

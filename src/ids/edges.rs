@@ -237,8 +237,11 @@ impl EdgeList {
                 });
             };
             // Ends and weights are kept apart, so the ends may lag by a block.
-            rayon::join(|| writer.extend(Batch { ends: &earlier[..waiting], weights: block.weights }), translate_all)
-                .0?;
+            parallel::join(
+                || writer.extend(Batch { ends: &earlier[..waiting], weights: block.weights }),
+                translate_all,
+            )
+            .0?;
             std::mem::swap(&mut earlier, &mut later);
             waiting = block.len();
             Ok(())

@@ -11,6 +11,7 @@ use super::ordinals::Ordinals;
 use crate::disk::context::Context;
 use crate::input::{Id, Ids, Side, Signs};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::parallel;
 
 /// Takes the distinct ids in order, some of one side at a time.
 pub type EachIds<'a> = dyn FnMut(Side, Ids) -> Result<()> + Send + 'a;
@@ -157,7 +158,7 @@ impl Gatherer {
         {
             *declared |= weights.is_none();
             let write = || weights.map_or(Ok(()), |weights| edges.extend(Batch { ends: bits.as_chunks().0, weights }));
-            return rayon::join(write, || bitmap.mark(sides, bits, self.context.grain.parallel_items)).0;
+            return parallel::join(write, || bitmap.mark(sides, bits, self.context.grain.parallel_items)).0;
         }
         let state = self.state.take().ok_or_else(lost)?;
         let mut mentions = self.mentions_of(state, one_word.is_none())?;

@@ -111,7 +111,7 @@ impl Mentions {
             });
             self.sections[last].mentions += self.interner.len() - mentions_before;
             self.sections[last].edges += edges.as_ref().map_or(0, |batch| batch.ends.len() as u64);
-            let written = rayon::join(|| self.keys.extend(words), || edges.map(|batch| self.edges.extend(batch)));
+            let written = parallel::join(|| self.keys.extend(words), || edges.map(|batch| self.edges.extend(batch)));
             written.0.and(written.1.unwrap_or(Ok(())))?;
             self.met += count as u64;
             first += count;

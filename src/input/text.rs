@@ -12,6 +12,7 @@ use super::source::Source;
 use super::table::text::grammar::Grammar;
 use super::workspace::Workspace;
 use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// Passes lines for as long as `each` says so.
 pub fn skip_lines(
@@ -91,7 +92,7 @@ pub fn read_pieces<T: Send>(
                 len => text.split_off(..len),
             };
             let pieces: Vec<&[u8]> = iter::from_fn(next_piece).take(parsing.len()).collect();
-            let (delivered, results) = rayon::join(
+            let (delivered, results) = parallel::join(
                 || deliver_all(mem::take(&mut waiting), parsed),
                 || parsing.par_iter_mut().zip(&pieces).map(|(rows, piece)| parse(piece, rows)).collect(),
             );

@@ -19,6 +19,7 @@ use crate::ids::{Block, EdgeList};
 use crate::runtime::budget::{Buffer, Shareable};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
+use crate::runtime::parallel;
 
 /// A partition takes a vertex for its source's sake only while it stays within this much of the mean of edges.
 const MOST_IMBALANCE: f64 = 1.05;
@@ -70,7 +71,7 @@ pub fn assign(
     let mut earlier = survivors()?;
     let mut later = survivors()?;
     edges.clone().without_weights().for_each_block(&mut |block| {
-        rayon::join(|| tables.place(&earlier, &run_degrees, &mut loads), || later.take(block, shift, &tables));
+        parallel::join(|| tables.place(&earlier, &run_degrees, &mut loads), || later.take(block, shift, &tables));
         std::mem::swap(&mut earlier, &mut later);
         Ok(())
     })?;

@@ -9,6 +9,7 @@ use crate::disk::context::Context;
 use crate::disk::{Buckets, Spool, Spooled};
 use crate::runtime::budget::{Buffer, MIB};
 use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::{Draft, Global, PartitionSize, Shard, TableName};
 
 const CLASSES: usize = 33;
@@ -98,12 +99,12 @@ pub fn relabel(
         }
         let first = globals.len();
         let write = || column.extend_from_slice(&found).and_then(|()| globals.extend(bytemuck::cast_slice(&found)));
-        let (written, placed) = rayon::join(write, || by_global.place(first, &found, degrees));
+        let (written, placed) = parallel::join(write, || by_global.place(first, &found, degrees));
         written.and(placed)
     })?;
     draft.add_column(TableName::Globals, column)?;
     by_global.for_each(context, vertices, |own_ordinals, degrees| {
-        let (written, cut) = rayon::join(|| ordinals.extend_from_slice(own_ordinals), || shards.extend(degrees));
+        let (written, cut) = parallel::join(|| ordinals.extend_from_slice(own_ordinals), || shards.extend(degrees));
         written.and(cut)
     })?;
     draft.add_column(TableName::Ordinals, ordinals)?;

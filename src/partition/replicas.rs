@@ -7,6 +7,7 @@ use super::relabel::Placement;
 use super::write::Mirrors;
 use crate::runtime::budget::{Budget, Buffer};
 use crate::runtime::error::Result;
+use crate::runtime::parallel;
 use crate::store::{ColumnWriter, Draft, Shard, TableName, replica_bit};
 
 /// The batch of this many vertices stays in the cache.
@@ -65,7 +66,7 @@ pub fn write(draft: &mut Draft, mirrors: &Mirrors, placement: &Placement) -> Res
             masks.extend_from_slice(&filled.masks[..filled.len()])?;
             shards.add(&filled)
         };
-        let (read, written) = rayon::join(|| reader.fill(&mut next), write);
+        let (read, written) = parallel::join(|| reader.fill(&mut next), write);
         read.and(written)?;
         context.observer.advance(filled.len() as u64);
         std::mem::swap(&mut filled, &mut next);

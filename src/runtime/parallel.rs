@@ -33,6 +33,65 @@ where
     });
 }
 
+/// A closure that is called once, in a form that needs no copy of the scheduler's code.
+struct Once<F, T>(Option<F>, Option<T>);
+
+impl<F: FnOnce() -> T, T> Once<F, T> {
+    fn new(work: F) -> Self {
+        Self(Some(work), None)
+    }
+
+    fn call(&mut self) {
+        self.1 = self.0.take().map(|work| work());
+    }
+
+    fn outcome(self) -> T {
+        self.1.expect("it has been called")
+    }
+}
+
+type Task<'a> = &'a mut (dyn FnMut() + Send);
+
+/// Does both, at once if a thread is free.
+pub fn join<A: Send, B: Send>(first: impl FnOnce() -> A + Send, second: impl FnOnce() -> B + Send) -> (A, B) {
+    #[inline(never)]
+    fn both(first: Task, second: Task) {
+        rayon::join(first, second);
+    }
+    let (mut first, mut second) = (Once::new(first), Once::new(second));
+    both(&mut || first.call(), &mut || second.call());
+    (first.outcome(), second.outcome())
+}
+
+/// Does `work` with the threads of `pool` behind every parallel loop in it.
+pub fn within<T: Send>(pool: &rayon::ThreadPool, work: impl FnOnce() -> T + Send) -> T {
+    #[inline(never)]
+    fn install(pool: &rayon::ThreadPool, work: Task) {
+        pool.install(work);
+    }
+    let mut work = Once::new(work);
+    install(pool, &mut || work.call());
+    work.outcome()
+}
+
+/// Does `work` on this thread, and `aside` on a new one that is no worker. Without a thread, `aside` comes after.
+pub fn beside<A, B: Send>(work: impl FnOnce() -> A, aside: impl FnOnce() -> B + Send) -> (A, B) {
+    #[inline(never)]
+    fn both(work: &mut dyn FnMut(), aside: Task) {
+        let had_thread = std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().spawn_scoped(scope, &mut *aside);
+            work();
+            thread.map(|thread| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))).is_ok()
+        });
+        if !had_thread {
+            aside();
+        }
+    }
+    let (mut work, mut aside) = (Once::new(work), Once::new(aside));
+    both(&mut || work.call(), &mut || aside.call());
+    (work.outcome(), aside.outcome())
+}
+
 /// Does `work` on the items `0..count` on all threads, and `commit`s each in order as soon as those before it are.
 ///
 /// An item has one of the `slots` from its start until it is committed. No thread ever waits: the one that finishes

@@ -133,6 +133,8 @@ impl<'a> Directory<'a> {
     }
 }
 
+type EachList<'a> = dyn FnMut(usize, &[Local], &[f64]) + 'a;
+
 impl ListDecoder {
     /// Weights can be wanted only from a store that has them.
     pub fn new(wants_weights: bool) -> Self {
@@ -148,7 +150,6 @@ impl ListDecoder {
     }
 
     /// Calls `each` with the lists of some ascending `sources`, and which of them it is.
-    #[inline]
     pub fn some(
         &mut self,
         frame: &[u8],
@@ -156,6 +157,12 @@ impl ListDecoder {
         sources: &[Global],
         mut each: impl FnMut(usize, &[Local], &[f64]),
     ) -> Option<()> {
+        self.lists_of(frame, removed, sources, &mut each)
+    }
+
+    /// All programs share one copy of this. A call for each list costs little beside finding the list.
+    #[inline(never)]
+    fn lists_of(&mut self, frame: &[u8], removed: &[u16], sources: &[Global], mut each: &mut EachList) -> Option<()> {
         let directory = Directory::parse(frame, removed)?;
         let mut group = 0;
         let mut next = sources.partition_point(|source| source.0 < directory.base);

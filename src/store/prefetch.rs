@@ -93,10 +93,12 @@ impl Prefetcher {
         &mut self,
         table: &Table,
         reuse: Reuse,
-        next: impl FnMut() -> Result<Option<(Frame, T)>>,
-        each: impl FnMut(Batch<T>) -> Result<()>,
+        mut next: impl FnMut() -> Result<Option<(Frame, T)>>,
+        mut each: impl FnMut(Batch<T>) -> Result<()>,
     ) -> Result<()> {
-        self.open(table, reuse, next)?.for_each(each)
+        // All callers share one copy of the loop.
+        let next: &mut dyn FnMut() -> Result<Option<(Frame, T)>> = &mut next;
+        self.open(table, reuse, next)?.drain(&mut each)
     }
 
     /// The same in two steps, for a caller that has other work to do while the first batches come in.
@@ -153,7 +155,12 @@ impl<T, N: FnMut() -> Result<Option<(Frame, T)>>> Stream<'_, T, N> {
         Ok(true)
     }
 
-    pub fn for_each(mut self, mut each: impl FnMut(Batch<T>) -> Result<()>) -> Result<()> {
+    pub fn for_each(self, mut each: impl FnMut(Batch<T>) -> Result<()>) -> Result<()> {
+        self.drain(&mut each)
+    }
+
+    #[inline(never)]
+    fn drain(mut self, each: &mut dyn FnMut(Batch<T>) -> Result<()>) -> Result<()> {
         let table = self.table;
         loop {
             while self.request()? {}

@@ -25,6 +25,7 @@ use self::random::{Purpose, Scramble, Stream};
 use crate::input::Format;
 use crate::runtime::budget::Budget;
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::parallel;
 use crate::runtime::progress::Observer;
 
 /// A trillion vertices.
@@ -164,7 +165,7 @@ impl Recipe {
         for first in (0..total).step_by(chunks * chunk_edges) {
             let start = |chunk: usize| total.min(first + (chunk * chunk_edges) as u64);
             let fill = |(index, chunk)| self.fill(chunk, start(index)..start(index + 1), format);
-            let (written, ()) = rayon::join(|| write(&full), || filling.par_iter_mut().enumerate().for_each(fill));
+            let (written, ()) = parallel::join(|| write(&full), || filling.par_iter_mut().enumerate().for_each(fill));
             written.during("write", out_name)?;
             mem::swap(&mut filling, &mut full);
             observer.advance(start(chunks) - first);

@@ -105,7 +105,7 @@ fn a_replay_stray_bytes_and_other_keys_are_turned_away_while_the_hosts_go_on() {
         for key_file in [Some(other_key), None] {
             let impostor = Cluster { key_file, connect_timeout: Duration::from_secs(2), ..clusters[0].clone() };
             let message = fixture.import(&impostor).unwrap_err().to_string();
-            assert!(message.contains("has another key or none"), "{message}");
+            assert!(message.contains("another key or none"), "{message}");
         }
         assert_eq!([fixture.import(&clusters[0]).unwrap(), second.join().unwrap().unwrap()], [3000; 2]);
     });

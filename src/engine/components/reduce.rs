@@ -10,6 +10,7 @@ use bytemuck::{Pod, Zeroable};
 use crate::disk::{Bins, PagedArray};
 use crate::engine::aggregate::Plain;
 use crate::engine::graph::Graph;
+use crate::runtime::cpu::{AHEAD, prefetch};
 use crate::runtime::error::Result;
 use crate::runtime::peers::{Division, Outbound, Peers, Topic, malformed};
 
@@ -104,7 +105,10 @@ pub fn reduce<T: Plain>(
         let first = own.start + window.start;
         let at = |vertex: u64| (vertex - first) as usize;
         up.bins.for_each(number, |crossings| {
-            crossings.iter().for_each(|up| held[at(up.parent)] = combine(held[at(up.parent)], up.value));
+            for (index, up) in crossings.iter().enumerate() {
+                crossings.get(index + AHEAD).inspect(|later| prefetch(held, at(later.parent)));
+                held[at(up.parent)] = combine(held[at(up.parent)], up.value);
+            }
             Ok(())
         })?;
         let mut end = window.end;
@@ -145,7 +149,10 @@ pub fn reduce<T: Plain>(
             start = part.end;
         }
         up.bins.for_each(number, |crossings| {
-            crossings.iter().try_for_each(|&up| down.push(Crossing { value: held[at(up.parent)], ..up }))
+            crossings.iter().enumerate().try_for_each(|(index, &up)| {
+                crossings.get(index + AHEAD).inspect(|later| prefetch(held, at(later.parent)));
+                down.push(Crossing { value: held[at(up.parent)], ..up })
+            })
         })?;
         context.observer.advance(window.end - window.start);
     }

@@ -19,6 +19,7 @@ use crate::engine::saved::{Archive, Saved};
 use crate::engine::stats::{Mode, Phase};
 use crate::runtime::budget::{Buffer, Shareable};
 use crate::runtime::error::{Error, Result};
+use crate::runtime::parallel;
 
 /// An update does several times the work of the items that a thread is usually woken for.
 const ITEMS_PER_UPDATED_EDGE: usize = 4;
@@ -273,7 +274,7 @@ impl<F> Updater<'_, F> {
             let (scratch, later_scratch) =
                 scratch.split_at_mut(interval.half_edges(vertices.start..middle).len() * scratch_words);
             let mut later_aggregate = A::default();
-            let counts = rayon::join(
+            let counts = parallel::join(
                 || self.update(vertices.start..middle, values, scratch, aggregate),
                 || self.update(middle..vertices.end, later_values, later_scratch, &mut later_aggregate),
             );

@@ -20,6 +20,7 @@ use super::rows::Rows;
 use super::table::{Column, Declared, SAMPLE_ROWS, TypedTable, Value};
 use super::workspace::Workspace;
 use crate::runtime::error::{Error, Result};
+use crate::runtime::parallel;
 
 /// Later columns are judged by their names and types alone.
 pub const MOST_SAMPLED_COLUMNS: usize = 64;
@@ -121,7 +122,7 @@ impl Batches {
                 pieces.par_iter_mut().zip(&mut *filling).for_each(|(piece, rows)| self.fill(piece, rows));
                 pieces
             };
-            let (delivered, pieces) = rayon::join(|| self.deliver(mem::take(&mut waiting), filled, feed), prepare);
+            let (delivered, pieces) = parallel::join(|| self.deliver(mem::take(&mut waiting), filled, feed), prepare);
             delivered?;
             mem::swap(filling, filled);
             waiting = pieces;
