@@ -128,6 +128,7 @@ fn a_read_only_store_with_pending_changes_answers_within_64_descriptors() {
 
 /// Each directory of tests/stores has the stores of one format version, and the commands that made them. The stores
 /// are never made again: every later version has to answer from them as from its own.
+#[cfg(feature = "cluster")]
 #[test]
 fn stores_of_every_format_version_open_answer_and_take_updates() {
     let versions = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stores").read_dir().unwrap();
@@ -139,6 +140,9 @@ fn stores_of_every_format_version_open_answer_and_take_updates() {
         fs::read_to_string(version.join("commands")).unwrap().lines().for_each(|line| _ = new.run(line));
         for store in old.names(".").into_iter().filter(|name| name.ends_with(".vpart")) {
             let mut lines = vec!["verify", "export", "exec spmv", "exec wcc", "exec bfs --root 1 --direction in"];
+            if store == "shares.vpart" {
+                lines.extend(["exec sssp --root 1 --local-processes 2", "exec wcc --local-processes 2"]);
+            }
             if store == "numbers.vpart" {
                 lines.extend([
                     "update --add one.wel --no-compact",
@@ -154,7 +158,7 @@ fn stores_of_every_format_version_open_answer_and_take_updates() {
             checked += 1;
         }
     }
-    assert!(checked >= 3);
+    assert!(checked >= 4);
 }
 
 #[cfg(feature = "parquet")]
