@@ -49,6 +49,7 @@ pub(crate) use components::{labels::ComponentLabels, weighted::Cuts};
 #[cfg(feature = "cli")]
 pub(crate) use components::{spanning::SpanningFilter, weighted::WeightedEdges};
 pub use contract::Contraction;
+#[cfg(any(feature = "cli", feature = "cluster"))]
 pub(crate) use delivery::Delivery;
 pub use derive::Direction;
 pub use edge_map::EdgeFunction;
