@@ -1,6 +1,6 @@
 """Writes the package's signatures from the command's grammar, in which every option is defined.
 
-    python python/write_signatures.py
+    python -I python/write_signatures.py
 
 Run it with a new build installed, after a flag has changed. A test fails until then.
 """

@@ -52,7 +52,7 @@ class RunOptions(Resources, total=False):
     #: detected.
     id: Column | None
 
-    #: Whether the first row of such a file names the columns. Default: detected.
+    #: Whether a file of vertices or numbers has a header. Default: detected.
     id_header: bool
 
     #: Take every id as it is written, be it NA, 1,200 or a word among integers.
@@ -116,7 +116,7 @@ class OneRunOptions(RunOptions, total=False):
     #: How edges are arranged. Default: vertex.
     layout: Literal["vertex", "grid"] | None
 
-    #: Make partitions whose destinations fit this. Default: a quarter of `mem`, at most 2G.
+    #: The memory for one partition's vertex values, at 16 bytes each. Default: a quarter of `mem`, at most 2G.
     mem_per_partition: Size | None
 
     #: How destinations are assigned to partitions. Default: auto.
@@ -181,7 +181,7 @@ class PartitionOptions(Resources, total=False):
     #: detected.
     id: Column | None
 
-    #: Whether the first row of such a file names the columns. Default: detected.
+    #: Whether a file of vertices or numbers has a header. Default: detected.
     id_header: bool
 
     #: How edges are arranged. Default: vertex.
@@ -193,7 +193,7 @@ class PartitionOptions(Resources, total=False):
     #: Drop the edges that weigh more, and keep their vertices.
     max_weight: float | None
 
-    #: Make partitions whose destinations fit this. Default: a quarter of `mem`, at most 2G.
+    #: The memory for one partition's vertex values, at 16 bytes each. Default: a quarter of `mem`, at most 2G.
     mem_per_partition: Size | None
 
     #: Drop the edges that weigh less, and keep their vertices.
@@ -273,7 +273,7 @@ class UpdateOptions(Resources, total=False):
     #: detected.
     id: Column | None
 
-    #: Whether the first row of such a file names the columns. Default: detected.
+    #: Whether a file of vertices or numbers has a header. Default: detected.
     id_header: bool
 
     #: Take every id as it is written, be it NA, 1,200 or a word among integers.
@@ -338,7 +338,7 @@ class ExportOptions(Resources, total=False):
     #: detected.
     id: Column | None
 
-    #: Whether the first row of such a file names the columns. Default: detected.
+    #: Whether a file of vertices or numbers has a header. Default: detected.
     id_header: bool
 
     #: Take every id as it is written, be it NA, 1,200 or a word among integers.

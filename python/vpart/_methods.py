@@ -41,7 +41,7 @@ class Algorithms:
 
         Args:
             root: The id to start from; this or `roots` is required.
-            roots: Start from the nearest of the ids in this table, and name it in a column.
+            roots: Search from all ids in this table at once; a column names the nearest.
             limit: Leave what is farther than this unreached.
             parents: Add each vertex's parent on a shortest path, the smallest id among equals.
             to: Write only one shortest path, from the root to this id.
@@ -95,7 +95,7 @@ class Algorithms:
 
         Args:
             root: The id to start from; this or `roots` is required.
-            roots: Start from the nearest of the ids in this table, and name it in a column.
+            roots: Search from all ids in this table at once; a column names the nearest.
             limit: Leave what is farther than this unreached.
             parents: Add each vertex's parent on a shortest path, the smallest id among equals.
             to: Write only one shortest path, from the root to this id.
@@ -142,8 +142,8 @@ class Algorithms:
         """Weakly connected components, each named by its smallest id.
 
         Args:
-            thresholds: A column of components for each of these least weights, such as 0.5,0.9.
-            max_size: A larger component loses its lightest edges, until each of its parts fits.
+            thresholds: Cluster at each of these minimum weights, such as 0.5,0.9; each gets a column.
+            max_size: Split components that have more vertices than this, by removing their lightest edges.
             top: Keep only this many rows, those with the largest values.
             with_: Add the other columns of this table to each vertex's row, joined by id (see `id`).
             sizes: Add a column with the size of each vertex's group.
@@ -227,9 +227,9 @@ class Algorithms:
             iterations: Run exactly this many iterations.
             tolerance: Stop when the L1 change of the whole vector is below this. Default: 1e-6.
             weighted: An edge of weight w counts as w edges.
-            personalize: Teleport to these ids, in proportion to their numbers if they have any.
+            personalize: Jump only to the ids in this table; a second column gives them weights.
             warm_start: Start from the ranks in this earlier result.
-            delta: Send only the changes that are large enough to matter.
+            delta: Skip the vertices whose ranks have nearly converged.
             asynchronous: Use each new rank at once.
             direction: Which way edges are followed. Default: out.
             top: Keep only this many rows, those with the largest values.
@@ -463,7 +463,7 @@ class Algorithms:
             agreement: The chance that the ends of an edge are in the same state. Default: 0.9.
             weighted: An edge of weight w counts as w edges.
             iterations: Run at most this many iterations. Default: 100.
-            tolerance: The change in a message that is too small to pass on. Default: 1e-9.
+            tolerance: Stop when no message changes by more than this. Default: 1e-9.
             top: Keep only this many rows, those with the largest values.
             with_: Add the other columns of this table to each vertex's row, joined by id (see `id`).
             checkpoint_every: Save the run between rounds this often: 30s, 10m, 2h or never. Default: 10m, or 10s on
@@ -525,7 +525,7 @@ class Algorithms:
         Args:
             resolution: A larger one gives smaller communities. Default: 1.
             weighted: An edge of weight w counts as w edges.
-            iterations: Go through all levels this many times. Default: 2.
+            iterations: Run this many times, each from the last result. Default: 2.
             seed: Chooses the order of the vertices. Default: 1.
             top: Keep only this many rows, those with the largest values.
             with_: Add the other columns of this table to each vertex's row, joined by id (see `id`).
@@ -629,7 +629,7 @@ class Algorithms:
         """The shortest paths through each vertex, from a sample of sources.
 
         Args:
-            samples: The sources to search from; the result is scaled to all. Default: 256.
+            samples: Estimate from this many random sources. Default: 256.
             exact: Search from every vertex.
             seed: Chooses the sources. Default: 1.
             top: Keep only this many rows, those with the largest values.
