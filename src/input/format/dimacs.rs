@@ -28,18 +28,12 @@ pub fn read(mut source: Source, workspace: &mut Workspace, feed: &mut Feed) -> R
     feed.begin(&source, format!("DIMACS, {vertices} vertices"), shape)?;
     let grammar = mtx::numbered(Columns::in_order(1, arcs), [vertices; 2], feed);
     let grammar = Grammar { tag: Some(if arcs { b'a' } else { b'e' }), ..grammar };
-    let (mut found, mut skipped) = (0, 0);
-    text::read(source, &grammar, workspace, feed, |feed, rows| {
-        found += rows.id_count as u64 / 2;
-        skipped += rows.findings.skipped;
-        feed.deliver(rows)
-    })?;
+    let mut expected = vec![edges];
     // Among the colouring graphs, some count each edge at both ends and list it once, and others do the reverse.
-    let lines = found..=found + skipped;
-    let is_doubled = (edges % 2 == 0 && lines.contains(&(edges / 2))) || lines.contains(&edges.saturating_mul(2));
-    if !(lines.contains(&edges) || (is_doubled && !arcs)) {
-        let problem = format!("declares {edges} entries and has {found}; copy the file again, or fix its header");
-        return Err(feed.refuse_file(problem));
+    if !arcs {
+        expected.push(edges.saturating_mul(2));
+        expected.extend((edges % 2 == 0).then_some(edges / 2));
     }
+    mtx::read_entries(source, &grammar, &expected, None, workspace, feed)?;
     feed.declare_all(1..vertices + 1)
 }

@@ -12,7 +12,7 @@ use crate::input::table::{Columns, RowReader};
 use crate::input::workspace::Workspace;
 use crate::input::{number, text};
 use crate::runtime::budget::Budget;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::Result;
 use crate::runtime::setting::{DUPLICATES, DUPLICATES_SUM, FORMAT_EDGES};
 
 pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed: &mut Feed) -> Result<()> {
@@ -57,7 +57,7 @@ pub fn read(mut source: Source, budget: &Budget, workspace: &mut Workspace, feed
 
     let grammar = numbered(Columns::in_order(0, weighted), [rows, columns], feed);
     let mirror = mirror.map(|scale| Rows::new(budget, workspace.piece_bytes).map(|rows| (scale, rows))).transpose()?;
-    read_entries(source, &grammar, entries, mirror, workspace, feed)?;
+    read_entries(source, &grammar, &[entries], mirror, workspace, feed)?;
     feed.declare(Side::Source, 1..rows + 1)?;
     feed.declare(Side::Target, 1..if bipartite { columns + 1 } else { 1 })
 }
@@ -72,7 +72,7 @@ fn read_sizes(source: &mut Source, feed: &mut Feed) -> Result<[u64; 3]> {
             0 => own = counts(line),
             marks => commented = counts(&line[marks..]).or(commented),
         }
-        Ok::<_, Error>(line.is_empty() || line[0] == b'%')
+        Ok(line.is_empty() || line[0] == b'%')
     })?;
     // An entry with a whole value has three counts too.
     let is_entry = |[row, column, _]: [u64; 3]| {
@@ -91,11 +91,12 @@ pub fn numbered(columns: Columns, bounds: [u64; 2], feed: &Feed) -> Grammar {
     Grammar { bounds: Some(bounds), ..Grammar::new(dialect, RowReader::fixed(&columns), feed.options) }
 }
 
-/// Fails unless there are `expected` entries. With `mirror`, each is also delivered reversed and scaled.
+/// Fails unless the entries number one of `expected`, whose first is what the file declares. With `mirror`, each is
+/// also delivered reversed and scaled.
 pub fn read_entries(
     source: Source,
     grammar: &Grammar,
-    expected: u64,
+    expected: &[u64],
     mut mirror: Option<(f64, Rows)>,
     workspace: &mut Workspace,
     feed: &mut Feed,
@@ -119,11 +120,11 @@ pub fn read_entries(
         let remedy = format!("if they are one edge, pass {}, or else {DUPLICATES_SUM}", DUPLICATES.with("min"));
         feed.warn_once("triangles", format!("{}: {problem}; {remedy}", feed.name().display()))?;
     }
-    if (found..=found + skipped).contains(&expected) {
+    if expected.iter().any(|count| (found..=found + skipped).contains(count)) {
         return Ok(());
     }
-    Err(feed
-        .refuse_file(format!("declares {expected} entries and has {found}; copy the file again, or fix its header")))
+    let problem = format!("declares {} entries and has {found}; copy the file again, or fix its header", expected[0]);
+    Err(feed.refuse_file(problem))
 }
 
 /// Delivers each entry and then its image, by way of `both`. The diagonal is its own image.
