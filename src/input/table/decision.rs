@@ -219,12 +219,8 @@ fn ignored(columns: &[Column], own: &[Profile], roles: &Columns, table: Table, s
     if ignored.len() > MOST_IGNORED {
         text += &format!(" and {} more", ignored.len() - MOST_IGNORED);
     }
-    let may_weigh = |at: &usize| {
-        let Profile { heading, kind, .. } = &own[*at];
-        let is_amount =
-            *kind == Kind::Integer && !heading.is_time() && !heading.is_id() && !own[*at].looks_like_times();
-        *kind == Kind::Fraction || is_amount
-    };
+    let may_weigh =
+        |&at: &usize| own[at].kind == Kind::Fraction || (own[at].kind == Kind::Integer && own[at].may_be_amounts());
     if let Some(weight) = ignored.iter().copied().find(may_weigh).filter(|_| table == Table::Edges && !shape.weighted) {
         text += &format!(" (for weights, pass {})", WEIGHT.with(spelling(columns, weight)));
     }

@@ -89,12 +89,11 @@ impl Candidates<'_> {
     /// The file's own columns as its writer saw them, without row numbers that have no name.
     fn in_order(&self) -> Vec<usize> {
         let has_names = self.profiles[..self.own].iter().any(Profile::is_named);
-        let is_blank = |profile: &Profile| profile.column.sample.iter().all(Vec::is_empty) && !profile.is_named();
         let is_skipped = |profile: &Profile| !profile.is_named() && (has_names || profile.column.is_index);
         let mut order: Vec<_> = (0..self.own).filter(|&at| Some(at) != self.taken).collect();
         order.sort_by_key(|&at| !self.columns[at].is_index);
         let leading =
-            order.iter().map(|&at| &self.profiles[at]).take_while(|it| is_skipped(it) || is_blank(it)).count();
+            order.iter().map(|&at| &self.profiles[at]).take_while(|it| is_skipped(it) || it.is_blank()).count();
         let rest = &order[leading..];
         // An index with no name holds ids if nothing else does, as after a frame is stacked.
         let may_be_ids = |at: &&usize| self.profiles[**at].may_be_ids();

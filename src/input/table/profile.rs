@@ -148,6 +148,10 @@ impl<'a> Profile<'a> {
         !is_unnamed(&self.column.name)
     }
 
+    pub fn is_blank(&self) -> bool {
+        !self.is_named() && self.column.sample.iter().all(Vec::is_empty)
+    }
+
     pub fn is_numeric(&self) -> bool {
         matches!(self.kind, Kind::Integer | Kind::Fraction)
     }
@@ -166,6 +170,11 @@ impl<'a> Profile<'a> {
             // Above text, `t` is a target or a tail.
             Kind::Text => !self.heading.is_time() || self.heading.words == ["t"],
         }
+    }
+
+    /// Times and ids are not amounts, though they may be numbers.
+    pub fn may_be_amounts(&self) -> bool {
+        !self.heading.is_time() && !self.heading.is_id() && !self.looks_like_times()
     }
 
     pub fn is_unique(&self) -> bool {

@@ -76,9 +76,8 @@ pub fn choose(
     let has_names = profiles.iter().any(Profile::is_named);
     let mut free: Vec<_> = (0..columns.len()).filter(|&at| Some(at) != side && Some(at) != value).collect();
     // A separator at the end of each row makes a column of nothing.
-    let is_blank = |at: usize| !profiles[at].is_named() && columns[at].sample.iter().all(Vec::is_empty);
     free.retain(|&at| {
-        at == 0 || !is_blank(at) || (table == Table::Values && options.default_value.is_none() && at == 1)
+        at == 0 || !profiles[at].is_blank() || (table == Table::Values && options.default_value.is_none() && at == 1)
     });
     free.sort_by_key(|&at| !columns[at].is_index);
     // A series is saved with its ids under no name, and a frame with its row numbers.
@@ -173,9 +172,7 @@ fn choose_value(
     let is_number =
         |profile: &Profile| profile.is_numeric() || profile.kind == Kind::Unknown || profile.heading.is_value();
     let numeric: Vec<_> = free.iter().copied().filter(|&at| is_number(&profiles[at])).collect();
-    let is_amount =
-        |profile: &Profile| !profile.heading.is_time() && !profile.heading.is_id() && !profile.looks_like_times();
-    let amounts: Vec<_> = numeric.iter().copied().filter(|&at| is_amount(&profiles[at])).collect();
+    let amounts: Vec<_> = numeric.iter().copied().filter(|&at| profiles[at].may_be_amounts()).collect();
     let named: Vec<_> = amounts.iter().copied().filter(|&at| profiles[at].heading.is_value()).collect();
     let mut doubt = |value: usize, other: usize| {
         let (own, name, option) = (label(columns, value), label(columns, other), spelling(columns, other));

@@ -147,12 +147,15 @@ pub fn find(sample: &Sample, feed: &Feed, options: &InputOptions) -> Top {
         Verdict::LikelyHeader => {
             as_header(Some(format!("took {shown} for a header; if it is data, pass {no}, or else {yes}")))
         }
-        Verdict::LikelyData => {
-            let doubt = format!("took {shown} for data; if it is a header, pass {yes}, or else {no}");
-            Top { doubt: Some(doubt), ..Top::default() }
-        }
+        Verdict::LikelyData => as_likely_data(row, table),
         Verdict::Data => Top::default(),
     }
+}
+
+fn as_likely_data(row: &Row, table: Table) -> Top {
+    let [yes, no] = table.header_answers();
+    let doubt = format!("took {} for data; if it is a header, pass {yes}, or else {no}", show(row.text));
+    Top { doubt: Some(doubt), ..Top::default() }
 }
 
 /// Whether the row could be a header at all.
@@ -186,9 +189,7 @@ fn by_names_or_numbers(sample: &Sample, feed: &Feed, options: &InputOptions, lea
         }
         let header = row.filled >= least_cells;
         if !known && at == 0 && header && options.header.is_none() && has_ids_of_its_columns(sample, feed) {
-            let [yes, no] = table.header_answers();
-            let doubt = format!("took {} for data; if it is a header, pass {yes}, or else {no}", show(row.text));
-            return Some(Top { doubt: Some(doubt), ..Top::default() });
+            return Some(as_likely_data(row, table));
         }
         return Some(Top { titles: at + usize::from(!header), header, doubt: None });
     }
