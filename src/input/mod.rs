@@ -215,7 +215,7 @@ impl<'a> Reader<'a> {
         feed.most_vertices = self.most_vertices;
         feed.strict = self.context.strict;
         feed.graph = graph;
-        table::put_header_first(&mut files, |file| &file.path);
+        table::put_header_first(&mut files);
         observer.stage("reading", files.iter().map(|file| file.disk_bytes).sum(), "bytes");
         let first_time = |file: Listed| (file.disk_bytes.is_some(), file);
         let mut queue: VecDeque<_> = files.into_iter().map(first_time).collect();
@@ -235,7 +235,7 @@ impl<'a> Reader<'a> {
             };
             if let Some(kind) = archive::Kind::of(source.head()?) {
                 let mut members = archive::open(kind, &file, source, self.context)?;
-                table::put_header_first(&mut members, |file| &file.path);
+                table::put_header_first(&mut members);
                 let has_grown = members.iter().map(|member| member.disk_bytes).sum::<Option<u64>>() > file.disk_bytes;
                 members.into_iter().rev().for_each(|member| queue.push_front(first_time(member)));
                 if has_grown {

@@ -8,7 +8,7 @@ use super::{Format, WeightBounds};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::{BIPARTITE, DIRECTED, HEADER, SEPARATOR, SOURCE, TARGET, WEIGHT};
 
-/// Picks one column of a text or Parquet file.
+/// Picks one column of a table.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ColumnChoice {

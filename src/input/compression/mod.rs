@@ -4,7 +4,7 @@ mod members;
 mod parallel;
 mod window;
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, Read};
 
 use self::members::Members;
 use super::memory;
@@ -121,7 +121,7 @@ pub fn undo(source: &mut Source, trusting: bool, context: &Context) -> Result<()
 
 fn decodes(codec: Codec, head: &[u8], memory_bytes: u64) -> bool {
     let mut started = false;
-    let trial = Decoder::new(codec, BufReader::new(Cursor::new(head)), memory_bytes).and_then(|mut decoder| {
+    let trial = Decoder::new(codec, head, memory_bytes).and_then(|mut decoder| {
         started = decoder.read(&mut [0])? > 0;
         io::copy(&mut decoder.take(INPUT_BYTES as u64), &mut io::sink())
     });

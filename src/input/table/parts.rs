@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::heading::{Heading, is_among};
 use super::profile::{Kind, Profile};
 use super::{Columns, Table};
+use crate::input::Listed;
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::{SOURCE, TARGET, VERTICES};
 
@@ -152,8 +153,8 @@ pub fn is_about_vertices(file: &Path) -> bool {
 }
 
 /// A header in a file of its own goes before the parts that it heads. Of several, each is where its user put it.
-pub fn put_header_first<T>(files: &mut [T], path: impl Fn(&T) -> &Path) {
-    let headers: Vec<_> = (0..files.len()).filter(|&at| is_header_file(path(&files[at]))).take(2).collect();
+pub fn put_header_first(files: &mut [Listed]) {
+    let headers: Vec<_> = (0..files.len()).filter(|&at| is_header_file(&files[at].path)).take(2).collect();
     if let [only] = headers[..] {
         files[..=only].rotate_right(1);
     }

@@ -183,8 +183,8 @@ impl Grammar {
         while !text.is_empty() {
             let is_fast = fast.is_some() && rows.are_bits();
             if let Some(fast) = fast.filter(|_| is_fast) {
-                let skip_extra = !self.notes_extra()
-                    || rows.findings.extra.or(rows.findings.shifted_line.map(|line| (line, 0))).is_some();
+                let skip_extra =
+                    !self.notes_extra() || rows.findings.extra.is_some() || rows.findings.shifted_line.is_some();
                 let (ends, weights) = (&mut rows.ids[rows.id_count..], &mut rows.weights[rows.weight_count..]);
                 let (lines, bytes) = fast.run(text, skip_extra, ends.as_chunks_mut().0, weights);
                 rows.id_count += 2 * lines;

@@ -9,7 +9,7 @@ use crate::input::source::Source;
 use crate::input::table::Table;
 use crate::input::table::heading::is_among;
 use crate::input::text;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::Result;
 use crate::runtime::setting::{BIPARTITE, DIRECTED, DUPLICATES_SUM, FORMAT, SOURCE, TARGET, UNDIRECTED, WEIGHT};
 
 /// Words that take back what a comment seems to say, or speak of another graph.
@@ -61,7 +61,7 @@ pub fn read(source: &mut Source, shape: &mut Shape, feed: &mut Feed) -> Result<P
             preamble.doubtful = Some((line.to_owned(), feed.lines + 1));
         }
         preamble.note(remark, feed.lines + 1);
-        Ok::<_, Error>(true)
+        Ok(true)
     })?;
     if feed.table == Table::Edges {
         preamble.apply(shape, feed)?;
