@@ -9,7 +9,7 @@ use super::components::labels::ComponentLabels;
 use super::delivery::{ByteRows, Delivery};
 use super::graph::Graph;
 use super::listing::Listed;
-use super::stats::{Recorder, Round, Stats};
+use super::stats::{Phase, Recorder, Round, Stats};
 use crate::disk::PagedArray;
 use crate::ids::Ordinal;
 use crate::runtime::error::{Error, Result};
@@ -191,7 +191,7 @@ impl Graph {
     fn end_run(&self) -> Result<Recorder> {
         let next = Recorder::new(self.context())?;
         let mut recorder = std::mem::replace(&mut *self.recorder(), next);
-        recorder.end_run();
+        recorder.did(Phase::Vertices);
         Ok(recorder)
     }
 

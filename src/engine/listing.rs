@@ -3,7 +3,7 @@
 use super::answer::{Answer, Content};
 use super::graph::Graph;
 use super::stats::Recorder;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::Result;
 
 /// What the words of a column are.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,9 +29,7 @@ pub trait Listing: Send + Sync {
 
     /// Moves what it holds in memory to files.
     #[cfg(all(feature = "cli", feature = "arrow"))]
-    fn spill(&mut self) -> Result<()> {
-        Ok(())
-    }
+    fn spill(&mut self) -> Result<()>;
 }
 
 /// Consecutive rows. A part holds at most about a third of the memory, and need not be read to its end.
@@ -53,9 +51,6 @@ pub struct Listed {
 impl Graph {
     /// Ends the job with a table of just these columns.
     pub(crate) fn answer_listing(&self, columns: &[(&str, ListColumn)], listing: Box<dyn Listing>) -> Result<Answer> {
-        if columns.is_empty() {
-            return Err(Error::invalid("an answer needs at least one column"));
-        }
         self.job.drop_workspace()?;
         let (headings, columns) = columns.iter().map(|&(name, holds)| (name.to_owned(), holds)).unzip();
         let summary = listing.summary();

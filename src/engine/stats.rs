@@ -205,10 +205,6 @@ impl Recorder {
         self.rounds.copy_in(self.round_count - 1, &[Record::of(mode, cost)])
     }
 
-    pub fn end_run(&mut self) {
-        self.did(Phase::Vertices);
-    }
-
     pub fn resume_after(&mut self, rounds: u64) {
         self.earlier_rounds = rounds;
     }

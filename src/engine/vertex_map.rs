@@ -229,7 +229,6 @@ impl Graph {
         visit: impl Fn(&mut T, &U, &mut A) + Sync,
     ) -> Result<A> {
         let numbering = self.values_as_they_are(array)?.numbering;
-        drop(self.values(array, numbering)?);
         drop(self.values(other, numbering)?);
         let own = self.zip_as_they_are(array, other, Access::Change, visit)?;
         self.job.barrier([0; 3], own).map(|(_, total)| total)
