@@ -49,10 +49,10 @@ impl<M: Plain, S: Plain> Grid<M, S> {
         let context = &edges.store.context;
         let budget = &context.budget;
         let longest = plan.longest_slice();
-        let is_resident = matches!(plan.messages, MessagePlace::Memory(_));
+        let is_resident = matches!(plan.messages, MessagePlace::Memory);
         let message_bytes = if is_resident { usize::MAX } else { plan.mirror_writes };
         let messages =
-            (0..=u8::from(is_fused)).map(|_| PagedArray::new(&context.disk, manifest.vertices, message_bytes));
+            (0..plan.message_copies).map(|_| PagedArray::new(&context.disk, manifest.vertices, message_bytes));
         Ok(Self {
             chunks: manifest.ranges(|size| size.vertices).collect(),
             windows: plan.slices.iter().map(|slice| slice.vertices.clone()).collect(),

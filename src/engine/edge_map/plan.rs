@@ -48,8 +48,8 @@ pub struct Needs {
 /// Where a dense round finds the messages.
 #[derive(Clone, Copy, Default)]
 pub enum MessagePlace {
-    /// In this many arrays of all vertices: this round's, and perhaps the next's.
-    Memory(usize),
+    /// In arrays of all vertices.
+    Memory,
     /// This round's in memory, while the next's wait in a file.
     Relay,
     #[default]
@@ -76,6 +76,8 @@ pub struct MemoryPlan {
     pub tile_reads: usize,
     pub mirror_window: usize,
     pub messages: MessagePlace,
+    /// 2 if the next round's messages are written while this round's are read, and otherwise 1.
+    pub message_copies: usize,
     /// A second window, or nothing.
     pub mirror_read_ahead: usize,
     pub mirror_writes: usize,
@@ -173,6 +175,7 @@ impl MemoryPlan {
 
         // In a cluster the next round's messages wait elsewhere until this one is over.
         let copies = 1 + usize::from(needs.is_fused && !graph.is_on_cluster());
+        self.message_copies = copies;
         let copy_bytes = vertices as usize * needs.message_bytes;
         let left = plan.available(100);
         // A frontier's rounds are mostly sparse, and those want the memory for values and cached edges instead.
@@ -180,7 +183,7 @@ impl MemoryPlan {
         let slice_bytes = self.longest_slice() * needs.value_bytes;
         let room = if needs.is_fused { left - (slice_bytes * 3 / 2).clamp(left / 8, left / 3) } else { left / 4 };
         if copies * copy_bytes <= room {
-            self.messages = MessagePlace::Memory(copies);
+            self.messages = MessagePlace::Memory;
             plan.exactly("messages", copies * copy_bytes);
         } else if copy_bytes <= room {
             self.messages = MessagePlace::Relay;
@@ -199,12 +202,13 @@ impl MemoryPlan {
     fn divide_for_grid(&mut self, plan: &mut Plan, graph: &Graph, needs: &Needs) {
         let vertices = graph.store.manifest.vertices;
         let copies = 1 + usize::from(needs.is_fused);
+        self.message_copies = copies;
         let inbox_bytes = inbox_bytes_per_vertex(needs);
         let bit_bytes = usize::from(!needs.is_fused);
         let resident_bytes = vertices as usize * (inbox_bytes + copies * needs.message_bytes + bit_bytes);
         let left = plan.available(100);
         let window_vertices = if resident_bytes <= left / 8 * 7 {
-            self.messages = MessagePlace::Memory(copies);
+            self.messages = MessagePlace::Memory;
             plan.exactly("inbox and messages", resident_bytes);
             vertices
         } else {

@@ -41,13 +41,7 @@ struct Part {
 }
 
 impl MirrorFiles {
-    pub fn new(
-        edges: &Edges,
-        plan: &MemoryPlan,
-        message_bytes: usize,
-        copies: usize,
-        window_bytes: usize,
-    ) -> Result<Self> {
+    pub fn new(edges: &Edges, plan: &MemoryPlan, message_bytes: usize, window_bytes: usize) -> Result<Self> {
         let Edges { store, layers, .. } = edges;
         let context = &store.context;
         let (mut parts, mut offset, page_bytes) = (Vec::new(), 0, context.disk.page_bytes());
@@ -73,7 +67,7 @@ impl MirrorFiles {
         let writers = context.threads.min(count);
         let bytes = plan.mirror_writes / writers;
         Ok(Self {
-            files: (0..copies).map(|_| context.disk.temporary()).collect::<Result<_>>()?,
+            files: (0..plan.message_copies).map(|_| context.disk.temporary()).collect::<Result<_>>()?,
             writers: (0..writers).map(|_| WriteBehind::new(&context.disk, bytes)).collect::<Result<_>>()?,
             _carried: context.budget.grant(usize::from(carries) * count * page_bytes)?,
             is_unfinished: false,

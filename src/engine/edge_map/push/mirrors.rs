@@ -54,21 +54,17 @@ pub enum Fetched {
 }
 
 impl<M: Pod + Send + Sync> Mirrors<M> {
-    pub fn new(edges: &Edges, plan: &MemoryPlan, is_fused: bool) -> Result<Self> {
+    pub fn new(edges: &Edges, plan: &MemoryPlan) -> Result<Self> {
         let Context { budget, disk, .. } = &edges.store.context;
         let all = || budget.buffer(edges.store.manifest.vertices as usize);
         let window = budget.buffer(plan.mirror_window + 2 * PAGE_BYTES)?;
         let place = match plan.messages {
-            MessagePlace::Memory(copies) => Place::Memory((0..copies).map(|_| all()).collect::<Result<_>>()?),
+            MessagePlace::Memory => Place::Memory((0..plan.message_copies).map(|_| all()).collect::<Result<_>>()?),
             MessagePlace::Relay => {
                 let relay = Relay { disk: disk.clone(), file: disk.temporary()?, writing: None, is_due: false };
                 Place::Relay(all()?, relay)
             }
-            MessagePlace::Disk => {
-                // In a cluster the next round's messages wait elsewhere until this one is over.
-                let copies = 1 + usize::from(is_fused && edges.store.manifest.part.is_none());
-                Place::Disk(MirrorFiles::new(edges, plan, size_of::<M>(), copies, window.len())?)
-            }
+            MessagePlace::Disk => Place::Disk(MirrorFiles::new(edges, plan, size_of::<M>(), window.len())?),
         };
         Ok(Self { window, place })
     }

@@ -54,7 +54,7 @@ impl Costs {
 impl<M: Plain, S: Plain> Push<M, S> {
     pub fn new(edges: &Edges, plan: &MemoryPlan, is_fused: bool) -> Result<Self> {
         Ok(Self {
-            mirrors: Mirrors::new(edges, plan, is_fused)?,
+            mirrors: Mirrors::new(edges, plan)?,
             dense: Dense::new(edges, plan)?,
             sparse: (!is_fused).then(|| Sparse::new(edges, plan)).transpose()?,
             settled_so_far: false,
