@@ -70,6 +70,18 @@ pub(super) fn same<T: Pod>(a: &T, b: &T) -> bool {
     bytemuck::bytes_of(a) == bytemuck::bytes_of(b)
 }
 
+/// Something of at most 8 bytes, as a word.
+pub(super) fn word_of<T: Plain>(value: &T) -> u64 {
+    const { assert!(size_of::<T>() <= size_of::<u64>(), "keys and totals take at most 8 bytes") };
+    let mut bytes = [0; size_of::<u64>()];
+    bytes[..size_of::<T>()].copy_from_slice(bytemuck::bytes_of(value));
+    u64::from_le_bytes(bytes)
+}
+
+pub(super) fn value_of<T: Plain>(word: u64) -> T {
+    bytemuck::pod_read_unaligned(&word.to_le_bytes()[..size_of::<T>()])
+}
+
 pub(super) const fn is_storable<T>() -> bool {
     size_of::<T>() > 0 && align_of::<T>() <= 8
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::graph::Graph;
 use super::set::VertexSet;
 use super::stats::Phase;
-use crate::disk::Spool;
 use crate::ids::{self, EdgeWriter};
 use crate::partition::{self, View};
 use crate::runtime::error::Result;
@@ -95,15 +94,7 @@ impl Graph {
         self.make_room()?;
         // Vertices outside the set are renamed to one that does not exist.
         let outside = self.vertex_count();
-        let mut names = Spool::small(&self.context().disk)?;
-        set.for_each(&mut |members| {
-            members.iter().try_for_each(|&member| {
-                (names.len()..member).try_for_each(|_| names.push(outside))?;
-                names.push(member)
-            })
-        })?;
-        (names.len()..outside).try_for_each(|_| names.push(outside))?;
-        let names = names.finish()?;
+        let names = self.names_in(set, outside, |member| member)?;
         let edges = ids::rename(self.context(), self.store.edge_list(self.is_weighted(), Some)?, &names)?;
         drop(names);
         self.with_edges(edges, "induced", |ends, _| !ends.contains(&outside))

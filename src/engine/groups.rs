@@ -1,6 +1,6 @@
 //! Totals for each key, by sorting.
 
-use super::aggregate::Plain;
+use super::aggregate::{Plain, value_of, word_of};
 use super::array::{Numbering, VertexArray};
 use super::graph::Graph;
 use super::stats::Phase;
@@ -9,18 +9,6 @@ use crate::disk::{Access, Sorter, Spool, Spooled};
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
 use crate::runtime::peers::{Outbound, Peers, Topic, members};
-
-/// Something of at most 8 bytes, as a word.
-fn word_of<T: Plain>(value: &T) -> u64 {
-    const { assert!(size_of::<T>() <= size_of::<u64>(), "keys and totals take at most 8 bytes") };
-    let mut bytes = [0; size_of::<u64>()];
-    bytes[..size_of::<T>()].copy_from_slice(bytemuck::bytes_of(value));
-    u64::from_le_bytes(bytes)
-}
-
-fn value_of<T: Plain>(word: u64) -> T {
-    bytemuck::pod_read_unaligned(&word.to_le_bytes()[..size_of::<T>()])
-}
 
 /// The host that totals a key.
 fn host_of(key: u64, hosts: usize) -> usize {

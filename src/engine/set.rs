@@ -272,6 +272,24 @@ impl Graph {
         self.finish_set(members, ()).map(|(set, ())| set)
     }
 
+    /// For each vertex by global id: what `name` makes of it if it is in `set`, and otherwise `outside`.
+    pub(super) fn names_in(
+        &self,
+        set: &VertexSet,
+        outside: u64,
+        mut name: impl FnMut(u64) -> u64,
+    ) -> Result<Spooled<u64>> {
+        let mut names = Spool::small(&self.context().disk)?;
+        set.for_each(&mut |members| {
+            members.iter().try_for_each(|&member| {
+                (names.len()..member).try_for_each(|_| names.push(outside))?;
+                names.push(name(member))
+            })
+        })?;
+        (names.len()..self.vertex_count()).try_for_each(|_| names.push(outside))?;
+        names.finish()
+    }
+
     pub(super) fn set_builder(&self) -> SetBuilder<'_> {
         let memory = self.job.set_memory.clone();
         SetBuilder {

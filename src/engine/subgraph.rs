@@ -119,16 +119,8 @@ impl Graph {
                 keep(&mut edges.iter().map(|ends| ends.map(|end| numbers.get(end.0))))
             })?;
         } else {
-            let mut numbers = Spool::small(&context.disk)?;
             let mut next = 0..;
-            set.for_each(&mut |members| {
-                members.iter().zip(&mut next).try_for_each(|(&member, number)| {
-                    (numbers.len()..member).try_for_each(|_| numbers.push(OUTSIDE))?;
-                    numbers.push(number)
-                })
-            })?;
-            (numbers.len()..self.vertex_count()).try_for_each(|_| numbers.push(OUTSIDE))?;
-            let numbers = numbers.finish()?;
+            let numbers = self.names_in(set, OUTSIDE, |_| next.next().unwrap_or_default())?;
             ids::rename(context, store.edge_list(false, Some)?, &numbers)?
                 .for_each(|ends, _| keep(&mut ends.iter().copied()))?;
         }

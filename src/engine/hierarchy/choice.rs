@@ -8,7 +8,7 @@ use super::Step;
 use super::level::weight_of;
 use super::sweep::{List, Loaded, Sweep};
 use crate::disk::Sorter;
-use crate::engine::aggregate::Plain;
+use crate::engine::aggregate::{Plain, value_of, word_of};
 use crate::runtime::budget::{Buffer, Plan};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
@@ -238,9 +238,7 @@ impl Moves {
         hub.degree_and_loops = [hub.degree_and_loops[0] + degree, hub.degree_and_loops[1] + loops];
         for (at, (&key, group)) in piece.keys.iter().zip(piece.groups).enumerate() {
             let weight = piece.weights.get(at).copied().unwrap_or(1f32.to_bits());
-            let mut group_word = 0u64;
-            bytemuck::bytes_of_mut(&mut group_word)[..size_of::<G>()].copy_from_slice(bytemuck::bytes_of(group));
-            hub.entries.push([u64::from(key) << 32 | u64::from(weight), group_word])?;
+            hub.entries.push([u64::from(key) << 32 | u64::from(weight), word_of(group)])?;
         }
         Ok(())
     }
@@ -256,8 +254,7 @@ impl Moves {
                 if let Some((key, group, weight)) = open.take_if(|(last, ..)| *last != key) {
                     choice.consider(key, group, weight);
                 }
-                let group = bytemuck::pod_read_unaligned(&group.to_le_bytes()[..size_of::<G>()]);
-                open.get_or_insert((key, group, 0)).2 += weight_of(head as u32);
+                open.get_or_insert((key, value_of(group), 0)).2 += weight_of(head as u32);
             }
             Ok(())
         })?;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::csr::{CsrArrays, NEW_RUN, csr_bytes};
 use super::hub::{Hub, HubHalfEdge};
+use super::loaded::WORD_BYTES;
 use super::plan::Plan;
 use super::shards::{Place, RecordFile, Shards, Window};
 use crate::disk::context::Context;
@@ -11,8 +12,6 @@ use crate::disk::{File, Lanes, Sorter};
 use crate::runtime::error::Result;
 use crate::store::codec::bits::width_of;
 use crate::store::{Interval, NeighbourIndex};
-
-const WORD_BYTES: usize = size_of::<u32>();
 
 /// A hub's list is copied in pieces of this many pages.
 const PIECE_PAGES: usize = 256;

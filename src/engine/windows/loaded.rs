@@ -16,7 +16,7 @@ use super::hub::{Hub, HubHalfEdge};
 use super::plan::Plan;
 use super::shards::Place;
 
-const WORD_BYTES: usize = size_of::<u32>();
+pub const WORD_BYTES: usize = size_of::<u32>();
 
 pub struct LoadedInterval<'a> {
     pub plan: &'a Plan,
