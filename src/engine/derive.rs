@@ -24,7 +24,7 @@ pub enum Direction {
 }
 
 impl Graph {
-    /// Every edge reversed. Like the next two, it is built when first needed and kept in the store.
+    /// Every edge reversed. Like the next three, it is built when first needed and kept in the store.
     pub fn transpose(&self) -> Result<Self> {
         if self.is_directed() { self.view(View::Reversed) } else { Ok(self.clone()) }
     }

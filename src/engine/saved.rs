@@ -14,8 +14,9 @@ use crate::runtime::error::{Error, Result};
 /// A set's members are restored this many at a time.
 const RESTORED_MEMBERS: u64 = 4096;
 
-/// Part of the state of a loop: a [`VertexArray`], a [`VertexSet`], a [`BucketQueue`](super::BucketQueue), or any value
-/// of at most 1 MiB that serde can write and read.
+/// Part of the state of a loop: a [`VertexArray`], a [`VertexSet`], a [`BucketQueue`](super::BucketQueue), a
+/// [`Hierarchy`](super::Hierarchy), [`SlidingWindows`](super::windows::SlidingWindows), or any value of at most 1 MiB
+/// that serde can write and read.
 pub trait Saved {
     /// Writes itself, or becomes what was written.
     #[doc(hidden)]

@@ -18,11 +18,11 @@ pub struct Cost {
     pub seconds: f64,
     /// Waiting for edges, sources and vertex values; the mean over the threads that could have been working.
     pub io_wait_seconds: f64,
-    /// Fetching sources' signals, decoding edges and combining messages.
+    /// Fetching sources' messages, decoding edges and summing messages.
     pub edge_seconds: f64,
     /// Starting vertices and applying their messages.
     pub vertex_seconds: f64,
-    /// Getting signals to the mirrors, its I/O included; on a cluster, also waiting for the other processes.
+    /// Getting messages to the mirrors, its I/O included; on a cluster, also waiting for the other processes.
     pub mirror_seconds: f64,
     /// From the store and from temporary files.
     pub bytes_read: u64,
@@ -30,7 +30,7 @@ pub struct Cost {
     pub bytes_written: u64,
     /// The vertices that sent, on all hosts.
     pub active_vertices: u64,
-    /// The signals that all hosts sent each other, as they are packed. The results are not counted.
+    /// The messages that all hosts sent each other, as they are packed. The results are not counted.
     pub network_bytes: u64,
 }
 

@@ -113,8 +113,8 @@ impl<S: Plain> Inbox<S> {
         Ok(())
     }
 
-    /// Cuts the start of `range` into at most `count` lanes. Each ends with the block that gives it `messages` or more,
-    /// and comes with its destinations and the number of their messages, or more.
+    /// Cuts the start of `range` into at most `count` lanes. Each ends with the block that gives it `sums` or more, and
+    /// comes with its destinations and the number of their sums, or more.
     pub fn lanes_in(
         &mut self,
         range: Range<usize>,

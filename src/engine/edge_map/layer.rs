@@ -79,7 +79,7 @@ impl Layer {
             let count = vertices.partition_point(|&vertex| vertex < shards[shard + 1].start.0);
             match (vertices.split_off_mut(..count).unwrap_or_default(), shards[shard].replica_mask) {
                 (own, Shard::MIXED) => mixed.push(own),
-                (own, route) => own.fill(route),
+                (own, mask) => own.fill(mask),
             }
         }
         vertices.fill(0);

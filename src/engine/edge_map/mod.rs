@@ -2,7 +2,7 @@
 //!
 //! | Round | For | How |
 //! |---|---|---|
-//! | Small | A few thousand edges | One thread reads their lists and sorts the updates (`small`) |
+//! | Small | Up to 65,536 edges | One thread reads their lists and sorts the updates (`small`) |
 //! | Sparse | More | Threads read the frontier's lists into the inbox, a slice of the vertices at a time (`push`) |
 //! | Dense | Much of the graph | All tiles stream past the inbox (`push`), or all blocks of a grid (`grid`) |
 //! | Pull | The same, if one message is enough | Vertices look for a sender among their in-neighbours (`pull`) |

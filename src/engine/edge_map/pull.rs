@@ -100,7 +100,7 @@ impl Pull {
         Ok(true)
     }
 
-    /// The readers were made for the forward tiles. In very little memory a frame of lists may be too large for them.
+    /// The readers were made for the forward edges. In very little memory a reversed frame may be too large for them.
     fn can_be_read_by(&self, readers: &[Prefetcher]) -> Result<bool> {
         for layer in self.reverse.layers() {
             let lists = layer.table(TableName::Lists)?;
