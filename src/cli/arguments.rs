@@ -12,8 +12,8 @@ use crate::library::MOST_ALS_ROOM;
 use crate::operators::NumbersFile;
 use crate::runtime::setting::setting;
 use crate::{
-    Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, RunOptions, SearchOptions, Side, SpmvOptions,
-    TableFile, WalkOptions, WccOptions,
+    Direction, Error, InputOptions, Ordinal, PageRankOptions, Result, SearchOptions, Side, SpmvOptions, TableFile,
+    WalkOptions, WccOptions,
 };
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ pub struct Arguments {
     #[arg(long, value_name = "FILE")]
     pub personalize: Option<PathBuf>,
     #[arg(long, value_name = "FILE")]
-    warm_start: Option<PathBuf>,
+    pub warm_start: Option<PathBuf>,
     #[arg(long, conflicts_with_all = ["weighted", "personalize"])]
     pub delta: bool,
     #[arg(long, conflicts_with_all = ["weighted", "personalize", "delta"])]
@@ -119,18 +119,14 @@ impl Arguments {
         Err(Error::invalid(problem))
     }
 
-    /// `input` says how files of numbers are read.
-    pub fn run_options(&self, mut input: InputOptions) -> RunOptions {
-        input.default_value = self.personalize.as_ref().map(|_| 1.);
-        let values = [&self.vector, &self.personalize, &self.priors].into_iter().find_map(Clone::clone);
-        let (earlier, direction) = (self.warm_start.clone(), self.direction.unwrap_or_default());
-        RunOptions { values, earlier, input, direction, checkpoints: None }
+    /// The file of numbers that is the input of the algorithm, which takes at most one.
+    pub fn values_file(&self) -> Option<PathBuf> {
+        [&self.vector, &self.personalize, &self.priors].into_iter().find_map(Clone::clone)
     }
 
     /// The files of numbers that the run will read.
     pub fn files(&self) -> Vec<PathBuf> {
-        let RunOptions { values, earlier, .. } = self.run_options(InputOptions::default());
-        values.into_iter().chain(earlier).collect()
+        self.values_file().into_iter().chain(self.warm_start.clone()).collect()
     }
 
     /// `input` says how it is read.

@@ -24,7 +24,7 @@ use crate::operators::{Graph, JobOptions};
 use crate::partition::Forms;
 use crate::runtime::setting::{Kind, Setting, setting};
 use crate::{DegreeOptions, KcoreOptions, LccOptions, MsfOptions, SccOptions, TrianglesOptions};
-use crate::{Direction, Error, Ordinal, Resources, Result, Rows, RunOptions, Side, Sizing, Store};
+use crate::{Direction, Error, InputOptions, Ordinal, Resources, Result, Rows, Side, Sizing, Store};
 
 #[derive(Args)]
 pub struct ExecFlags {
@@ -109,7 +109,7 @@ impl ExecFlags {
 
     /// What these flags name for reading, except the results that the run starts from.
     pub fn files_read(&self) -> Vec<PathBuf> {
-        let mut read: Vec<_> = self.arguments.run_options(Default::default()).values.into_iter().collect();
+        let mut read = Vec::from_iter(self.arguments.values_file());
         read.extend(self.graph_files().into_iter().chain(self.role.files()));
         read.extend(self.tables());
         read
@@ -119,7 +119,7 @@ impl ExecFlags {
     fn guard<'a>(&self, call: &'a Call) -> Result<Guard<'a>> {
         let guard = self.outputs.guard(call, self.checkpoints.checkpoint.as_deref())?;
         guard.check_inputs(&self.files_read())?;
-        guard.check_warm_start(self.arguments.run_options(Default::default()).earlier)?;
+        guard.check_warm_start(self.arguments.warm_start.clone())?;
         Ok(guard)
     }
 }
@@ -212,9 +212,8 @@ pub fn exec(call: &Call, mut flags: ExecFlags) -> Result<Option<Delivered>> {
         subgraph = store.subgraph(&flags.only.subgraph(flags.subgraph_bounds(), &side_files))?;
         outputs.read_table(subgraph.original_ids()?)?;
     }
-    let options =
-        RunOptions { checkpoints: checkpoint.map(|own| own.options.clone()), ..arguments.run_options(side_files) };
-    let delivered = answer(&subgraph, &flags, &options, delivery, role, outputs)?;
+    let job = JobOptions { delivery, ..JobOptions::new().checkpoints(checkpoint.map(|own| own.options.clone())) };
+    let delivered = answer(&subgraph, &flags, &side_files, &job, role, outputs)?;
     checkpoint.inspect(|own| own.remove(&store));
     if !has_results {
         call.terminal.say("done; process 0 has the results");
@@ -243,8 +242,8 @@ fn forms_read_by(arguments: &Arguments) -> Forms {
 fn answer(
     store: &Store,
     flags: &ExecFlags,
-    options: &RunOptions,
-    delivery: Delivery,
+    side_files: &InputOptions,
+    job: &JobOptions,
     role: Role,
     mut outputs: Outputs,
 ) -> Result<Option<Delivered>> {
@@ -259,45 +258,44 @@ fn answer(
             _ = path_end.set(find(graph.store(), TO, id, arguments.to_side)?);
         }
         if !filters {
-            return run_algorithm(graph, flags, root, options);
+            return run_algorithm(graph, flags, root, side_files);
         }
         graph.declare("bounds", &bounds)?;
-        run_algorithm(&graph.filter(|weight| bounds.contains(weight))?, flags, root, options)
+        run_algorithm(&graph.filter(|weight| bounds.contains(weight))?, flags, root, side_files)
     };
-    let job = JobOptions { delivery, ..JobOptions::new().checkpoints(options.checkpoints.clone()) };
     let mut delivered = None;
-    role.run(store, &job, &algorithm, |answer| {
+    role.run(store, job, &algorithm, |answer| {
         outputs.rows = path_end.get().map_or(outputs.rows, |&end| Rows::PathTo(end));
         outputs.deliver(Box::new(answer)).map(|run| delivered = Some(run))
     })?;
     Ok(delivered)
 }
 
-fn run_algorithm(graph: &Graph, flags: &ExecFlags, root: Option<Ordinal>, options: &RunOptions) -> Result<Answer> {
+fn run_algorithm(graph: &Graph, flags: &ExecFlags, root: Option<Ordinal>, side_files: &InputOptions) -> Result<Answer> {
     let arguments = &flags.arguments;
     let bounds = flags.store_bounds();
-    let search = arguments.search_options(root, &options.input);
+    let search = arguments.search_options(root, side_files);
     match arguments.algorithm {
         Algorithm::Bfs => graph.bfs(&search),
         Algorithm::Sssp => graph.sssp(&search),
         Algorithm::Wcc => graph.wcc(&arguments.wcc().min_weight(bounds.least).max_weight(bounds.most)),
         Algorithm::Msf => graph.msf(&MsfOptions::new().maximum(arguments.maximum)),
         Algorithm::Scc => graph.scc(&SccOptions::new()),
-        Algorithm::Pagerank => graph.pagerank(&arguments.pagerank_options(&options.input)),
-        Algorithm::Spmv => graph.spmv(&arguments.spmv_options(&options.input)),
+        Algorithm::Pagerank => graph.pagerank(&arguments.pagerank_options(side_files)),
+        Algorithm::Spmv => graph.spmv(&arguments.spmv_options(side_files)),
         Algorithm::Kcore => graph.kcore(&KcoreOptions::new()),
         Algorithm::Cdlp => graph.cdlp(&arguments.cdlp()),
         Algorithm::Lcc => graph.lcc(&LccOptions::new()),
         Algorithm::Triangles => graph.triangles(&TrianglesOptions::new()),
         Algorithm::Als => graph.als(&arguments.als()),
-        Algorithm::Bp => graph.bp(arguments.priors(&options.input), &arguments.bp()),
+        Algorithm::Bp => graph.bp(arguments.priors(side_files), &arguments.bp()),
         Algorithm::Leiden => graph.leiden(&arguments.leiden()),
         Algorithm::Degree => graph.degree(&DegreeOptions::new().weighted(arguments.weighted)),
         Algorithm::Hits => graph.hits(&arguments.hits()),
         Algorithm::Betweenness => graph.betweenness(&arguments.betweenness()),
         Algorithm::Harmonic => graph.harmonic(&arguments.harmonic()),
         Algorithm::Mis => graph.mis(&arguments.mis()),
-        Algorithm::Walks => match arguments.roots(&options.input) {
+        Algorithm::Walks => match arguments.roots(side_files) {
             Some(roots) => graph.walks_from(roots, &arguments.walks()),
             None => graph.walks(&arguments.walks()),
         },
