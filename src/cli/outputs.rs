@@ -70,19 +70,21 @@ impl ResultFlags {
         Guard::new(&*call.terminal, &files, self.results.force)
     }
 
+    /// The first flag that needs a row for each vertex.
+    fn flag_on_vertices(&self) -> Option<Setting> {
+        self.top.and(Some(TOP)).or(self.with.as_ref().and(Some(setting("with"))))
+    }
+
+    /// The first flag that needs groups.
+    fn flag_on_groups(&self) -> Option<Setting> {
+        let GroupFlags { sizes, groups, largest } = &self.grouping;
+        sizes.then_some(setting("sizes")).or(groups.as_ref().and(Some(GROUPS))).or(largest.and(Some(LARGEST)))
+    }
+
     /// Which processes of a cluster need the rows.
     pub fn delivery(&self) -> Result<Delivery> {
-        let GroupFlags { sizes, groups, largest } = &self.grouping;
-        let needs_all = [
-            (TOP, self.top.is_some()),
-            (setting("with"), self.with.is_some()),
-            (setting("sizes"), *sizes),
-            (GROUPS, groups.is_some()),
-            (LARGEST, largest.is_some()),
-            (setting("report"), self.report.is_some()),
-        ];
-        let needs_all = needs_all.into_iter().find(|(_, is_given)| *is_given).map(|(flag, _)| flag);
-        match needs_all {
+        let report = self.report.as_ref().and(Some(setting("report")));
+        match self.flag_on_vertices().or(self.flag_on_groups()).or(report) {
             Some(flag) if self.is_in_parts() => Err(needs_all_rows(flag)),
             None if self.is_in_parts() => Ok(Delivery::Parts),
             None if self.no_output => Ok(Delivery::Nowhere),
@@ -109,11 +111,7 @@ impl ResultFlags {
     /// Refuses the flags that the algorithm's results have no use for.
     pub fn check(&self, algorithm: Algorithm) -> Result<()> {
         let Entry { labels, by_vertex, .. } = algorithm.entry();
-        let GroupFlags { sizes, groups, largest } = &self.grouping;
-        let first = |flags: &[(Setting, bool)]| flags.iter().find(|(_, is_given)| *is_given).map(|flag| flag.0);
-        let of_groups = first(&[(setting("sizes"), *sizes), (GROUPS, groups.is_some()), (LARGEST, largest.is_some())]);
-        let of_vertices = first(&[(TOP, self.top.is_some()), (setting("with"), self.with.is_some())]);
-        let problem = match (of_groups, of_vertices) {
+        let problem = match (self.flag_on_groups(), self.flag_on_vertices()) {
             (Some(flag), _) if !labels => format!("{flag} is for {}", Algorithm::names(|one| one.entry().labels)),
             (_, Some(flag)) if !by_vertex => {
                 format!("{flag} needs a row for each vertex, which {} does not write", algorithm.name())
