@@ -25,6 +25,10 @@ pub enum Verdict {
 }
 
 impl Verdict {
+    pub fn of(agrees: bool, text: String) -> Self {
+        if agrees { Self::Agrees(text) } else { Self::Differs(text) }
+    }
+
     pub fn of_counts(what: &str, found: u64, expected: u64) -> Self {
         if found == expected {
             Self::Agrees(format!("{what} ({found})"))
@@ -123,7 +127,7 @@ impl Answer {
         })?;
         let [ours, theirs] = shared.map(|count| count / self.vertices as f64);
         let text = format!("consecutive vertices in one community: {theirs:.3}, against {ours:.3}");
-        Ok(if (ours - theirs).abs() <= COMMUNITY_SLACK { Verdict::Agrees(text) } else { Verdict::Differs(text) })
+        Ok(Verdict::of((ours - theirs).abs() <= COMMUNITY_SLACK, text))
     }
 
     fn count(&self, counts: impl Fn(&str, &str) -> bool) -> Result<u64> {
@@ -183,7 +187,7 @@ impl Answer {
         let least = best.last().map_or(f64::INFINITY, |rank| rank / 2.);
         let count = theirs.iter().filter(|&&rank| rank >= least).count();
         let text = format!("top vertices that also rank high in vpart: {count} of {}", leaders.len());
-        Ok(if count >= wanted.min(best.len()).max(1) { Verdict::Agrees(text) } else { Verdict::Differs(text) })
+        Ok(Verdict::of(count >= wanted.min(best.len()).max(1), text))
     }
 
     /// Pairs the value of each vertex with the 32 bits that `array` holds at its id.
@@ -204,7 +208,7 @@ impl Answer {
 fn judge_ranks(distance: f64, iterations: u32) -> Verdict {
     let allowed = RANK_SLACK + DAMPING.powf(iterations.into());
     let text = format!("all ranks, normalised: L1 distance {distance:.1e}, allowed {allowed:.1e}");
-    if distance <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) }
+    Verdict::of(distance <= allowed, text)
 }
 
 fn close(a: &str, b: &str, tolerance: f64) -> bool {

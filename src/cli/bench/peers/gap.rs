@@ -27,7 +27,7 @@ pub fn import(peer: &Installed, edges: &Path, dir: &Path, undirected: bool) -> R
 pub fn check_import(peer: &Installed, printed: &str, reference: &Answer) -> Result<Verdict> {
     let (edges, most): (u64, _) = (word_after(printed, "nodes and")?, reference.stored_edges()?);
     let text = format!("distinct edges ({edges}) against all edges ({most})");
-    let edges = if (1..=most).contains(&edges) { Verdict::Agrees(text) } else { Verdict::Differs(text) };
+    let edges = Verdict::of((1..=most).contains(&edges), text);
     Ok(Verdict::of_counts("ids", word_after(printed, "Graph has")?, peer.id_range).and(edges))
 }
 
@@ -48,7 +48,7 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
     let verified = || {
         let outcome: String = word_after(&printed, "Verification:")?;
         let text = format!("its own verifier: {outcome}");
-        Ok(if outcome == "PASS" { Verdict::Agrees(text) } else { Verdict::Differs(text) })
+        Ok(Verdict::of(outcome == "PASS", text))
     };
     let leaders: Vec<u64> = printed.lines().filter_map(|line| line.split_once(':')?.0.parse().ok()).collect();
     let verdict = match reference.algorithm {
@@ -70,7 +70,7 @@ pub fn run(peer: &Installed, case: &Case, dir: &Path, reference: &Answer) -> Res
             let residual: f64 = word_after(&printed, "Total Error:")?;
             let allowed = 2. * DAMPING.powf(case.iterations.into()) + RESIDUAL_SLACK;
             let text = format!("its own residual {residual:.1e}, allowed {allowed:.1e}");
-            let converged = if residual <= allowed { Verdict::Agrees(text) } else { Verdict::Differs(text) };
+            let converged = Verdict::of(residual <= allowed, text);
             reference.compare_leaders(&leaders, leaders.len())?.and(converged)
         }
     };

@@ -18,6 +18,5 @@ pub fn run(peer: &Installed, edges: &Path, reference: &Answer) -> Result<(Sample
     let ours: f64 = word_after(&printed, "given modularity:")?;
     let text = format!("modularity {theirs:.4}, and by its measure vpart's is {ours:.4}");
     let is_close = ours >= theirs - MODULARITY_SLACK * theirs.abs();
-    let verdict = if is_close { Verdict::Agrees(text) } else { Verdict::Differs(text) };
-    Ok((Sample { seconds: word_after(&printed, "seconds:")?, ..sample }, verdict))
+    Ok((Sample { seconds: word_after(&printed, "seconds:")?, ..sample }, Verdict::of(is_close, text)))
 }
