@@ -134,12 +134,12 @@ impl Store {
         }
         self.context.run(|| partition::subgraph(self, bounds, options.only.as_ref()))
     }
+}
 
+super::on_store! {
     /// The edges of a minimum spanning forest, whatever their direction, in the columns `source`, `target` and `weight`.
     /// The lightest come first; among equals, the smallest source and then target, which is also how ties are broken.
-    pub fn msf(&self, options: &MsfOptions) -> Result<Answer> {
-        self.compute(&JobOptions::new(), |graph| graph.msf(options))
-    }
+    msf(MsfOptions);
 }
 
 impl Graph {

@@ -2,10 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::algorithms::UNREACHED;
 use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
 use crate::ids::Ordinal;
-
-const UNREACHED: u32 = u32::MAX;
 
 /// Breadth-first search.
 #[derive(Clone, Debug, Serialize, Deserialize)]

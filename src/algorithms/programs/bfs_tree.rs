@@ -3,10 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::Bfs;
+use crate::algorithms::NO_PARENT;
 use crate::engine::{Algorithm, Cell, Program, Schedule, Vertex};
 use crate::ids::Ordinal;
-
-pub(super) const NOBODY: Ordinal = Ordinal(u64::MAX);
 
 /// Breadth-first search with parents.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -29,7 +28,7 @@ impl Algorithm for BfsTree {
 
     fn result(&self, &[depth, _, parent]: &[u64; 3], row: &mut [Cell]) {
         self.0.result(&(depth as u32), row);
-        row[1] = if parent == NOBODY.0 { Cell::Empty } else { Cell::Vertex(Ordinal(parent)) };
+        row[1] = if parent == NO_PARENT.0 { Cell::Empty } else { Cell::Vertex(Ordinal(parent)) };
     }
 
     fn state(&mut self) -> Option<&mut dyn crate::State> {
@@ -47,12 +46,12 @@ impl Program for BfsTree {
     type Tally = u64;
 
     const SCHEDULE: Schedule = Schedule::Frontier;
-    const SILENCE: Ordinal = NOBODY;
-    const NOTHING: Ordinal = NOBODY;
+    const SILENCE: Ordinal = NO_PARENT;
+    const NOTHING: Ordinal = NO_PARENT;
 
     fn start(&self, vertex: Vertex, reached: &mut u64) -> ([u64; 3], bool) {
         let (depth, active) = self.0.start(vertex, reached);
-        ([depth.into(), vertex.ordinal.0, NOBODY.0], active)
+        ([depth.into(), vertex.ordinal.0, NO_PARENT.0], active)
     }
 
     fn proceed(&mut self, rounds: u64, reached: u64) -> bool {

@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
 use super::Sssp;
-use super::bfs_tree::NOBODY;
+use crate::algorithms::NO_PARENT;
 use crate::engine::{Algorithm, Cell, GraphFacts as Graph, Program, Schedule, Vertex};
 use crate::ids::Ordinal;
 use crate::runtime::error::Result;
@@ -22,7 +22,7 @@ pub struct Offer {
     from: Ordinal,
 }
 
-const NO_OFFER: Offer = Offer { distance: f64::INFINITY, flat_edges: 0, from: NOBODY };
+const NO_OFFER: Offer = Offer { distance: f64::INFINITY, flat_edges: 0, from: NO_PARENT };
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -51,7 +51,7 @@ impl Algorithm for SsspTree {
 
     fn result(&self, Reached { best, .. }: &Reached, row: &mut [Cell]) {
         self.0.result(&best.distance, row);
-        row[1] = if best.from == NOBODY { Cell::Empty } else { Cell::Vertex(best.from) };
+        row[1] = if best.from == NO_PARENT { Cell::Empty } else { Cell::Vertex(best.from) };
     }
 
     fn state(&mut self) -> Option<&mut dyn crate::State> {
