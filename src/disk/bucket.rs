@@ -138,7 +138,8 @@ impl Loader {
                 each(slices)?;
                 continue;
             };
-            loaded = Some(while_loading(|| each(slices), || load(disk, group, next))?);
+            let (worked, places) = super::with_background(|| each(slices), || load(disk, group, next));
+            loaded = Some(worked.and(places)?);
             std::mem::swap(current, next);
         }
     }
@@ -181,10 +182,4 @@ fn cut<'a>(mut buffer: &'a mut [u8], places: &[Range<usize>]) -> Vec<&'a mut [u8
         &mut through[lead..]
     });
     slices.collect()
-}
-
-/// Does `work` on this thread while one that is no worker waits for `load`.
-fn while_loading<T: Send>(work: impl FnOnce() -> Result<()>, load: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    let (worked, loaded) = super::with_background(work, load);
-    worked.and(loaded)
 }

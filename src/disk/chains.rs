@@ -8,9 +8,10 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::Pod;
 
+use super::spool::ended_early;
 use super::{Disk, File};
 use crate::runtime::budget::Buffer;
-use crate::runtime::error::{Error, Result};
+use crate::runtime::error::Result;
 
 const LINK_BYTES: usize = size_of::<u64>();
 
@@ -161,7 +162,7 @@ impl ChainReader {
                 return Ok(());
             }
             if self.unread_bytes == 0 {
-                return Err(Error::system("a temporary file ended early"));
+                return Err(ended_early());
             }
             // The last block was written only as far as it was filled.
             self.filled = self.unread_bytes.min(payload_bytes as u64) as usize;

@@ -66,7 +66,7 @@ pub(crate) struct Grain {
     pub shard_vertices: u64,
     /// Shards are cut by edges too, but not below this.
     pub least_shard_edges: u64,
-    /// The mirrors of a stored chunk: 8 MB of 8-byte signals, which the least budget can hold.
+    /// The mirrors of a stored chunk: 8 MB of 8-byte messages, which the least budget can hold.
     pub chunk_mirrors: u64,
     /// The edges of a frame of adjacency lists: about half a page.
     pub list_frame_edges: usize,

@@ -268,7 +268,7 @@ impl Disk {
     pub fn open(&self, paths: &[PathBuf], bytes: u64) -> Result<Arc<File>> {
         let open = |path| self.0.meter.probe(Operation::Read(path)).and_then(|()| std::fs::File::open(path));
         let parts = paths.iter().map(|path| Ok((open(path).during("open", path)?, path.clone())));
-        let file = self.file(parts.collect::<Result<_>>()?);
+        let file = self.file(parts.collect::<Result<_>>()?, true, self.1);
         self.expect_reading(&file, bytes);
         Ok(file)
     }
@@ -278,7 +278,7 @@ impl Disk {
         paths.iter().try_for_each(|path| self.allow(Operation::Create(path)))?;
         let parts =
             paths.iter().map(|path| Ok((std::fs::File::create_new(path).during("create", path)?, path.clone())));
-        let file = self.file(parts.collect::<Result<_>>()?);
+        let file = self.file(parts.collect::<Result<_>>()?, true, self.1);
         if self.1 == Durability::Temporary && self.0.settings.mode == IoMode::Auto {
             file.set_direct(false);
         }
@@ -303,6 +303,11 @@ impl Disk {
     }
 
     fn striped_temporary(&self, stripes: usize, direct: bool) -> Result<Arc<File>> {
+        Ok(self.file(self.nameless_files(stripes)?, direct, Durability::Temporary))
+    }
+
+    /// Each comes with a path for messages.
+    fn nameless_files(&self, count: usize) -> Result<Vec<(std::fs::File, PathBuf)>> {
         let dir = self.tmp();
         let name = dir.join("(temporary file)");
         self.allow(Operation::Create(&name))?;
@@ -311,14 +316,12 @@ impl Disk {
                 tempfile::tempfile_in(dir).during(&format!("create a temporary file ({TMP} chooses where)"), dir)?;
             Ok((file, name.clone()))
         };
-        let parts = (0..stripes).map(part).collect::<Result<_>>()?;
-        let direct = direct && self.0.settings.mode != IoMode::Buffered && self.page_bytes() == PAGE_BYTES;
-        Ok(Arc::new(File::new(parts, direct, Durability::Temporary, self.0.meter.clone())))
+        (0..count).map(part).collect()
     }
 
-    fn file(&self, parts: Vec<(std::fs::File, PathBuf)>) -> Arc<File> {
-        let direct = self.0.settings.mode != IoMode::Buffered && self.page_bytes() == PAGE_BYTES;
-        Arc::new(File::new(parts, direct, self.1, self.0.meter.clone()))
+    fn file(&self, parts: Vec<(std::fs::File, PathBuf)>, direct: bool, durability: Durability) -> Arc<File> {
+        let direct = direct && self.0.settings.mode != IoMode::Buffered && self.page_bytes() == PAGE_BYTES;
+        Arc::new(File::new(parts, direct, durability, self.0.meter.clone()))
     }
 
     fn stream_bytes(&self) -> usize {

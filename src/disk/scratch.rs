@@ -1,9 +1,9 @@
 //! Free space, and what readers of other people's files need of the temporary directory.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::Disk;
-use crate::runtime::setting::TMP;
+use crate::runtime::error::Result;
 
 /// `None` where the file system does not say.
 pub fn free_bytes(dir: &Path) -> Option<u64> {
@@ -18,12 +18,7 @@ impl Disk {
     }
 
     /// As [`Disk::temporary`], for a library that does its own reading. The path is for messages.
-    pub fn plain_temporary(&self) -> crate::runtime::error::Result<(std::fs::File, std::path::PathBuf)> {
-        use crate::runtime::error::During;
-        let dir = &self.0.settings.tmp;
-        let name = dir.join("(temporary file)");
-        self.allow(super::Operation::Create(&name))?;
-        let file = tempfile::tempfile_in(dir).during(&format!("create a temporary file ({TMP} chooses where)"), dir)?;
-        Ok((file, name))
+    pub fn plain_temporary(&self) -> Result<(std::fs::File, PathBuf)> {
+        Ok(self.nameless_files(1)?.remove(0))
     }
 }

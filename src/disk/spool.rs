@@ -270,7 +270,7 @@ impl<T: Pod> SpoolReader<'_, T> {
     }
 }
 
-fn ended_early() -> Error {
+pub(super) fn ended_early() -> Error {
     Error::system("a temporary file ended early")
 }
 

@@ -40,15 +40,12 @@ impl TextRuns {
         Ok(Self { disk: disk.clone(), appender, pending: Vec::new(), runs: Vec::new(), longest_bytes: 0 })
     }
 
-    /// Adds the one string that `parts` make. Every string comes out of the merge, in order as far as each run is.
+    /// The strings of a run must come in order.
     #[inline(always)]
-    pub fn push(&mut self, parts: &[&[u8]]) -> Result<()> {
-        let len: usize = parts.iter().map(|part| part.len()).sum();
-        self.longest_bytes = self.longest_bytes.max(len);
-        self.pending.extend_from_slice(&(len as u32).to_le_bytes());
-        for part in parts {
-            self.pending.extend_from_slice(part);
-        }
+    pub fn push(&mut self, text: &[u8]) -> Result<()> {
+        self.longest_bytes = self.longest_bytes.max(text.len());
+        self.pending.extend_from_slice(&(text.len() as u32).to_le_bytes());
+        self.pending.extend_from_slice(text);
         if self.pending.len() < PENDING_BYTES { Ok(()) } else { self.flush() }
     }
 
@@ -80,7 +77,7 @@ impl TextRuns {
         for group in runs.chunks(fan_in) {
             let mut merge = open(group)?;
             while let Some(text) = merge.next()? {
-                longer.push(&[text])?;
+                longer.push(text)?;
             }
             longer.end_run()?;
         }

@@ -20,28 +20,19 @@ const LEAST_ENTRIES: usize = 16;
 /// A string's place in an arena, and room for the word by which it is being sorted.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub struct TextEntry {
+struct TextEntry {
     word: u64,
     place: u64,
 }
 
 impl TextEntry {
-    pub fn new(start: usize, len: usize) -> Self {
+    fn new(start: usize, len: usize) -> Self {
         Self { word: 0, place: (start as u64) << LENGTH_BITS | len as u64 }
     }
 
     #[inline]
-    pub fn start(&self) -> usize {
-        (self.place >> LENGTH_BITS) as usize
-    }
-
-    #[inline]
-    pub fn text<'a>(&self, arena: &'a [u8]) -> &'a [u8] {
-        &arena[self.start()..][..(self.place % (1 << LENGTH_BITS)) as usize]
-    }
-
-    pub fn sort(entries: &mut [Self], arena: &[u8]) {
-        refine(entries, arena, 0, MOST_ROUNDS);
+    fn text<'a>(&self, arena: &'a [u8]) -> &'a [u8] {
+        &arena[(self.place >> LENGTH_BITS) as usize..][..(self.place % (1 << LENGTH_BITS)) as usize]
     }
 }
 
@@ -119,8 +110,8 @@ impl TextSorter {
         let at = self.entries_start();
         let (arena, entries) = self.memory.split_at_mut(at);
         let entries = bytemuck::cast_slice_mut(entries);
-        TextEntry::sort(entries, arena);
-        entries.iter().try_for_each(|entry| self.runs.push(&[entry.text(arena)]))?;
+        refine(entries, arena, 0, MOST_ROUNDS);
+        entries.iter().try_for_each(|entry| self.runs.push(entry.text(arena)))?;
         self.runs.end_run()?;
         (self.filled, self.count) = (0, 0);
         Ok(())
