@@ -124,7 +124,7 @@ impl<'a> Draft<'a> {
     pub fn table(&self, name: TableName) -> Result<TableWriter> {
         let disk = &self.context.disk;
         let file = disk.create(&self.manifest.paths(&self.dir, name))?;
-        if matches!(name, TableName::Lists | TableName::Tiles | TableName::Blocks) {
+        if name.has_edges() {
             return TableWriter::deep(disk, file);
         }
         // These come in bursts, which the page cache can hand to the drive during later steps.
@@ -213,7 +213,7 @@ impl<'a> Draft<'a> {
 
     fn replace_manifest(&self, manifest: &Manifest) -> Result<()> {
         let disk = &self.context.disk;
-        for generation in generation_dirs(&self.dir, &self.manifest) {
+        for generation in std::iter::once(self.generation.path().to_owned()).chain(self.manifest.striped_parts()) {
             disk.sync_directory(&generation)?;
             disk.sync_directory(parent_of(&generation))?;
         }
@@ -238,11 +238,6 @@ pub(super) fn indexes_in(data: &Path) -> Result<Vec<PathBuf>> {
         .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
         .map(fs::DirEntry::path)
         .collect())
-}
-
-fn generation_dirs<'a>(store: &'a Path, manifest: &'a Manifest) -> impl Iterator<Item = PathBuf> {
-    let dirs = std::iter::once(store).chain(manifest.stripes.iter().map(PathBuf::as_path));
-    dirs.map(|dir| dir.join(&manifest.generation))
 }
 
 pub(super) fn check_replaceable(dir: &Path, replace: bool) -> Result<()> {

@@ -115,6 +115,12 @@ pub enum TableName {
     Hosts,
 }
 
+impl TableName {
+    pub(super) fn has_edges(self) -> bool {
+        matches!(self, Self::Lists | Self::Tiles | Self::Blocks)
+    }
+}
+
 impl std::fmt::Display for TableName {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&format!("{self:?}").to_lowercase())
@@ -352,11 +358,7 @@ impl Manifest {
 
     /// The files of a table. Only the tables of edges are striped; the rest are small.
     pub fn paths(&self, store: &Path, name: TableName) -> Vec<PathBuf> {
-        let stripes = if matches!(name, TableName::Lists | TableName::Tiles | TableName::Blocks) {
-            &self.stripes[..]
-        } else {
-            &[]
-        };
+        let stripes = if name.has_edges() { &self.stripes[..] } else { &[] };
         let dirs = std::iter::once(store).chain(stripes.iter().map(PathBuf::as_path));
         dirs.map(|dir| dir.join(&self.generation).join(name.to_string())).collect()
     }

@@ -58,7 +58,7 @@ impl Store {
     fn copy_views(&self, dir: &Path, share: &Share) -> Result<()> {
         for index in indexes_in(&self.indexes)? {
             let view = self.open_view(&index).map_err(|error| Error::damaged_index(&index, &error))?;
-            // Nothing that runs on a cluster reads lists of neighbours.
+            // On a cluster, each host makes its own lists of neighbours.
             if view.manifest.neighbours.is_some() {
                 continue;
             }

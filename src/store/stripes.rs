@@ -9,7 +9,7 @@ use crate::runtime::progress::warn;
 use crate::runtime::setting::COMPACT;
 
 impl Manifest {
-    fn striped_parts(&self) -> impl Iterator<Item = PathBuf> {
+    pub(super) fn striped_parts(&self) -> impl Iterator<Item = PathBuf> {
         self.stripes.iter().map(|stripe| stripe.join(&self.generation))
     }
 

@@ -45,6 +45,12 @@ impl TableShape {
         hasher.update(payload);
         hasher.finalize().to_le_bytes()
     }
+
+    fn write_checksummed(&self, appender: &mut Appender, payload: &[u8]) -> Result<()> {
+        let checksum = self.checksum(appender.position(), payload);
+        appender.write(payload)?;
+        appender.write(&checksum)
+    }
 }
 
 /// Where a frame lies, checksum included.
@@ -125,17 +131,11 @@ impl TableWriter {
     }
 
     pub fn push(&mut self, key: u64, payload: &[u8]) -> Result<()> {
-        self.write_checksummed(payload)?;
+        self.shape.write_checksummed(&mut self.appender, payload)?;
         self.shape.frames += 1;
         self.shape.data_bytes = self.appender.position();
         self.shape.largest_frame_bytes = self.shape.largest_frame_bytes.max((payload.len() + CHECKSUM_BYTES) as u32);
         self.index.push([key, self.shape.data_bytes])
-    }
-
-    fn write_checksummed(&mut self, payload: &[u8]) -> Result<()> {
-        let checksum = self.shape.checksum(self.appender.position(), payload);
-        self.appender.write(payload)?;
-        self.appender.write(&checksum)
     }
 
     pub fn finish(self) -> Result<Table> {
@@ -152,9 +152,7 @@ impl TableWriter {
             start = words[words.len() - 1];
             words.resize(PAGE_BYTES / 8, 0);
             let payload = &bytemuck::cast_slice(&words)[..PAGE_BYTES - CHECKSUM_BYTES];
-            let checksum = shape.checksum(appender.position(), payload);
-            appender.write(payload)?;
-            appender.write(&checksum)?;
+            shape.write_checksummed(&mut appender, payload)?;
         }
         Ok(Table::new(appender.finish()?, shape))
     }
@@ -289,7 +287,7 @@ impl Table {
             }
             Ok(end)
         };
-        let pages = self.index().first_page_where(|page| Ok(page.entry(0).start >= offset + memory.len() as u64))?;
+        let pages = self.index().first_page_where(|page| page.entry(0).start >= offset + memory.len() as u64)?;
         let ends = (frames.start / PAGE_ENTRIES..pages).into_par_iter().map(verify_page);
         let whole = used.start..ends.try_reduce(|| 0, |a, b| Ok(a.max(b)))?;
         let has_room = bytes as u64 >= self.used_bytes() && self.shape.frames > 0;
@@ -504,18 +502,18 @@ impl<'a> Index<'a> {
             }
         }
         let last_key = |page: &IndexPage| page.entry((page.frames.end - page.frames.start) as usize - 1).key;
-        match self.first_page_where(|page| Ok(last_key(page) >= key))? {
+        match self.first_page_where(|page| last_key(page) >= key)? {
             number if number * PAGE_ENTRIES >= self.table.shape.frames => Ok(self.table.shape.frames),
             number => self.page(number).map(|page| page.frames.start + page.count_below(key)),
         }
     }
 
-    fn first_page_where(&mut self, holds: impl Fn(&IndexPage) -> Result<bool>) -> Result<u64> {
+    fn first_page_where(&mut self, holds: impl Fn(&IndexPage) -> bool) -> Result<u64> {
         let mut low = 0;
         let mut high = self.table.shape.frames.div_ceil(PAGE_ENTRIES);
         while low < high {
             let middle = low.midpoint(high);
-            if holds(self.page(middle)?)? { high = middle } else { low = middle + 1 }
+            if holds(self.page(middle)?) { high = middle } else { low = middle + 1 }
         }
         Ok(low)
     }
