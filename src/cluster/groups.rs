@@ -4,7 +4,7 @@
 
 use super::mailbox::Mailbox;
 use crate::runtime::error::{Error, Result};
-pub use crate::runtime::peers::members;
+use crate::runtime::peers::members;
 
 pub const VERTICES: u64 = 64;
 

@@ -178,7 +178,7 @@ impl Link {
             .try_for_each(|to| if self.outgoing[to].is_empty() { Ok(()) } else { self.send_packet(to) })
     }
 
-    pub fn out_of_step(&self, other: usize) -> Error {
+    fn out_of_step(&self, other: usize) -> Error {
         let name = &self.names[other];
         let own = self.process;
         let remedy =

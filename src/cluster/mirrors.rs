@@ -10,12 +10,13 @@ use crate::disk::PagedArray;
 use crate::runtime::budget::{Buffer, MIB};
 use crate::runtime::cpu;
 use crate::runtime::error::Result;
+use crate::runtime::peers::members;
 use crate::store::{Global, Store, TableName, replica_bit};
 
 /// As in the engine: each window costs a few reads and a write for every partition that mirrors it.
 const MOST_WINDOW_VERTICES: usize = 1 << 21;
 
-/// Routes are read once, so longer reads would save nothing.
+/// Replica masks are read once, so longer reads would save nothing.
 const MOST_ROUTE_BYTES: usize = MIB;
 
 pub struct Mirrors {
@@ -199,7 +200,7 @@ impl Carrier for Mirrors {
         link.mail.iter_mut().filter(|mail| from.contains(&mail.from)).try_for_each(|mail| {
             Cursor::default().read(mail, self.vertices, size, |group, mask, packed| {
                 records.clear();
-                for (bit, message) in groups::members(mask).zip(packed.chunks_exact(size)) {
+                for (bit, message) in members(mask).zip(packed.chunks_exact(size)) {
                     records.extend_from_slice(&(group * VERTICES + bit as u64).to_le_bytes());
                     records.extend_from_slice(message);
                 }
@@ -209,7 +210,7 @@ impl Carrier for Mirrors {
     }
 }
 
-/// Past 64 partitions a route cannot tell some apart, and a vertex may be sent to a process that has no use for it.
+/// Past 64 partitions a replica mask cannot tell some apart, so a vertex may go to a process with no use for it.
 fn find_masks(
     edges: &Store,
     owners: &Ownership,

@@ -155,6 +155,13 @@ impl Case {
     }
 }
 
+/// The text that `write` puts out.
+pub fn written(write: impl FnOnce(Output) -> Result<()>) -> String {
+    let mut text = Vec::new();
+    write(Output::stream(&mut text)).unwrap();
+    String::from_utf8(text).unwrap()
+}
+
 /// The rows of a run, as a user gets them.
 pub fn rows_of<P: Program>(store: &Store, program: P, options: &RunOptions, rows: Rows) -> Vec<(Id, String)> {
     table_of(run(store, program, options).unwrap(), rows)
@@ -162,20 +169,15 @@ pub fn rows_of<P: Program>(store: &Store, program: P, options: &RunOptions, rows
 
 /// Each row's id, and the rest of its line.
 pub fn table_of<A: Algorithm>(mut outcome: Outcome<A>, rows: Rows) -> Vec<(Id, String)> {
-    let mut text = Vec::new();
-    Output::stream(&mut text).write(&mut outcome, rows).unwrap();
-    parse_table(text)
+    parse_table(&written(|output| output.write(&mut outcome, rows)))
 }
 
 /// The same for an answer.
 pub fn rows_in(answer: Result<Answer>, rows: Rows) -> Vec<(Id, String)> {
-    let mut text = Vec::new();
-    Output::stream(&mut text).write_answer(&mut answer.unwrap(), rows).unwrap();
-    parse_table(text)
+    parse_table(&written(|output| output.write_answer(&mut answer.unwrap(), rows)))
 }
 
-fn parse_table(text: Vec<u8>) -> Vec<(Id, String)> {
-    let text = String::from_utf8(text).unwrap();
+fn parse_table(text: &str) -> Vec<(Id, String)> {
     let cells = text.lines().skip(1).map(|line| line.split_once('\t').unwrap());
     cells.map(|(id, value)| (id.parse().unwrap(), value.to_owned())).collect()
 }

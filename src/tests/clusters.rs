@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use fastrand::Rng;
 
-use super::cases::{Case, Id, for_seeds, pick, resources};
+use super::cases::{Case, Id, for_seeds, pick, resources, written};
 use crate::*;
 
 type Edge = (Id, Id, f64);
@@ -137,9 +137,7 @@ pub fn edges_among(case: &Case, members: &BTreeSet<Id>) -> Vec<Edge> {
 }
 
 pub fn lines_of(write: impl FnOnce(Output) -> Result<()>) -> Vec<String> {
-    let mut text = Vec::new();
-    write(Output::stream(&mut text)).unwrap();
-    String::from_utf8(text).unwrap().lines().map(Into::into).collect()
+    written(write).lines().map(Into::into).collect()
 }
 
 fn lines_in(answer: &mut Answer, rows: Rows) -> Vec<String> {

@@ -3,14 +3,8 @@ use std::collections::BTreeSet;
 use fastrand::Rng;
 
 use crate::algorithms::*;
-use crate::tests::cases::{Case, Id, for_seeds, pick, resources, table_of};
+use crate::tests::cases::{Case, Id, for_seeds, pick, resources, table_of, written};
 use crate::*;
-
-fn written(write: impl FnOnce(Output) -> Result<()>) -> String {
-    let mut text = Vec::new();
-    write(Output::stream(&mut text)).unwrap();
-    String::from_utf8(text).unwrap()
-}
 
 fn assert_near(found: &str, expected: &str) {
     let cells = |text: &str| text.split(['\t', '\n']).map(str::to_owned).collect::<Vec<_>>();

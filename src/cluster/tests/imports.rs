@@ -3,7 +3,8 @@
 use std::sync::Mutex;
 
 use super::*;
-use crate::{Output, TableFile};
+use crate::TableFile;
+use crate::tests::cases::written;
 
 /// Imports on a thread for each of the `resources`.
 fn import(inputs: &[PathBuf], dir: &Path, options: &PartitionOptions, resources: &[Resources]) -> Vec<Result<Store>> {
@@ -19,9 +20,7 @@ fn open_all(dir: &Path, count: usize, rng: &mut Rng) -> Vec<Store> {
 }
 
 fn exported(store: &Store) -> String {
-    let mut text = Vec::new();
-    Output::stream(&mut text).export(store).unwrap();
-    String::from_utf8(text).unwrap()
+    written(|output| output.export(store))
 }
 
 /// The case's edges in a few files of unequal length.
@@ -85,9 +84,8 @@ fn ids_of_every_kind_keep_their_order_and_their_spelling_across_hosts() {
         let shares = import(&files, &dir, &options, &[(); 3].map(|()| resources(rng)));
         let shares = Vec::from_iter(shares.into_iter().map(Result::unwrap));
         let lines = |mut answer: Answer| {
-            let mut text = Vec::new();
-            Output::stream(&mut text).write_answer(&mut answer, Rows::All)?;
-            Ok(Vec::from_iter(String::from_utf8(text).unwrap().lines().skip(1).map(str::to_owned)))
+            let text = written(|output| output.write_answer(&mut answer, Rows::All));
+            Ok(Vec::from_iter(text.lines().skip(1).map(str::to_owned)))
         };
         let roots = TableFile::new(case.file("roots.csv", ["id", "7", "no such id"].map(String::from).into_iter()));
         let search = SearchOptions::from_roots(roots).direction(Direction::Both).parents(true);

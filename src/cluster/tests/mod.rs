@@ -274,7 +274,7 @@ fn after_a_failure_anywhere_all_name_the_process_and_resume_to_the_same_answer()
 }
 
 #[test]
-fn only_changed_signals_cross_the_network() {
+fn only_changed_messages_cross_the_network() {
     let options =
         PartitionOptions { sizing: Sizing::Partitions(2), partitioner: crate::Partitioner::Hash, ..Default::default() };
     // With no cycle and no vertex that dangles but for its loop, every rank is final after two rounds.
