@@ -59,11 +59,11 @@ impl Link {
         let mut plan = budget.plan("linking hosts");
         let packet_bytes = (plan.available(100) / PACKETS_IN_MEMORY).clamp(1, MOST_BYTES);
         let _buffers = budget.grant(plan.exactly("buffers of the sockets", (names.len() - 1) * BYTES_PER_PROCESS))?;
-        let each = plan.part_of_rest("mailboxes", MAILBOXES_PERCENT) / names.len();
-        let own_mail = Mailbox::new(&context.disk, process, each.min(usual_bytes[process]))?;
-        let others = (0..names.len()).filter(|&other| other != process);
-        let mail = others.map(|other| Mailbox::new(&context.disk, other, each.min(usual_bytes[other])));
-        let mail = mail.collect::<Result<_>>()?;
+        let mailboxes_bytes = plan.part_of_rest("mailboxes", MAILBOXES_PERCENT);
+        let fraction = (mailboxes_bytes as f64 / usual_bytes.iter().sum::<usize>() as f64).min(1.);
+        let mailbox = |from: usize| Mailbox::new(&context.disk, from, (fraction * usual_bytes[from] as f64) as usize);
+        let own_mail = mailbox(process)?;
+        let mail = (0..names.len()).filter(|&other| other != process).map(mailbox).collect::<Result<_>>()?;
         let sockets = join::join(cluster, context)?;
         let orders = bounded(2);
         let failures = bounded(1);

@@ -4,12 +4,13 @@ use super::degrees::{self, End};
 use super::piece::Counts;
 use super::relabel::Placement;
 use super::shards::ShardCutter;
-use super::{Duplicates, Exchange, PartitionOptions, write_tables};
+use super::{Duplicates, Exchange, PartitionOptions, Route, write_tables};
 use crate::disk::Spooled;
 use crate::disk::context::Context;
-use crate::ids::{Compactor, EdgeList};
+use crate::ids::{Batch, Compactor, EdgeList};
 use crate::partition::sizing::MOST_PARTITION_VERTICES;
 use crate::runtime::budget::Buffer;
+use crate::runtime::cpu;
 use crate::runtime::error::Result;
 use crate::runtime::peers::{Division, Outbound, Peers, Topic, malformed};
 use crate::store::{Draft, Global, Hosted, Manifest, PartitionSize, Shard, TableName};
@@ -82,19 +83,28 @@ fn exchange(
 ) -> Result<(Spooled<u64>, EdgeList)> {
     let Outgoing { edges, names, has_weights, goes_both_ways, .. } = outgoing;
     let vertices = division.vertices();
-    let to_owner = |source: u64, target: u64| {
-        let owner = division.owner(target);
-        let start = division.starts[owner];
-        (owner, [source + u64::from(source < start) * vertices - start, target - start])
-    };
-    let exchange = Exchange::new(context, peers, edges, Some(names), vertices, has_weights)?;
+    let own = division.own();
+    let exchange = Exchange::new(context, peers, division, edges, Some(names), has_weights)?;
     let mut compactor = Compactor::new(context)?;
-    compactor.declare(0..division.own().end - division.own().start)?;
-    let receive = &mut |edges: crate::ids::Batch| compactor.add(edges);
-    match goes_both_ways {
-        true => exchange.run(|[a, b]| [Some(to_owner(a, b)), (a != b).then(|| to_owner(b, a))], receive)?,
-        false => exchange.run(|[source, target]| [Some(to_owner(source, target)), None], receive)?,
-    }
+    compactor.declare(0..own.end - own.start)?;
+    let route: &Route = &|edges, outbox| {
+        outbox.send(edges, |[_, target]| Some(target));
+        if goes_both_ways {
+            edges.iter_mut().for_each(|ends| ends.reverse());
+            outbox.send(edges, |[source, target]| (source != target).then_some(target));
+        }
+    };
+    exchange.run(route, &mut |ends, weights| {
+        cpu::vectorised(
+            #[inline(always)]
+            || {
+                for end in ends.as_flattened_mut() {
+                    *end = end.wrapping_sub(own.start).wrapping_add(if *end < own.start { vertices } else { 0 });
+                }
+            },
+        );
+        compactor.add(Batch { ends, weights })
+    })?;
     compactor.finish()
 }
 

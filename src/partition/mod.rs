@@ -29,7 +29,7 @@ mod write;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use exchange::Exchange;
+pub(crate) use exchange::{Exchange, Route};
 pub(crate) use joined::joined;
 #[cfg(feature = "cli")]
 pub(crate) use numbered::Numbered;

@@ -1,6 +1,7 @@
 //! An edge as a sort record.
 
 use crate::ids::OrderedWeight;
+use crate::runtime::cpu;
 use crate::store::codec::bits::width_of;
 use crate::store::{Global, Local};
 
@@ -35,6 +36,27 @@ impl<'a> Spacing<'a> {
     pub fn space(&self, vertex: Global) -> u64 {
         let partition = self.starts.partition_point(|&start| start <= vertex) - 1;
         (partition as u64) << self.local_bits | (vertex.0 - self.starts[partition].0)
+    }
+
+    /// Spaces global ids in place.
+    pub fn space_all(&self, ids: &mut [u64]) {
+        /// Up to here, a pass of vector instructions for each partition is faster than a search for each id.
+        const FEW_PARTITIONS: usize = 16;
+        let partitions = self.starts.len() - 1;
+        if partitions > FEW_PARTITIONS {
+            return ids.iter_mut().for_each(|id| *id = self.space(Global(*id)));
+        }
+        cpu::vectorised(
+            #[inline(always)]
+            || {
+                // Each pass opens the gap before one partition. The last goes first, so the earlier starts still hold.
+                for pair in self.starts[..partitions].windows(2).rev() {
+                    let gap = (1 << self.local_bits) - (pair[1].0 - pair[0].0);
+                    let start = pair[1].0.cast_signed();
+                    ids.iter_mut().for_each(|id| *id += if id.cast_signed() >= start { gap } else { 0 });
+                }
+            },
+        );
     }
 }
 

@@ -60,7 +60,7 @@ fn deal<const N: usize, const WIDE: bool>(
     }
     let space = |ids: &mut [u64]| match table.as_deref() {
         Some(table) => cpu::look_up(table, ids, |&spaced| spaced.into()),
-        None => ids.iter_mut().for_each(|id| *id = spacing.space(Global(*id))),
+        None => spacing.space_all(ids),
     };
 
     context.stage("dealing into buckets", edges.len(), "edges");

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use bytemuck::{Pod, bytes_of, cast_slice_mut, pod_read_unaligned};
+use bytemuck::{Pod, bytes_of, cast_slice, cast_slice_mut, pod_read_unaligned};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +15,9 @@ use super::error::{Error, Result};
 
 /// What a reader or a writer of mail holds for one process. The link sets this much aside for each.
 pub const MAIL_BUFFER_BYTES: usize = 64 * KIB;
+
+/// A mask of hosts is one word.
+pub const MOST_PROCESSES: usize = 64;
 
 /// What a barrier is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -152,10 +155,16 @@ impl<'a> Outbound<'a> {
         Ok(())
     }
 
+    /// Posts the rest.
+    pub fn post_all(mut self) -> Result<()> {
+        (0..self.buffers.len()).try_for_each(|to| self.flush(to))
+    }
+
     /// Posts the rest, and waits until the mail of all has come.
-    pub fn exchange(mut self, topic: Topic) -> Result<()> {
-        (0..self.buffers.len()).try_for_each(|to| self.flush(to))?;
-        self.peers.barrier(topic, &[]).map(drop)
+    pub fn exchange(self, topic: Topic) -> Result<()> {
+        let peers = self.peers;
+        self.post_all()?;
+        peers.barrier(topic, &[]).map(drop)
     }
 }
 
@@ -182,6 +191,18 @@ impl<'a> Inbound<'a> {
     pub fn peek<T: Pod>(&mut self) -> Result<Option<T>> {
         let has = self.has(size_of::<T>())?;
         Ok(has.then(|| pod_read_unaligned(&self.buffer[self.passed..][..size_of::<T>()])))
+    }
+
+    /// Up to `most` of the next items, which stay the next. `T` must be packed.
+    pub fn peek_many<T: Pod>(&mut self, most: usize) -> Result<&[T]> {
+        self.has(most * size_of::<T>())?;
+        let bytes = &self.buffer[self.passed..];
+        Ok(cast_slice(&bytes[..most.min(bytes.len() / size_of::<T>()) * size_of::<T>()]))
+    }
+
+    /// Passes items that have been peeked at.
+    pub fn pass<T>(&mut self, count: usize) {
+        self.passed += count * size_of::<T>();
     }
 
     /// The next item, which must have been sent.

@@ -10,10 +10,7 @@ use super::{Column, Manifest, ShareOf, Store, TableName, TemporaryIds};
 use crate::disk::{Spool, Spooled};
 use crate::ids::EdgeList;
 use crate::runtime::error::Result;
-use crate::runtime::peers::{Division, Peers};
-
-/// A mask of hosts is one word.
-const MOST_PROCESSES: usize = 64;
+use crate::runtime::peers::{Division, MOST_PROCESSES, Peers};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Hosted {

@@ -1,6 +1,7 @@
 //! A spanning forest of which each host has the parents of its own vertices.
 //!
-//! First each host joins its own edges, which leaves a link from each vertex to the first of its tree. A link goes to
+//! First each host joins its own edges, which leaves a link from each vertex to the first of its tree. If it has fewer
+//! edges than vertices that would save little, and the edges are the links. A link goes to
 //! the owner of its later end. The hosts then take turns from the last to the first, as the windows of one machine do:
 //! each joins its links, and passes on those that are left for earlier vertices.
 
@@ -12,7 +13,7 @@ use crate::disk::PagedArray;
 use crate::disk::context::Context;
 use crate::ids::{Batch, EdgeList, EdgeWriter};
 use crate::input::WeightBounds;
-use crate::partition::Exchange;
+use crate::partition::{Exchange, Route};
 use crate::runtime::error::Result;
 use crate::runtime::peers::{Division, Peers};
 use crate::store::Store;
@@ -34,24 +35,34 @@ fn build<W: Parent>(
 ) -> Result<PagedArray<u64>> {
     let context = &edges.context;
     let mut received = EdgeWriter::new(context)?;
-    let send = |links, names, received: &mut EdgeWriter| {
-        let route = |[a, b]: [u64; 2]| [Some((division.owner(a.max(b)), [a, b])), None];
-        let exchange = Exchange::new(context, peers, links, names, division.vertices(), false)?;
-        exchange.run(route, &mut |links| received.extend(links))
+    let send = |links, names, route: &Route, received: &mut EdgeWriter| {
+        let exchange = Exchange::new(context, peers, division, links, names, false)?;
+        exchange.run(route, &mut |ends, weights| received.extend(Batch { ends, weights }))
     };
-    let links = own_links::<W>(edges, bounds)?;
-    let names = edges.manifest.hosted.as_ref().map(|hosted| edges.cluster_globals(hosted.earlier_ghosts()));
-    send(links, names.transpose()?, &mut received)?;
+    let to_later: &Route = &|links, outbox| outbox.send(links, |[a, b]| Some(a.max(b)));
+    let manifest = &edges.manifest;
+    let hosted = manifest.hosted.as_ref();
+    if manifest.own_arcs() >> u8::from(!manifest.directed) > manifest.vertices {
+        let links = own_links::<W>(edges, bounds)?;
+        let names = hosted.map(|hosted| edges.cluster_globals(hosted.earlier_ghosts()));
+        send(links, names.transpose()?, to_later, &mut received)?;
+    } else {
+        let links = edges.as_directed().edge_list_within(bounds.is_given(), bounds, Some)?.without_weights();
+        let names = hosted.map(|_| edges.cluster_globals(0));
+        // An undirected edge is stored at both its ends, and one copy is enough.
+        let once: &Route = &|links, outbox| outbox.send(links, |[source, target]| (source < target).then_some(target));
+        send(links, names.transpose()?, if manifest.directed { to_later } else { once }, &mut received)?;
+    }
     let nothing = || EdgeWriter::new(context)?.finish();
     for _ in division.process + 1..division.processes() {
-        send(nothing()?, None, &mut received)?;
+        send(nothing()?, None, to_later, &mut received)?;
     }
     let (parents, left) = join::<W>(context, division, received.finish()?)?;
     // No link comes to a host after its turn.
     let mut late = EdgeWriter::new(context)?;
     let mut left = Some(left);
     for _ in 0..division.process {
-        send(left.take().map_or_else(nothing, Ok)?, None, &mut late)?;
+        send(left.take().map_or_else(nothing, Ok)?, None, to_later, &mut late)?;
     }
     Ok(parents)
 }

@@ -8,9 +8,9 @@ use crate::disk::{Access, PagedArray};
 use crate::engine::aggregate::Plain;
 use crate::engine::array::Values;
 use crate::engine::graph::Graph;
-use crate::ids::Compactor;
-use crate::partition::Exchange;
+use crate::ids::{Batch, Compactor};
 use crate::partition::sizing::MOST_PARTITION_VERTICES;
+use crate::partition::{Exchange, Route};
 use crate::runtime::error::Result;
 use crate::runtime::peers::{Division, Outbound, Peers, Topic, malformed, members};
 use crate::store::{
@@ -32,15 +32,15 @@ fn build(graph: &Graph, peers: &dyn Peers, division: &Division, draft: &mut Draf
     let is_directed = graph.is_directed();
     let arcs = graph.own_edges.as_directed().edge_list(graph.is_weighted(), Some)?;
     let ordinals = Some(graph.cluster_ordinals()?);
-    let exchange = Exchange::new(context, peers, arcs, ordinals, division.vertices(), graph.is_weighted())?;
+    let exchange = Exchange::new(context, peers, division, arcs, ordinals, graph.is_weighted())?;
     let mut compactor = Compactor::new(context)?;
     compactor.declare(division.own())?;
-    let route = |ends: [u64; 2]| {
-        let [first, second] = ends.map(|end| division.owner(end));
-        let counts = is_directed || ends[0] <= ends[1];
-        [counts.then_some((first, ends)), (counts && first != second).then_some((second, ends))]
+    let counts = |source: u64, target: u64| is_directed || source <= target;
+    let route: &Route = &|edges, outbox| {
+        outbox.send(edges, |[a, b]| counts(a, b).then_some(a));
+        outbox.send(edges, |[a, b]| (counts(a, b) && division.owner(a) != division.owner(b)).then_some(b));
     };
-    exchange.run(route, &mut |edges| compactor.add(edges))?;
+    exchange.run(route, &mut |ends, weights| compactor.add(Batch { ends, weights }))?;
     let (ordinals, edges) = compactor.finish()?;
 
     // Where each host's vertices are in the index.

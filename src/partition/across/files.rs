@@ -3,6 +3,7 @@
 //! Two files are one if they have the same name, size and contents. Only their first and last bytes are compared if they
 //! were also changed at the same time.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::Read;
@@ -21,6 +22,9 @@ const END_BYTES: u64 = 16 * KIB as u64;
 
 /// What a file takes while it is compared: its mark, its place in a table, and the hosts that see it.
 const BYTES_PER_FILE: usize = 256;
+
+/// A host may read this much more than it must, so that its files are consecutive.
+const UNEVEN_PERCENT: u64 = 10;
 
 /// The files that this host reads.
 pub struct Chosen {
@@ -92,16 +96,16 @@ fn divide(import: &Import, files: Vec<Listed>, preferred: u64) -> Result<Vec<Lis
 
     // Every host that sees a file sees all that the same hosts see, so all of them deal those alike.
     let mut order = Vec::from_iter(0..marks.len());
-    order.sort_by_key(|&file| std::cmp::Reverse(marks[file].identity));
-    let mut loads = HashMap::new();
+    let name = |file: usize| (regular[file].folders(), regular[file].path.file_name());
+    order.sort_by_cached_key(|&file| (sightings[file].hosts, name(file), marks[file].identity));
     let mut is_own = vec![false; marks.len()];
-    for file in order {
-        let hosts = sightings[file].hosts;
-        let loads = loads.entry(hosts).or_insert_with(|| vec![0; peers.processes()]);
-        let candidates = members(if hosts & preferred == 0 { hosts } else { hosts & preferred });
-        let reader = candidates.min_by_key(|&host| loads[host]).unwrap_or_default();
-        loads[reader] += marks[file].identity.bytes;
-        is_own[file] = reader == peers.process();
+    for files in order.chunk_by(|&a, &b| sightings[a].hosts == sightings[b].hosts) {
+        let hosts = sightings[files[0]].hosts;
+        let candidates = Vec::from_iter(members(if hosts & preferred == 0 { hosts } else { hosts & preferred }));
+        let sizes = Vec::from_iter(files.iter().map(|&file| marks[file].identity.bytes));
+        for (&file, reader) in files.iter().zip(deal(&sizes, candidates.len())) {
+            is_own[file] = candidates[reader] == peers.process();
+        }
     }
     let shared = sightings.iter().filter(|seen| seen.hosts.count_ones() > 1).count();
     if shared > 0 && !is_local {
@@ -118,6 +122,34 @@ fn divide(import: &Import, files: Vec<Listed>, preferred: u64) -> Result<Vec<Lis
         None => reads_pipes,
     };
     Ok(files.into_iter().filter(|file| reads(file)).collect())
+}
+
+/// The reader of each file. Each gets consecutive files, unless that is much less even than dealing them by size. The
+/// parts of a list that is sorted by id are then read where most of their edges will be stored.
+fn deal(sizes: &[u64], readers: usize) -> Vec<usize> {
+    let mut by_size = vec![0; sizes.len()];
+    let mut largest_first = Vec::from_iter(0..sizes.len());
+    largest_first.sort_unstable_by_key(|&file| (Reverse(sizes[file]), file));
+    let mut loads = vec![0; readers];
+    for file in largest_first {
+        by_size[file] = (0..readers).min_by_key(|&reader| loads[reader]).unwrap_or_default();
+        loads[by_size[file]] += sizes[file];
+    }
+    let even_load = loads.iter().copied().max().unwrap_or(0);
+
+    let total = u128::from(loads.iter().sum::<u64>());
+    let mut in_order = Vec::new();
+    let mut passed = 0;
+    loads.fill(0);
+    for &size in sizes {
+        // The file goes to the reader whose part of all bytes has its middle.
+        let reader = (u128::from(passed + size / 2) * readers as u128 / (total + 1)) as usize;
+        in_order.push(reader);
+        loads[reader] += size;
+        passed += size;
+    }
+    let is_even = loads.iter().all(|&load| load <= even_load + even_load * UNEVEN_PERCENT / 100);
+    if is_even { in_order } else { by_size }
 }
 
 fn mark(file: &Listed) -> Result<Mark> {
@@ -162,4 +194,16 @@ fn compare(import: &Import, marks: &[Mark]) -> Result<Vec<Sighting>> {
         })?;
     }
     Ok(sightings)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::deal;
+
+    #[test]
+    fn each_host_reads_consecutive_files_unless_that_is_uneven() {
+        assert_eq!(deal(&[100, 103, 98, 101, 99, 100], 3), [0, 0, 1, 1, 2, 2]);
+        assert_eq!(deal(&[50, 100, 50], 2), [1, 0, 1]);
+        assert_eq!(deal(&[0, 0], 2), [0, 0]);
+    }
 }
