@@ -153,6 +153,13 @@ fn no_flag_replaces_a_file_that_the_run_reads_or_that_made_the_store_unless_forc
 }
 
 #[test]
+fn a_part_under_a_key_that_starts_with_an_underscore_is_an_input_too() {
+    let place = Place::with(&[("parts/_day=1/a.txt", EDGES)]);
+    place.fails("wcc parts -o parts/_day=1/a.txt", 2, "--force");
+    assert_eq!(text_of(&place, "parts/_day=1/a.txt"), EDGES);
+}
+
+#[test]
 fn a_store_knows_its_inputs_after_either_has_moved() {
     let place = Place::with(&[("work/e.txt", EDGES), ("work/parts/a.txt", EDGES), ("other/parts.txt", "")]);
     place.run("partition work/e.txt work/parts --store work/g.vpart");

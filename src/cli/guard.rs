@@ -6,6 +6,7 @@ use std::os::unix::fs::{DirEntryExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use crate::disk::descriptor::Destination;
+use crate::input::is_hidden;
 use crate::runtime::error::During;
 use crate::runtime::setting::{FORCE, OUTPUT, Setting};
 use crate::store::origins::{Identity, Origin, OriginKind, nanoseconds};
@@ -182,11 +183,6 @@ impl Written {
             }
         })
     }
-}
-
-/// An import skips such names in a directory.
-fn is_hidden(path: &Path) -> bool {
-    path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(['.', '_']))
 }
 
 fn is_part_of_a_store(real: &Path) -> bool {

@@ -7,9 +7,10 @@ use clap::Args;
 
 use super::local;
 use super::times::parse_time;
-use crate::cluster::{self, Cluster, MOST_HOSTS};
+use crate::cluster::{self, Cluster};
 use crate::operators::{Graph, JobOptions};
 use crate::partition::{Usage, partition_with_usage};
+use crate::runtime::peers::MOST_PROCESSES;
 use crate::store::shares::{self, Shares};
 use crate::{Answer, Error, PartitionOptions, Resources, Result, Store};
 
@@ -32,7 +33,7 @@ pub struct RoleFlags {
     #[arg(long, requires = "cluster")]
     trusted_network: bool,
     /// Start a whole cluster of N processes on this machine, each with --mem and --threads
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MOST_HOSTS as i64))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(1..=MOST_PROCESSES as i64))]
     local_processes: Option<u8>,
     /// Wait this long for the other hosts to start [default: 60s]
     #[arg(long, value_name = "TIME", value_parser = parse_time, requires = "cluster")]

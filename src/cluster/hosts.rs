@@ -5,10 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket}
 use std::path::Path;
 
 use crate::runtime::error::{During, Error, Result};
+use crate::runtime::peers::MOST_PROCESSES;
 use crate::runtime::setting::{KEY_FILE, TRUSTED_NETWORK};
-
-/// A host takes two threads and a descriptor in every other, and 64 partitions are all that a replica mask tells apart.
-pub const MOST_HOSTS: usize = 64;
 
 /// Anything longer is some other file.
 const MOST_FILE_BYTES: u64 = 1 << 20;
@@ -43,8 +41,8 @@ pub fn parse<'a>(name: &str, entries: impl Iterator<Item = (String, &'a str)>) -
     let mut hosts: Vec<Host> = Vec::new();
     for (origin, text) in entries {
         let refuse = |problem: &str| Error::invalid(format!("{origin}: {problem}"));
-        if hosts.len() == MOST_HOSTS {
-            return Err(refuse(&format!("a cluster has at most {MOST_HOSTS} processes; remove the rest")));
+        if hosts.len() == MOST_PROCESSES {
+            return Err(refuse(&format!("a cluster has at most {MOST_PROCESSES} processes; remove the rest")));
         }
         let address = resolve(text).map_err(|problem| refuse(&problem))?;
         hosts.push(Host { text: text.to_owned(), origin, address });

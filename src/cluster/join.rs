@@ -19,7 +19,7 @@ const DIAL_TIME: Duration = Duration::from_secs(1);
 const PAUSES: [Duration; 2] = [Duration::from_millis(1), Duration::from_millis(100)];
 
 /// Connections that have not greeted yet; the oldest makes room.
-const MOST_UNIDENTIFIED: usize = hosts::MOST_HOSTS;
+const MOST_UNIDENTIFIED: usize = crate::runtime::peers::MOST_PROCESSES;
 
 /// A socket to another process, and its cipher if the link is encrypted.
 pub type Connection = (TcpStream, Option<Cipher>);

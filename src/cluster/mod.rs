@@ -43,11 +43,11 @@ use std::time::Duration;
 
 use crate::engine::{self, Answer, Delivery, Graph, JobOptions, Outcome, Program, RunOptions};
 use crate::runtime::error::{Error, ErrorKind, Result};
+use crate::runtime::peers::MOST_PROCESSES;
 use crate::runtime::setting::{HOST_TIMEOUT, PROCESS};
 use crate::store::Store;
 use crate::store::shares::{self, Place};
 use hosts::Host;
-pub(crate) use hosts::MOST_HOSTS;
 #[cfg(feature = "cli")]
 pub(crate) use import::partition_with_usage;
 pub use import::{open, partition};
@@ -211,8 +211,8 @@ pub fn split(
     dir: impl AsRef<Path>,
     options: &SplitOptions,
 ) -> Result<()> {
-    if !(1..=MOST_HOSTS).contains(&processes) || process >= processes {
-        let remedy = format!("pass 1 to {MOST_HOSTS} processes, and count them from 0");
+    if !(1..=MOST_PROCESSES).contains(&processes) || process >= processes {
+        let remedy = format!("pass 1 to {MOST_PROCESSES} processes, and count them from 0");
         return Err(Error::invalid(format!("there is no process {process} of {processes}; {remedy}")));
     }
     let owners = Ownership::new(&store.manifest.partitions, processes);

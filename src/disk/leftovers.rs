@@ -17,6 +17,10 @@ use super::{Disk, Operation};
 use crate::runtime::error::{During, Result};
 use crate::runtime::setting::TMP;
 
+/// Of the directories in a store: those of its data, and the shares of hosts. No import reads a folder that has one.
+pub const GENERATION_PREFIX: &str = "vpart-data-";
+pub const SHARE_PREFIX: &str = "vpart-share-";
+
 /// Of temporary directories and unfinished files.
 const PREFIX: &str = ".vpart-unfinished-";
 /// Of the claim in a directory. It is hidden, since a store may be written inside the directory that is being read.

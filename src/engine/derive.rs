@@ -111,7 +111,7 @@ impl Graph {
     pub fn scan_edges(&self, visit: impl Fn(&[(ids::Ordinal, ids::Ordinal, f64)]) -> Result<()> + Sync) -> Result<()> {
         self.check_one_host("a scan of the edges")?;
         self.make_room()?;
-        let edges = self.store.edges_between_ordinals(self.is_weighted(), Some)?;
+        let edges = self.store.edges_between_ordinals(self.is_weighted())?;
         let task_edges = self.context().grain.parallel_items;
         self.job.stage("scanning edges", edges.len(), "edges");
         edges.for_each_block(&mut |block| {

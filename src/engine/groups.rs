@@ -136,7 +136,7 @@ impl Graph {
             Ok(())
         })?;
         self.job.did(Phase::Vertices);
-        self.job.barrier([groups, 0, 0], ()).map(|([groups, ..], ())| groups)
+        self.job.barrier(groups, ()).map(|(groups, ())| groups)
     }
 
     /// Names each group of vertices with equal keys after its smallest id, and counts the groups.

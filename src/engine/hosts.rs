@@ -40,12 +40,11 @@ impl Graph {
 
     /// For each global id of the store, the vertex's ordinal in the whole graph. Those of ghosts come from their owners.
     pub(super) fn cluster_ordinals(&self) -> Result<Spooled<u64>> {
+        let Some(communicator) = self.job.communicator.as_ref().filter(|_| self.store.manifest.hosted.is_some()) else {
+            return self.store.ordinals();
+        };
         let column = self.store.vertex_column(TableName::Ordinals)?;
         let mut ordinals = Spool::small(&self.context().disk)?;
-        let Some(communicator) = self.job.communicator.as_ref().filter(|_| self.store.manifest.hosted.is_some()) else {
-            column.scan(0..column.len, |some| ordinals.extend(some))?;
-            return ordinals.finish();
-        };
         let first = self.store.manifest.first_vertex();
         communicator.follow(Some((&self.own_edges, size_of::<u64>(), true)))?;
         let mut next = 0;

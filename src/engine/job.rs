@@ -179,33 +179,33 @@ impl Job {
 
     /// Waits for all hosts, and merges their counts and their aggregates. They also agree whether to take a checkpoint.
     #[inline]
-    pub fn barrier<A: Aggregate>(&self, counts: [u64; 3], mut aggregate: A) -> Result<([u64; 3], A)> {
-        let Some(communicator) = &self.communicator else { return Ok((counts, aggregate)) };
+    pub fn barrier<A: Aggregate>(&self, count: u64, mut aggregate: A) -> Result<(u64, A)> {
+        let Some(communicator) = &self.communicator else { return Ok((count, aggregate)) };
         let own = std::mem::replace(&mut aggregate, A::empty());
         let merge = &mut |part: &[u8]| aggregate.merge(pod_read_unaligned(part));
-        let counts = self.exchange(&**communicator, counts, bytes_of(&own), merge)?;
-        Ok((counts, aggregate))
+        let count = self.exchange(&**communicator, count, bytes_of(&own), merge)?;
+        Ok((count, aggregate))
     }
 
     fn exchange(
         &self,
         communicator: &dyn Communicator,
-        [first, second, third]: [u64; 3],
+        count: u64,
         aggregate: &[u8],
         merge: &mut dyn FnMut(&[u8]),
-    ) -> Result<[u64; 3]> {
+    ) -> Result<u64> {
         let mut checkpoint_file = self.checkpoint_file.borrow_mut();
-        let own = [first, second, third, checkpoint_file.is_due_here().into(), communicator.take_sent_bytes()?];
-        let mut sums = [0u64; 5];
+        let own = [count, checkpoint_file.is_due_here().into(), communicator.take_sent_bytes()?];
+        let mut sums = [0u64; 3];
         for word in communicator.peers().barrier(Topic::Round, &[bytes_of(&own), aggregate].concat())? {
             let (counts, aggregate) = word.split_at(size_of_val(&own));
             sums.merge(pod_read_unaligned(counts));
             merge(aggregate);
         }
-        let [first, second, third, due, network_bytes] = sums;
+        let [count, due, network_bytes] = sums;
         checkpoint_file.after_barrier(due > 0)?;
         self.recorder.borrow_mut().sent(network_bytes);
         self.did(Phase::Mirrors);
-        Ok([first, second, third])
+        Ok(count)
     }
 }

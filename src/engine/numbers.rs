@@ -283,7 +283,7 @@ fn out_weights(store: &Store) -> Result<Spooled<f64>> {
     context.stage("summing weights", manifest.arcs(), "edges");
     let mut plan = context.budget.plan("summing weights");
     let sums = Lanes::new(plan.part("sums", 25), context.grain.lane_bytes, |bytes| Spool::new(&context.disk, bytes))?;
-    store.as_directed().for_each_weighted_edge(plan.part("reading", 35), true, |ends, mut weights| {
+    store.as_directed().for_each_edge(plan.part("reading", 35), true, |ends, mut weights| {
         let lists = ends.chunk_by(|a, b| a[0] == b[0]);
         let sum = |list: &[_]| weights.split_off(..list.len()).unwrap_or_default().iter().sum::<f64>().to_bits();
         let found: Vec<[u64; 2]> = lists.clone().map(|list| list[0][0].0).zip(lists.map(sum)).map(Into::into).collect();

@@ -127,7 +127,7 @@ impl BucketQueue {
             graph.context().disk.check_cancel()?;
             let halvings = if self.pace.credit < 0 && self.has_cheap_rounds() { u64::BITS } else { self.pace.halvings };
             let own_limit = self.buckets.limit_for(self.buckets.len().checked_shr(halvings).unwrap_or(0))?;
-            let ([waiting, ..], Least(limit)) = graph.job.barrier([self.buckets.len(), 0, 0], Least(own_limit))?;
+            let (waiting, Least(limit)) = graph.job.barrier(self.buckets.len(), Least(own_limit))?;
             let mut members = graph.set_builder();
             if waiting == 0 {
                 return members.finish(&graph);

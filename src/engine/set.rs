@@ -307,7 +307,7 @@ impl Graph {
     #[inline]
     pub(super) fn finish_set<A: Aggregate>(&self, members: SetBuilder, aggregate: A) -> Result<(VertexSet, A)> {
         let mut set = members.finish(self)?;
-        let ([len, ..], aggregate) = self.job.barrier([set.len, 0, 0], aggregate)?;
+        let (len, aggregate) = self.job.barrier(set.len, aggregate)?;
         set.count_everywhere(len);
         Ok((set, aggregate))
     }

@@ -114,7 +114,7 @@ impl Graph {
         if plan.if_fits("numbers of the vertices", 50, word_count * size_of::<[u64; 2]>() as u64) {
             let numbers = Numbers::of(set, context.budget.buffer(word_count as usize)?)?;
             self.job.stage("listing what is left", store.manifest.edges, "edges");
-            store.for_each_edge(plan.part("reading", 40), |edges| {
+            store.for_each_edge(plan.part("reading", 40), false, |edges, _| {
                 context.observer.advance(edges.len() as u64);
                 keep(&mut edges.iter().map(|ends| ends.map(|end| numbers.get(end.0))))
             })?;

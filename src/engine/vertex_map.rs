@@ -231,7 +231,7 @@ impl Graph {
         let numbering = self.values_as_they_are(array)?.numbering;
         drop(self.values(other, numbering)?);
         let own = self.zip_as_they_are(array, other, Access::Change, visit)?;
-        self.job.barrier([0; 3], own).map(|(_, total)| total)
+        self.job.barrier(0, own).map(|(_, total)| total)
     }
 
     fn zip_as_they_are<T: Plain, U: Plain, A: Aggregate>(

@@ -10,6 +10,7 @@ use super::archive::Archive;
 use super::names::{self, extension, is_attached, is_stdin, split_compression};
 use super::source::Source;
 use crate::disk::context::Context;
+use crate::disk::leftovers::{GENERATION_PREFIX, SHARE_PREFIX};
 use crate::runtime::error::{During, Error, Result};
 use crate::runtime::setting::OPEN;
 
@@ -226,8 +227,8 @@ fn refuse_table_log(path: &Path) -> Result<()> {
     )))
 }
 
-/// A partition's key may start with an underscore too.
-fn is_hidden(path: &Path) -> bool {
+/// Whether an import skips the name in a directory. A partition's key may start with an underscore too.
+pub fn is_hidden(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with('.') || (name.starts_with('_') && !(name.contains('=') && path.extension().is_none()))
 }
@@ -240,7 +241,7 @@ fn is_named_as_store(directory: &Path) -> bool {
 pub fn is_store(directory: &Path) -> bool {
     let is_data = |entry: fs::DirEntry| {
         let name = entry.file_name();
-        [&b"vpart-data-"[..], b"vpart-share-"].iter().any(|start| name.as_encoded_bytes().starts_with(start))
+        [GENERATION_PREFIX, SHARE_PREFIX].iter().any(|start| name.as_encoded_bytes().starts_with(start.as_bytes()))
     };
     (is_named_as_store(directory) && !directory.is_file())
         || fs::read_dir(directory).is_ok_and(|entries| entries.flatten().any(is_data))

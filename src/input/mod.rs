@@ -37,9 +37,9 @@ use std::path::{Path, PathBuf};
 
 pub use bounds::WeightBounds;
 pub use feed::Shape;
-#[cfg(feature = "cli")]
-pub use files::is_store;
 pub use files::{Listed, check_readable};
+#[cfg(feature = "cli")]
+pub use files::{is_hidden, is_store};
 #[cfg(feature = "cluster")]
 pub use files::{list, list_as_named};
 pub use format::Format;

@@ -15,7 +15,7 @@ pub fn headings(store: &Store) -> Vec<Heading> {
 }
 
 pub fn table(store: &Store) -> Result<Table<'_>> {
-    let edges = store.edges_between_ordinals(store.manifest.weighted, Some)?;
+    let edges = store.edges_between_ordinals(store.manifest.weighted)?;
     let weighted = store.manifest.weighted;
     let rows = edges.len();
     let context = &store.context;

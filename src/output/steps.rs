@@ -72,7 +72,7 @@ fn weigh(store: &Store, steps: &[Step], direction: Direction, read_bytes: usize,
     let ways = [goes(Direction::Out), goes(Direction::In)];
     let found = Mutex::new(found);
     store.context.stage("weighing the steps", store.manifest.edges, "edges");
-    store.for_each_weighted_edge(read_bytes, true, |ends, weights| {
+    store.for_each_edge(read_bytes, true, |ends, weights| {
         for (&[Global(source), Global(target)], &weight) in ends.iter().zip(weights) {
             for (pair, is_followed) in [[target, source], [source, target]].into_iter().zip(ways) {
                 if is_followed

@@ -16,7 +16,7 @@ use super::error::{Error, Result};
 /// What a reader or a writer of mail holds for one process. The link sets this much aside for each.
 pub const MAIL_BUFFER_BYTES: usize = 64 * KIB;
 
-/// A mask of hosts is one word.
+/// A mask of hosts is one word, and a host takes two threads and a descriptor in every other.
 pub const MOST_PROCESSES: usize = 64;
 
 /// What a barrier is for.

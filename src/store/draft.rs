@@ -4,13 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::column::{Column, ColumnWriter};
-use super::manifest::{self, GENERATION_PREFIX, Manifest, TableName};
+use super::manifest::{self, Manifest, TableName};
 use super::origins::{self, Origin};
 use super::table::{Table, TableWriter};
 use super::{Store, shares, sweep};
 use crate::disk::commit::{WriterLock, parent_of};
 use crate::disk::context::Context;
-use crate::disk::leftovers::{NewDirectories, Unfinished};
+use crate::disk::leftovers::{GENERATION_PREFIX, NewDirectories, Unfinished};
 use crate::disk::remover::owner_mark;
 use crate::disk::{Operation, Syncs};
 use crate::runtime::error::{During, Error, Result};

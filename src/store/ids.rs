@@ -98,7 +98,7 @@ impl Writing {
     }
 }
 
-fn table_name(kind: IdKind) -> TableName {
+pub(super) fn table_name(kind: IdKind) -> TableName {
     if kind.has_keys() { TableName::Ids } else { TableName::Names }
 }
 

@@ -58,7 +58,7 @@ impl Store {
         let manifest =
             Manifest { ids, id_text_bytes, vertices, sources, edges, least_weight, partitions, ..stored.clone() };
 
-        let names = if ids.has_keys() { TableName::Ids } else { TableName::Names };
+        let names = super::ids::table_name(ids);
         let own = [names, TableName::Globals, TableName::Ordinals].map(|name| (name, name));
         let tables = own.into_iter().chain([(TableName::Degrees, TableName::Totals)]);
         let tables = tables.map(|(name, from)| Ok((name, overlay.table(from)?))).collect::<Result<_>>()?;

@@ -12,6 +12,7 @@ use super::hosted::Hosted;
 use super::neighbours::NeighbourShape;
 use super::origins::Origin;
 use super::table::TableShape;
+use crate::disk::leftovers::GENERATION_PREFIX;
 use crate::disk::{Disk, leftovers};
 use crate::ids::IdKind;
 use crate::input::Remembered;
@@ -21,7 +22,6 @@ use crate::runtime::setting::{PARTITION, STORE};
 /// That of a [`Hosted`] share. Any other store has version 1, so that every release reads it.
 const LATEST_FORMAT_VERSION: u32 = 2;
 pub const FILE_NAME: &str = "MANIFEST";
-pub const GENERATION_PREFIX: &str = "vpart-data-";
 const MAGIC: &str = "vpart-store";
 
 /// How a store arranges its edges.

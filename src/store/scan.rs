@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::lists::{ListDecoder, partition_and_source};
 use super::{Frame, Global, Layout, Prefetcher, Reuse, Store, TableName, blocks};
-use crate::disk::Spool;
+use crate::disk::{Spool, Spooled};
 use crate::ids::{self, Batch, EdgeList, EdgeWriter};
 use crate::input::WeightBounds;
 use crate::runtime::error::{Error, Result};
@@ -20,18 +20,20 @@ type Visit<'a> = dyn Fn(&[[Global; 2]], &[f64]) -> Result<()> + Sync + 'a;
 
 impl Store {
     /// The same as [`Store::edge_list`], between ordinals.
-    pub(crate) fn edges_between_ordinals(
-        &self,
-        weighted: bool,
-        change: fn([u64; 2]) -> Option<[u64; 2]>,
-    ) -> Result<EdgeList> {
-        let edges = self.edge_list(weighted, change)?;
+    pub(crate) fn edges_between_ordinals(&self, weighted: bool) -> Result<EdgeList> {
+        let edges = self.edge_list(weighted, Some)?;
         if self.manifest.layout == Layout::Grid {
             return Ok(edges);
         }
+        ids::rename(&self.context, edges, &self.ordinals()?)
+    }
+
+    /// The ordinal of each global id.
+    pub(crate) fn ordinals(&self) -> Result<Spooled<u64>> {
+        let column = self.vertex_column(TableName::Ordinals)?;
         let mut ordinals = Spool::small(&self.context.disk)?;
-        self.vertex_column(TableName::Ordinals)?.scan(0..self.manifest.vertices, |some| ordinals.extend(some))?;
-        ids::rename(&self.context, edges, &ordinals.finish()?)
+        column.scan(0..column.len, |some| ordinals.extend(some))?;
+        ordinals.finish()
     }
 
     /// A copy of the edges between global ids, in no order, each as `change` turns it or else left out.
@@ -51,7 +53,7 @@ impl Store {
         context.stage("reading edges", self.manifest.edges, "edges");
         // The rest is for the copy.
         let read_bytes = context.budget.plan("copying the edges").part("reading ahead", 50);
-        self.for_each_weighted_edge(read_bytes, weighted, |stored, stored_weights| {
+        self.for_each_edge(read_bytes, weighted, |stored, stored_weights| {
             let (stored, mut ends, mut weights) = (bytemuck::cast_slice::<_, [u64; 2]>(stored), Vec::new(), Vec::new());
             if stored.as_flattened().iter().any(|&end| end >= self.manifest.vertices) {
                 return Err(Error::damaged(&self.dir, "an edge to a vertex that does not exist"));
@@ -72,17 +74,9 @@ impl Store {
         writer.into_inner().unwrap_or_else(PoisonError::into_inner).finish()
     }
 
-    /// Shows `visit` batches of (source, target), using up to `memory_bytes`. An undirected edge comes once.
+    /// Shows `visit` batches of (source, target), using up to `memory_bytes`. An undirected edge comes once. It has a
+    /// weight if `weighted`, which the store must then be.
     pub(crate) fn for_each_edge(
-        &self,
-        memory_bytes: usize,
-        visit: impl Fn(&[[Global; 2]]) -> Result<()> + Sync,
-    ) -> Result<()> {
-        self.for_each_weighted_edge(memory_bytes, false, |ends, _| visit(ends))
-    }
-
-    /// The same with a weight for each edge if `weighted`, which the store must then be, and otherwise with none.
-    pub(crate) fn for_each_weighted_edge(
         &self,
         memory_bytes: usize,
         weighted: bool,

@@ -10,11 +10,11 @@ use super::manifest::FILE_NAME;
 use super::{Info, Manifest, Store, edge_balance, sweep};
 use crate::disk::Disk;
 use crate::disk::context::{Context, Resources};
+use crate::disk::leftovers::SHARE_PREFIX;
 use crate::runtime::error::{Error, Result};
 #[cfg(feature = "cluster")]
 use crate::runtime::peers::{Peers, Topic};
 
-const PREFIX: &str = "vpart-share-";
 const PREPARED: &str = ".next";
 const REPLACED: &str = ".old";
 
@@ -23,7 +23,7 @@ type Versions = [Option<String>; 2];
 
 /// The process, the count of processes, and any ending.
 fn parse(name: &str) -> Option<(usize, usize, &str)> {
-    let (process, rest) = name.strip_prefix(PREFIX)?.split_once("-of-")?;
+    let (process, rest) = name.strip_prefix(SHARE_PREFIX)?.split_once("-of-")?;
     let ending = [PREPARED, REPLACED].into_iter().find(|ending| rest.ends_with(ending)).unwrap_or_default();
     Some((process.parse().ok()?, rest[..rest.len() - ending.len()].parse().ok()?, ending))
 }
@@ -79,7 +79,7 @@ impl<'a> Place<'a> {
     }
 
     fn with_ending(&self, ending: &str) -> PathBuf {
-        self.dir.join(format!("{PREFIX}{}-of-{}{ending}", self.process, self.processes))
+        self.dir.join(format!("{SHARE_PREFIX}{}-of-{}{ending}", self.process, self.processes))
     }
 
     pub fn prepared(&self) -> PathBuf {

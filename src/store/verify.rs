@@ -167,7 +167,7 @@ impl<'a> Verifier<'a> {
         let (store, manifest) = (self.store, &self.store.manifest);
         let vertices = manifest.named_vertices();
         store.context.stage("checking ids", vertices, "vertices");
-        let table = if manifest.ids.has_keys() { TableName::Ids } else { TableName::Names };
+        let table = super::ids::table_name(manifest.ids);
         let (mut cursor, mut key, mut last) = (store.id_cursor()?, Vec::new(), Vec::new());
         for ordinal in 0..vertices {
             sort_key(manifest.ids, store.side_of(ordinal), cursor.get(ordinal)?, &mut key);
@@ -188,7 +188,7 @@ impl<'a> Verifier<'a> {
         let table = if is_grid { TableName::Blocks } else { TableName::Lists };
         store.context.stage("checking edges", manifest.arcs(), "edges");
         let read_bytes = store.context.budget.plan("checking edges").part("reading ahead", 50);
-        store.as_directed().for_each_weighted_edge(read_bytes, manifest.weighted, |ends, weights| {
+        store.as_directed().for_each_edge(read_bytes, manifest.weighted, |ends, weights| {
             let exist = ends.as_flattened().iter().all(|end| end.0 < manifest.vertices);
             self.expect(exist && weights.iter().all(|weight| weight.is_finite()), table, "an edge is impossible")?;
             let mut own = [Sum::default(); 4];

@@ -71,5 +71,5 @@ fn partition_anew(store: &Store, draft: &mut Draft) -> Result<()> {
         partitioner: rules.partitioner,
         ..PartitionOptions::default()
     };
-    partition::build_vertex_layout(draft, store.edges_between_ordinals(manifest.weighted, Some)?, &options)
+    partition::build_vertex_layout(draft, store.edges_between_ordinals(manifest.weighted)?, &options)
 }

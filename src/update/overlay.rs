@@ -165,7 +165,7 @@ fn write_totals(store: &Store, draft: &mut Draft, lost: &Spooled<[u64; 2]>) -> R
 fn least_weight_of(store: &Store, bound: f64) -> Result<Option<f64>> {
     let least = Mutex::new(None);
     let read_bytes = store.context.budget.plan("finding the least weight").part("reading ahead", 50);
-    let searched = store.for_each_weighted_edge(read_bytes, true, |_, weights| {
+    let searched = store.for_each_edge(read_bytes, true, |_, weights| {
         let own = weights.iter().copied().reduce(f64::min);
         let mut least = least.lock().unwrap_or_else(PoisonError::into_inner);
         *least = least.iter().copied().chain(own).reduce(f64::min);

@@ -64,7 +64,7 @@ fn deal<W: Parent>(
         let bands = open()?;
         let read_bytes = context.budget.plan("dealing edges by weight").part("reading", 40);
         context.stage("dealing edges by weight", store.manifest.edges, "edges");
-        store.for_each_weighted_edge(read_bytes, true, |ends, weights| {
+        store.for_each_edge(read_bytes, true, |ends, weights| {
             if ends.as_flattened().iter().any(|end| end.0 >= store.manifest.vertices) {
                 return Err(Error::damaged(&store.dir, "an edge to a vertex that does not exist"));
             }

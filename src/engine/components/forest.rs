@@ -30,7 +30,7 @@ pub fn scan_store(store: &Store, bounds: WeightBounds, read_bytes: usize, join: 
         true => Ok(()),
         false => Err(Error::damaged(&store.dir, "an edge to a vertex that does not exist")),
     };
-    store.for_each_weighted_edge(read_bytes, bounds.is_given(), |edges, weights| {
+    store.for_each_edge(read_bytes, bounds.is_given(), |edges, weights| {
         store.context.observer.advance(edges.len() as u64);
         if weights.is_empty() {
             return visit(edges);

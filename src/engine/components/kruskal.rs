@@ -166,7 +166,7 @@ impl Graph {
         self.make_room()?;
         self.recorder().begin_round();
         let goal = Goal { heaviest_first, is_directed: self.is_directed(), bounds: WeightBounds::default() };
-        let edges = self.store.edges_between_ordinals(self.is_weighted(), Some)?;
+        let edges = self.store.edges_between_ordinals(self.is_weighted())?;
         let forest = spanning_forest(self.context(), edges, self.vertex_count(), goal)?;
         let mut total = 0.;
         forest.edges.for_each(|edges| {

@@ -44,7 +44,7 @@ impl Graph {
             None => forest::of_store(&self.store, bounds)?,
         };
         self.recorder().did_on(self.context().threads, Phase::Edges);
-        self.job.barrier([0; 3], ())?;
+        self.job.barrier(0, ())?;
         self.recorder().end_round(Mode::Dense, self.vertex_count())?;
         Ok(Components { graph: self.clone(), parents })
     }
@@ -59,6 +59,6 @@ impl Components {
         values.touch();
         let count = reduce::reduce(graph, &mut self.parents, &mut values.pages, combine)?;
         graph.job.did(Phase::Vertices);
-        graph.job.barrier([count, 0, 0], ()).map(|([count, ..], ())| count)
+        graph.job.barrier(count, ()).map(|(count, ())| count)
     }
 }

@@ -31,7 +31,7 @@ pub struct Cuts {
 impl WeightedEdges<'_> {
     pub(super) fn into_list(self) -> Result<EdgeList> {
         match self {
-            Self::Stored(store) => store.edges_between_ordinals(true, Some),
+            Self::Stored(store) => store.edges_between_ordinals(true),
             Self::Listed(edges) => Ok(*edges),
         }
     }

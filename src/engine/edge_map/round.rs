@@ -165,7 +165,7 @@ impl<M: Plain, S: Plain> Bulk<M, S> {
             graph.job.did(Phase::Vertices);
             send(graph, round.edges, &mut self.executor, window.start, messages)?;
         }
-        graph.job.barrier([0; 3], ())?;
+        graph.job.barrier(0, ())?;
         self.collect_messages(graph, round.edges)?;
         // This is the cost of starting, and not that of the first round.
         graph.recorder().begin_round();

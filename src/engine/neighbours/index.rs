@@ -1,9 +1,8 @@
 //! Opens the store's sorted lists of neighbours, and builds them if this is the first run that needs them.
 
 use super::half_edges::{self, Ends};
-use crate::disk::Spool;
 use crate::runtime::error::Result;
-use crate::store::{Draft, NeighbourIndex, NeighbourKind, NeighbourWriter, Store, TableName};
+use crate::store::{Draft, NeighbourIndex, NeighbourKind, NeighbourWriter, Store};
 
 /// Both half-edges of every edge, by ordinal, so that nothing depends on how the store was partitioned.
 pub fn open(store: &Store) -> Result<NeighbourIndex> {
@@ -23,9 +22,7 @@ pub fn keep(store: &Store, write: &dyn Fn(&mut Draft) -> Result<()>) -> Result<S
 fn build(store: &Store, draft: &mut Draft) -> Result<()> {
     let manifest = &store.manifest;
     let edges = store.edge_list(manifest.weighted, Some)?;
-    let mut ordinals = Spool::small(&draft.context.disk)?;
-    store.vertex_column(TableName::Ordinals)?.scan(0..manifest.vertices, |some| ordinals.extend(some))?;
-    let dealt = half_edges::deal(draft.context, edges, Some(ordinals.finish()?), manifest.vertices, Ends::Both)?;
+    let dealt = half_edges::deal(draft.context, edges, Some(store.ordinals()?), manifest.vertices, Ends::Both)?;
     let mut writer = NeighbourWriter::new(draft, NeighbourKind::Neighbours, manifest.weighted)?;
     dealt.for_each(|half_edge| writer.push(half_edge.vertex, half_edge.link, half_edge.weight))?;
     writer.finish(draft, manifest)

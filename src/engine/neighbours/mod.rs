@@ -167,7 +167,7 @@ impl Graph {
         let aggregate = pass::run(source, visited, values, &mut results.pages, visit)?;
         self.job.keep_workspace(Box::new(LastOperator));
         self.recorder().did_on(context.threads, Phase::Edges);
-        let (_, aggregate) = self.job.barrier([0; 3], aggregate)?;
+        let (_, aggregate) = self.job.barrier(0, aggregate)?;
         let visited = awake.count(self.vertex_count());
         self.recorder().end_round(if visited < self.vertex_count() { Mode::Sparse } else { Mode::Dense }, visited)?;
         Ok(aggregate)

@@ -131,8 +131,7 @@ fn choose(
     if feed.table != Table::Edges {
         let choice = side::choose(feed.table, columns, profiles, options, &feed.graph)?;
         feed.watch.expects_overlap |= choice.expects_overlap;
-        let doubts = ["id", "value"].into_iter().zip(choice.doubts).collect();
-        return Ok(Choice { roles: choice.columns, is_named: true, doubts });
+        return Ok(Choice { roles: choice.columns, is_named: true, doubts: choice.doubts });
     }
     let pairs = name_pairs(profiles);
     let mut given = Given {

@@ -53,8 +53,8 @@ pub struct SideChoice {
     pub columns: Columns,
     /// Whether it would be a surprise if the graph had none of the ids.
     pub expects_overlap: bool,
-    /// The parts of warnings that follow the place.
-    pub doubts: Vec<String>,
+    /// The subjects of warnings, and their parts that follow the place.
+    pub doubts: Vec<(&'static str, String)>,
 }
 
 /// An error is the part of a message that follows the place.
@@ -88,7 +88,8 @@ pub fn choose(
         free = named;
     }
 
-    let mut doubts = Vec::new();
+    let mut of_id = Vec::new();
+    let mut of_value = Vec::new();
     let (source, expects_overlap) = match given {
         Some(parts) => {
             let is_odd = parts.len() == 1 && !graph.fits(&profiles[parts[0]]);
@@ -113,7 +114,7 @@ pub fn choose(
             let tie = |at: &usize| merit(&profiles[*at], *at, graph) == merit(&profiles[best], best, graph);
             let rival = free.iter().copied().filter(is_rival).find(|at| is_named_id(at) && tie(at));
             let skipped = Some(first).filter(|_| best != first && !has_names && !is_shared(&profiles[best], graph));
-            doubts.extend(rival.or(skipped).map(|other| {
+            of_id.extend(rival.or(skipped).map(|other| {
                 let (own, name, option) = (label(columns, best), label(columns, other), spelling(columns, other));
                 format!("took {own} for the ids; if {name} has them, pass {}", ID.with(option))
             }));
@@ -126,11 +127,13 @@ pub fn choose(
         free.retain(|&at| !chosen.has(at));
         let is_result = profiles[chosen.source[0]].column.name == "vertex";
         chosen.weight =
-            choose_value(columns, profiles, &free, is_result, options.default_value.is_some(), &mut doubts)?;
+            choose_value(columns, profiles, &free, is_result, options.default_value.is_some(), &mut of_value)?;
     }
     if chosen.weight.is_some_and(|value| chosen.source.contains(&value)) {
         return Err(format!("one column would be both the id and the value; choose with {ID} and {VALUE}"));
     }
+    let about = |subject| move |doubt| (subject, doubt);
+    let doubts = of_id.into_iter().map(about("id")).chain(of_value.into_iter().map(about("value"))).collect();
     Ok(SideChoice { columns: chosen, expects_overlap, doubts })
 }
 

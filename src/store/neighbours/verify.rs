@@ -45,7 +45,7 @@ impl NeighbourIndex {
             Wrapping(hasher.hash_one([vertex, neighbour, u64::from(directed && leaves_lower), weight.to_bits()]))
         };
         let mut sum = Wrapping(0);
-        store.edges_between_ordinals(store.manifest.weighted, Some)?.for_each(|ends, weights| {
+        store.edges_between_ordinals(store.manifest.weighted)?.for_each(|ends, weights| {
             for (edge, &[source, target]) in ends.iter().enumerate() {
                 let weight = weights.get(edge).copied().unwrap_or(1.);
                 sum += hash(source, target, source <= target, weight) + hash(target, source, source < target, weight);

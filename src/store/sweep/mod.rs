@@ -7,14 +7,14 @@ use std::fs;
 use std::io::ErrorKind::NotFound;
 use std::path::Path;
 
-use super::manifest::{self, GENERATION_PREFIX, Manifest};
+use super::manifest::{self, Manifest};
 use crate::disk::Disk;
 use crate::disk::leftovers::{self, Claim};
 use crate::disk::owner::Liveness;
 use crate::runtime::error::{During, Error, Result};
 
 pub fn is_data_directory(name: &str) -> bool {
-    leftovers::is_named(name, GENERATION_PREFIX)
+    leftovers::is_named(name, leftovers::GENERATION_PREFIX)
 }
 
 pub fn names_in(dir: &Path) -> Result<Vec<String>> {
