@@ -67,9 +67,13 @@ impl Bitmap {
     /// The ids take turns at `sides`.
     pub fn mark(&mut self, sides: [Side; 2], ids: &[u64], task_ids: usize) {
         let stride = self.sides;
+        let used = self.used().len();
         let shared = u64::share(&mut self.words);
         parallel::for_each(ids.chunks(2 * task_ids), |ids| {
             let own = &mut self.copies.own()[..];
+            if stride == 1 && used <= own.len() {
+                return mark_in_cache(&mut own[..used], ids);
+            }
             cpu::vectorised(
                 #[inline(always)]
                 || {
@@ -149,6 +153,25 @@ impl Bitmap {
     fn used(&self) -> &[u64] {
         &self.words[..self.end.div_ceil(64) as usize * self.sides]
     }
+}
+
+/// Most ids are marked already, and those near each other would wait for each other's writes. So only new ones write.
+fn mark_in_cache(words: &mut [u64], ids: &[u64]) {
+    const STEP_IDS: usize = 256;
+    let mut new = [0; STEP_IDS];
+    cpu::vectorised(
+        #[inline(always)]
+        || {
+            for ids in ids.chunks(STEP_IDS) {
+                let mut count = 0;
+                for &id in ids {
+                    new[count % STEP_IDS] = id;
+                    count += (!words[(id / 64) as usize] >> (id % 64) & 1) as usize;
+                }
+                new[..count].iter().for_each(|id| words[(id / 64) as usize] |= 1 << (id % 64));
+            }
+        },
+    );
 }
 
 /// The ordinal of every marked id.

@@ -141,7 +141,7 @@ fn array(values: Values, holds: Type) -> Result<ArrayRef, ArrowError> {
         Type::Single => Arc::new(Float32Array::try_new(values.iter().map(|v| as_double(v) as f32).collect(), nulls)?),
         Type::Double => Arc::new(Float64Array::try_new(values.iter().map(as_double).collect(), nulls)?),
         Type::Text => {
-            let mut text = Vec::new();
+            let mut text = Vec::with_capacity((0..values.len()).map(|row| values.spell(row, <[u8]>::len)).sum());
             let mut offsets = Vec::with_capacity(values.len() + 1);
             offsets.push(0);
             for row in 0..values.len() {

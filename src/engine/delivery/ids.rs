@@ -14,11 +14,14 @@ pub fn gather(store: &Store, hosted: &Hosted, peers: &dyn Peers) -> Result<Tempo
     (0..if is_first { 0 } else { hosted.own_count() }).try_for_each(|own| post(&mut outbound, 0, cursor.get(own)?))?;
     outbound.exchange(Topic::Ids)?;
     let mut table = Table::new(store, hosted, peers, cursor)?;
-    (0..if is_first { hosted.division.vertices() } else { 0 }).try_for_each(|ordinal| table.add(ordinal))?;
+    if is_first {
+        table.add_own()?;
+        (hosted.own_count()..hosted.division.vertices()).try_for_each(|ordinal| table.add_from_mail(ordinal))?;
+    }
     table.finish()
 }
 
-/// The ids of the vertices with these ascending ordinals.
+/// The ids of the vertices with these ascending ordinals, which include all of this host's.
 pub fn fetch(store: &Store, hosted: &Hosted, peers: &dyn Peers, ordinals: &Spooled<u64>) -> Result<TemporaryIds> {
     let own = hosted.division.own();
     let mut outbound = Outbound::new(peers);
@@ -49,7 +52,13 @@ pub fn fetch(store: &Store, hosted: &Hosted, peers: &dyn Peers, ordinals: &Spool
     outbound.exchange(Topic::Ids)?;
 
     let mut table = Table::new(store, hosted, peers, cursor)?;
-    ordinals.for_each(|some| some.iter().try_for_each(|&ordinal| table.add(ordinal)))?;
+    ordinals.for_each(|some| {
+        some.iter().try_for_each(|&ordinal| match own.contains(&ordinal) {
+            true if ordinal == own.start => table.add_own(),
+            true => Ok(()),
+            false => table.add_from_mail(ordinal),
+        })
+    })?;
     table.finish()
 }
 
@@ -59,6 +68,10 @@ fn post(outbound: &mut Outbound, to: usize, id: Id) -> Result<()> {
         Id::Number(number) => outbound.push(to, number as u64),
         Id::Text(text) => outbound.push_text(to, text),
     }
+}
+
+fn side_of(hosted: &Hosted, ordinal: u64) -> Side {
+    Side::from_bit(hosted.sources.is_some_and(|sources| ordinal >= sources).into())
 }
 
 /// Writes ids in order, from this host's own or else from the mail.
@@ -78,20 +91,35 @@ impl<'a> Table<'a> {
         Ok(Self { store, hosted, own, inbound: peers.inbound(), owner: 0, writer })
     }
 
+    fn add_own(&mut self) -> Result<()> {
+        let mut next = 0;
+        while next < self.hosted.own_count() {
+            let (first, ids) = self.own.block_with(next)?;
+            let end = first + ids.len() as u64;
+            let side = |own: u64| side_of(self.hosted, self.hosted.division.own().start + own);
+            match first == next && side(first) == side(end - 1) {
+                true => self.writer.extend(side(first), ids)?,
+                false => {
+                    (next..end).try_for_each(|own| self.writer.push(side(own), ids.get((own - first) as usize)))?
+                }
+            }
+            next = end;
+        }
+        Ok(())
+    }
+
     #[inline]
-    fn add(&mut self, ordinal: u64) -> Result<()> {
+    fn add_from_mail(&mut self, ordinal: u64) -> Result<()> {
         let division = &self.hosted.division;
         while ordinal >= division.starts[self.owner + 1] {
             self.owner += 1;
         }
         let kind = self.store.manifest.ids;
         let id = match &mut self.inbound[self.owner] {
-            _ if self.owner == division.process => self.own.get(ordinal - division.starts[self.owner])?,
             mail if kind.has_keys() => Id::Number(kind.number(kind.flip(mail.item()?))),
             mail => Id::Text(mail.text()?),
         };
-        let is_target = self.hosted.sources.is_some_and(|sources| ordinal >= sources);
-        self.writer.push(Side::from_bit(is_target.into()), id)
+        self.writer.push(side_of(self.hosted, ordinal), id)
     }
 
     fn finish(self) -> Result<TemporaryIds> {

@@ -95,6 +95,16 @@ mod tests {
     use crate::runtime::budget::{KIB, MIB};
 
     #[test]
+    fn the_buffers_of_a_small_job_are_aligned_and_zeroed_too() {
+        let budget = Budget::new(64 * MIB, 1, usize::MAX).for_small_job(true);
+        for len in [1, PAGE_BYTES, 5 * PAGE_BYTES, MIB].repeat(3) {
+            let mut buffer = budget.buffer::<u8>(len).unwrap();
+            assert!(buffer.as_ptr().addr().is_multiple_of(PAGE_BYTES) && buffer.pages().iter().all(|&byte| byte == 0));
+            buffer.pages_mut().fill(1);
+        }
+    }
+
+    #[test]
     fn transfer_buffers_are_apart_and_share_one_grant() {
         let budget = Budget::new(64 * MIB, 1, usize::MAX);
         let free = budget.free_bytes();

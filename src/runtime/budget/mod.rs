@@ -80,7 +80,8 @@ impl Budget {
         }))
     }
 
-    /// A small job does without what only pays over time: huge pages, I/O in the background, and trimming the heap.
+    /// A small job does without what only pays over time: huge pages, mappings for small buffers, I/O in the background,
+    /// and trimming the heap.
     pub fn for_small_job(self, is_small: bool) -> Self {
         self.0.is_for_small_job.store(is_small, Relaxed);
         self

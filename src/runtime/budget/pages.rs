@@ -1,4 +1,4 @@
-//! Granted pages of an anonymous mapping, which can be split among several owners.
+//! Granted pages, as a rule of an anonymous mapping, which can be split among several owners.
 #![allow(unsafe_code)]
 
 use std::ops::{Deref, DerefMut};
@@ -6,15 +6,25 @@ use std::sync::Arc;
 
 use memmap2::{MmapMut, MmapRaw};
 
-use super::{Budget, Grant, MIB, address_space, show_size};
+use super::{Budget, Grant, MIB, PAGE_BYTES, address_space, show_size};
 use crate::runtime::error::{Error, Result};
 use crate::runtime::setting::MEMORY;
 
 pub const HUGE_PAGE_BYTES: usize = 2 * MIB;
 
+/// A small job takes up to this much from the heap. Its rounds are so short that mapping their buffers would take most
+/// of its time.
+const MOST_HEAP_BYTES: usize = 8 * PAGE_BYTES;
+
+/// It is reached only through the pointers of its [`Pages`].
+enum Mapping {
+    Anonymous { _map: MmapRaw },
+    Heap { _bytes: Vec<u8> },
+}
+
 /// No two that share a mapping overlap. The mapping and its grant go with the last of them.
 pub struct Pages {
-    mapping: Arc<(MmapRaw, Grant)>,
+    mapping: Arc<(Mapping, Grant)>,
     start: *mut u8,
     len: usize,
 }
@@ -28,6 +38,11 @@ impl Pages {
     /// Zeroed, and in huge pages as far as they fill them and the system has any.
     pub fn new(budget: &Budget, bytes: usize) -> Result<Self> {
         let grant = budget.grant(bytes)?;
+        if bytes <= MOST_HEAP_BYTES && budget.is_for_small_job() {
+            let mut heap = vec![0u8; bytes + PAGE_BYTES];
+            let start = heap.as_mut_ptr().map_addr(|address| address.next_multiple_of(PAGE_BYTES));
+            return Ok(Self { start, len: bytes, mapping: Arc::new((Mapping::Heap { _bytes: heap }, grant)) });
+        }
         // The slack is never touched, so it is never resident.
         let slack = if bytes >= HUGE_PAGE_BYTES && !budget.is_for_small_job() { HUGE_PAGE_BYTES } else { 0 };
         let map = MmapRaw::from(MmapMut::map_anon(bytes + slack).map_err(|cause| {
@@ -43,7 +58,8 @@ impl Pages {
         if slack > 0 {
             _ = map.advise_range(memmap2::Advice::HugePage, start, bytes);
         }
-        Ok(Self { start: map.as_mut_ptr().wrapping_add(start), len: bytes, mapping: Arc::new((map, grant)) })
+        let start = map.as_mut_ptr().wrapping_add(start);
+        Ok(Self { start, len: bytes, mapping: Arc::new((Mapping::Anonymous { _map: map }, grant)) })
     }
 
     /// The first byte, reached without a reference to any of them.

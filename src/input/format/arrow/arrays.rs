@@ -82,6 +82,10 @@ pub fn describe(field: &Field) -> Column {
     column
 }
 
+fn lease(pool: &Pool, bytes: usize, most_bytes: usize) -> Result<Lease, Unconverted> {
+    (bytes <= most_bytes).then(|| pool.take(bytes)).flatten().ok_or(Unconverted::Bytes(bytes))
+}
+
 /// Each slot's index into an array, and its mark.
 struct Slots {
     words: Lease,
@@ -90,9 +94,8 @@ struct Slots {
 
 impl Slots {
     fn new(count: usize, pool: &Pool, most_bytes: usize) -> Result<Self, Unconverted> {
-        let bytes = count.saturating_mul(size_of::<u64>());
-        let lease = |len| (bytes <= most_bytes).then(|| pool.take(len)).flatten().ok_or(Unconverted::Bytes(bytes));
-        Ok(Self { words: lease(bytes)?, marks: lease(count)? })
+        let words = lease(pool, count.saturating_mul(size_of::<u64>()), most_bytes)?;
+        Ok(Self { words, marks: lease(pool, count, most_bytes)? })
     }
 
     /// The words of the slots that have a value.
@@ -138,7 +141,7 @@ impl Slots {
         value: impl Fn(usize) -> B,
     ) -> Result<Lease, Unconverted> {
         let len = self.present().map(|index| value(*index as usize).as_ref().len()).sum();
-        let mut bytes = (len <= most_bytes).then(|| pool.take(len)).flatten().ok_or(Unconverted::Bytes(len))?;
+        let mut bytes = lease(pool, len, most_bytes)?;
         let mut start = 0;
         for index in self.present() {
             let value = value(*index as usize);
@@ -185,8 +188,24 @@ fn slots<'a>(array: &'a ArrayRef, pool: &Pool, most_bytes: usize) -> Result<(Slo
     Ok((slots, values))
 }
 
+/// The usual column: 64-bit numbers with no nulls, whose bits are their words.
+fn plain_words(array: &ArrayRef) -> Option<(Kind, &[u8])> {
+    let (kind, buffer) = match array.data_type() {
+        DataType::Int64 => (Kind::Signed, array.as_primitive::<Int64Type>().values().inner()),
+        DataType::UInt64 => (Kind::Unsigned, array.as_primitive::<UInt64Type>().values().inner()),
+        DataType::Float64 => (Kind::Double, array.as_primitive::<Float64Type>().values().inner()),
+        _ => return None,
+    };
+    (array.null_count() == 0).then_some((kind, buffer))
+}
+
 /// Neither the words nor the bytes may take more than `most_bytes`.
 pub fn cells(array: &ArrayRef, is_uuid: bool, pool: &Pool, most_bytes: usize) -> Result<Cells, Unconverted> {
+    if let Some((kind, bits)) = plain_words(array) {
+        let mut words = lease(pool, bits.len(), most_bytes)?;
+        words.copy_from_slice(bits);
+        return Ok(Cells { kind, words, bytes: None, marks: None });
+    }
     let (mut slots, mut array) = slots(array, pool, most_bytes)?;
     if let Some(dictionary) = array.as_any_dictionary_opt() {
         slots.mark_nulls(dictionary.keys());

@@ -1,14 +1,17 @@
 //! Sends edges to the hosts that need them. All hosts send and receive in turns of a few megabytes, so the edges on
 //! their way stay in memory.
 
+mod words;
+
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use self::words::{Encoding, Inbox, Outbox};
 use crate::disk::Spooled;
 use crate::disk::context::Context;
-use crate::ids::{self, Block, EdgeList};
+use crate::ids::{self, EdgeList};
 use crate::runtime::budget::{Buffer, Grant};
 use crate::runtime::error::Result;
-use crate::runtime::peers::{Division, MOST_PROCESSES, Peers, Topic};
+use crate::runtime::peers::{Division, Peers, Topic};
 use crate::runtime::{cpu, parallel};
 
 /// A turn is long enough that its barrier costs little, and its mail fits the mailboxes.
@@ -26,20 +29,6 @@ pub type Route<'a> = dyn Fn(&mut [[u64; 2]], &mut Outbox) + Sync + 'a;
 
 /// Takes ends that it may overwrite, and the weights if any.
 pub type Receive<'a> = dyn FnMut(&mut [[u64; 2]], &[f64]) -> Result<()> + Send + 'a;
-
-/// How one host writes an edge as words.
-#[derive(Clone, Copy)]
-struct Encoding {
-    /// Whether an edge's ends take a word each, or share one.
-    is_wide: bool,
-    is_weighted: bool,
-}
-
-impl Encoding {
-    fn edge_words(self) -> usize {
-        1 + usize::from(self.is_wide) + usize::from(self.is_weighted)
-    }
-}
 
 pub struct Exchange<'a> {
     context: &'a Context,
@@ -82,7 +71,6 @@ impl<'a> Exchange<'a> {
         let edge_bytes = 2 * MOST_WORDS_PER_EDGE * size_of::<u64>();
         let received_bytes = plan.up_to("edges being received", 10, threads * grain.parallel_items * edge_bytes);
         let received_edges = (received_bytes / edge_bytes).max(1);
-        let weights = budget.buffer(if is_weighted { received_edges } else { 0 })?;
         Ok(Self {
             context,
             peers,
@@ -93,7 +81,7 @@ impl<'a> Exchange<'a> {
             task_edges,
             tasks: vec![vec![Vec::new(); peers.processes()]; tasks],
             mail: budget.buffer(received_edges * MOST_WORDS_PER_EDGE)?,
-            inbox: Inbox { ends: budget.buffer(received_edges)?, weights, len: 0 },
+            inbox: Inbox::new(budget, received_edges, is_weighted)?,
             _tasks: budget.grant(tasks * task_bytes)?,
         })
     }
@@ -114,7 +102,7 @@ impl<'a> Exchange<'a> {
                     if let Some(names) = names {
                         cpu::look_up(names, ends.as_flattened_mut(), |&name| name.into());
                     }
-                    route(ends, &mut Outbox { starts: &division.starts, encoding, weights, words });
+                    route(ends, &mut Outbox { division, encoding, weights, words });
                 });
                 Ok(())
             };
@@ -147,109 +135,11 @@ impl<'a> Exchange<'a> {
         let states = self.peers.barrier(Topic::Edges, &[is_done.into(), self.encoding.is_wide.into()])?;
         for (from, state) in states.iter().enumerate() {
             let encoding = Encoding { is_wide: state[1] == 1, ..self.encoding };
-            let room = &mut self.mail[..self.inbox.ends.len() * encoding.edge_words()];
+            let room = &mut self.mail[..self.inbox.capacity() * encoding.edge_words()];
             while let bytes @ 1.. = self.peers.read(from, cast_slice_mut(room))? {
                 self.inbox.add(encoding, &room[..bytes / size_of::<u64>()], receive)?;
             }
         }
         Ok(states.iter().all(|state| state[0] == 1))
-    }
-}
-
-/// Sorts one piece of the edges by host.
-pub struct Outbox<'a> {
-    starts: &'a [u64],
-    encoding: Encoding,
-    weights: &'a [f64],
-    words: &'a mut [Vec<u64>],
-}
-
-impl Outbox<'_> {
-    /// Sends each edge of the piece to the owner of its `addressee`, if it has one.
-    #[inline]
-    pub fn send(&mut self, ends: &[[u64; 2]], addressee: impl Fn([u64; 2]) -> Option<u64>) {
-        let mut addressees = [0; Block::PIECE_EDGES];
-        for (vertex, &ends) in addressees.iter_mut().zip(ends) {
-            // Vector instructions compare only signed words.
-            *vertex = addressee(ends).map_or(i64::MAX, u64::cast_signed);
-        }
-        cpu::vectorised(
-            #[inline(always)]
-            || self.deal(ends, &addressees[..ends.len()]),
-        );
-    }
-
-    /// A counting sort. A vertex past the last has an owner past the last, which gets nothing.
-    #[inline(always)]
-    fn deal(&mut self, ends: &[[u64; 2]], addressees: &[i64]) {
-        let mut owners = [0u64; Block::PIECE_EDGES];
-        let mut firsts = [0; MOST_PROCESSES + 1];
-        for (first, &start) in firsts.iter_mut().zip(self.starts).skip(1) {
-            let mut later = 0;
-            for (owner, &vertex) in owners.iter_mut().zip(addressees) {
-                *owner += u64::from(vertex >= start.cast_signed());
-                later += usize::from(vertex >= start.cast_signed());
-            }
-            *first = ends.len() - later;
-        }
-        let mut order = [0u16; Block::PIECE_EDGES];
-        let mut next = firsts;
-        for (edge, &owner) in (0..).zip(&owners[..ends.len()]) {
-            order[next[owner as usize]] = edge;
-            next[owner as usize] += 1;
-        }
-        let Encoding { is_wide, is_weighted } = self.encoding;
-        for (words, range) in self.words.iter_mut().zip(firsts.windows(2)) {
-            let edges = order[range[0]..range[1]].iter().map(|&edge| usize::from(edge));
-            let shared = |edge: usize| ends[edge][1] << 32 | ends[edge][0];
-            let weight = |edge: usize| self.weights[edge].to_bits();
-            match (is_wide, is_weighted) {
-                (false, false) => words.extend(edges.map(shared)),
-                (false, true) => words.extend(edges.flat_map(|edge| [shared(edge), weight(edge)])),
-                (true, false) => words.extend(edges.flat_map(|edge| ends[edge])),
-                (true, true) => words.extend(edges.flat_map(|edge| [ends[edge][0], ends[edge][1], weight(edge)])),
-            }
-        }
-    }
-}
-
-/// Gathers the edges that come here into batches that are worth sharing among threads.
-struct Inbox {
-    ends: Buffer<[u64; 2]>,
-    /// Empty if there are none.
-    weights: Buffer<f64>,
-    len: usize,
-}
-
-impl Inbox {
-    fn add(&mut self, encoding: Encoding, mut words: &[u64], receive: &mut Receive) -> Result<()> {
-        let edge_words = encoding.edge_words();
-        while words.len() >= edge_words {
-            let count = (words.len() / edge_words).min(self.ends.len() - self.len);
-            let some = words.split_off(..count * edge_words).unwrap_or_default();
-            let records = some.chunks_exact(edge_words);
-            let room = self.ends[self.len..].iter_mut();
-            let split = |word: u64| [(word as u32).into(), word >> 32];
-            match (encoding.is_wide, encoding.is_weighted) {
-                (false, false) => room.zip(some).for_each(|(ends, &word)| *ends = split(word)),
-                (false, true) => room.zip(records.clone()).for_each(|(ends, record)| *ends = split(record[0])),
-                (true, _) => room.zip(records.clone()).for_each(|(ends, record)| *ends = [record[0], record[1]]),
-            }
-            for (weight, record) in self.weights.iter_mut().skip(self.len).zip(records) {
-                *weight = f64::from_bits(record[edge_words - 1]);
-            }
-            self.len += count;
-            if self.len == self.ends.len() {
-                self.hand_on(receive)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn hand_on(&mut self, receive: &mut Receive) -> Result<()> {
-        match std::mem::take(&mut self.len) {
-            0 => Ok(()),
-            len => receive(&mut self.ends[..len], self.weights.get(..len).unwrap_or_default()),
-        }
     }
 }
