@@ -1,5 +1,6 @@
 //! Numbers small integer ids with no sort at all: a bit marks each, and its ordinal is the count of bits before it.
 
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::disk::Lanes;
@@ -21,6 +22,9 @@ const MOST_SPREAD: u64 = 1 << 16;
 /// A larger copy would not stay in any cache.
 const MOST_COPY_BYTES: usize = 4 << 20;
 
+/// With fewer ids before the first gap, telling them from the others would cost more than it saves.
+const MOST_IDS_PER_GAPLESS_ID: u64 = 4;
+
 /// Ids are shown this many at a time.
 const STEP_WORDS: usize = 64;
 
@@ -33,6 +37,7 @@ pub struct Bitmap {
     /// One past the largest id so far.
     end: u64,
     met: u64,
+    known: Range<u64>,
 }
 
 impl Bitmap {
@@ -46,7 +51,7 @@ impl Bitmap {
         let copy =
             |bytes: usize| context.budget.buffer((bytes.min(MOST_COPY_BYTES) / size_of::<u64>()).min(words.len()));
         let copies = Lanes::new(copies_bytes, 1, copy)?;
-        Ok(Self { words, sides, copies, end: 0, met: 0 })
+        Ok(Self { words, sides, copies, end: 0, met: 0, known: 0..0 })
     }
 
     /// Whether it can mark these ids. If so they must be marked next.
@@ -67,35 +72,50 @@ impl Bitmap {
     /// The ids take turns at `sides`.
     pub fn mark(&mut self, sides: [Side; 2], ids: &[u64], task_ids: usize) {
         let stride = self.sides;
-        let used = self.used().len();
+        let known = &self.known;
         let shared = u64::share(&mut self.words);
         parallel::for_each(ids.chunks(2 * task_ids), |ids| {
             let own = &mut self.copies.own()[..];
-            if stride == 1 && used <= own.len() {
-                return mark_in_cache(&mut own[..used], ids);
+            let mut mark = |ids: &[u64]| {
+                cpu::vectorised(
+                    #[inline(always)]
+                    || {
+                        for (at, &id) in ids.iter().enumerate() {
+                            let later = ids.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later / 64) as usize * stride);
+                            if later < own.len() {
+                                cpu::prefetch(own, later)
+                            } else {
+                                cpu::prefetch(shared, later)
+                            }
+                            let word = (id / 64) as usize * stride + sides[at % 2] as usize;
+                            let bit = 1 << (id % 64);
+                            match own.get_mut(word) {
+                                Some(own) => *own |= bit,
+                                // Most ids are marked already, and reading alone keeps the line in every core's cache.
+                                None if shared[word].load(Relaxed) & bit != 0 => (),
+                                None => _ = shared[word].fetch_or(bit, Relaxed),
+                            }
+                        }
+                    },
+                );
+            };
+            if known.is_empty() {
+                return mark(ids);
             }
-            cpu::vectorised(
-                #[inline(always)]
-                || {
-                    for (at, &id) in ids.iter().enumerate() {
-                        let later = ids.get(at + 2 * cpu::AHEAD).map_or(0, |later| (later / 64) as usize * stride);
-                        if later < own.len() {
-                            cpu::prefetch(own, later)
-                        } else {
-                            cpu::prefetch(shared, later)
-                        }
-                        let word = (id / 64) as usize * stride + sides[at % 2] as usize;
-                        let bit = 1 << (id % 64);
-                        match own.get_mut(word) {
-                            Some(own) => *own |= bit,
-                            // Most ids are marked already, and reading alone keeps the line in every core's cache.
-                            None if shared[word].load(Relaxed) & bit != 0 => (),
-                            None => _ = shared[word].fetch_or(bit, Relaxed),
-                        }
-                    }
-                },
-            );
+            let mut places = [0; STEP_IDS];
+            let mut others = Vec::new();
+            for ids in ids.chunks(STEP_IDS) {
+                others.extend(outside(known, ids, &mut places).iter().map(|&place| ids[usize::from(place)]));
+            }
+            mark(&others);
         });
+    }
+
+    /// Says that these ids are marked, so that they need not be again. There must be only one side.
+    pub fn know(&mut self, ids: Range<u64>) {
+        if ids.end - ids.start > self.known.end - self.known.start {
+            self.known = ids;
+        }
     }
 
     /// Must come between the last mark and any reading.
@@ -147,7 +167,9 @@ impl Bitmap {
                 before = before.wrapping_add(bits.count_ones());
             }
         }
-        Ok(Some(Ranks { entries, first_of_targets: side_len * (self.sides - 1) }))
+        let gapless = 64 * self.used().iter().take_while(|&&word| word == u64::MAX).count() as u64;
+        let gapless = if self.sides == 1 && gapless >= marked / MOST_IDS_PER_GAPLESS_ID { gapless } else { 0 };
+        Ok(Some(Ranks { entries, first_of_targets: side_len * (self.sides - 1), gapless }))
     }
 
     fn used(&self) -> &[u64] {
@@ -155,23 +177,18 @@ impl Bitmap {
     }
 }
 
-/// Most ids are marked already, and those near each other would wait for each other's writes. So only new ones write.
-fn mark_in_cache(words: &mut [u64], ids: &[u64]) {
-    const STEP_IDS: usize = 256;
-    let mut new = [0; STEP_IDS];
-    cpu::vectorised(
-        #[inline(always)]
-        || {
-            for ids in ids.chunks(STEP_IDS) {
-                let mut count = 0;
-                for &id in ids {
-                    new[count % STEP_IDS] = id;
-                    count += (!words[(id / 64) as usize] >> (id % 64) & 1) as usize;
-                }
-                new[..count].iter().for_each(|id| words[(id / 64) as usize] |= 1 << (id % 64));
-            }
-        },
-    );
+/// Ids are compared with a range this many at a time.
+const STEP_IDS: usize = 512;
+
+/// Fills `places` with the positions of the ids outside `range`, of at most [`STEP_IDS`].
+#[inline(always)]
+fn outside<'a>(range: &Range<u64>, ids: &[u64], places: &'a mut [u16; STEP_IDS]) -> &'a [u16] {
+    let mut count = 0;
+    for (place, id) in (0..).zip(ids) {
+        places[count % STEP_IDS] = place;
+        count += usize::from(id.wrapping_sub(range.start) >= range.end - range.start);
+    }
+    &places[..count]
 }
 
 /// The ordinal of every marked id.
@@ -179,6 +196,8 @@ pub struct Ranks {
     /// The marks of 32 ids, and the count of all marks before them.
     entries: Buffer<[u32; 2]>,
     first_of_targets: usize,
+    /// So many ids from zero on are their own ordinals, as the own vertices of a host are.
+    gapless: u64,
 }
 
 impl Ranks {
@@ -210,6 +229,21 @@ impl Ranks {
     /// Replaces `ids` with their ordinals. They take turns at being the `ends` of edges: sources (0) or targets (1).
     #[inline(always)]
     pub fn look_up(&self, ends: [usize; 2], ids: &mut [u64]) {
+        if self.gapless == 0 {
+            return self.look_up_all(ends, ids);
+        }
+        let mut places = [0; STEP_IDS];
+        let mut others = [0; STEP_IDS];
+        for ids in ids.chunks_mut(STEP_IDS) {
+            let places = outside(&(0..self.gapless), ids, &mut places);
+            places.iter().zip(&mut others).for_each(|(&place, other)| *other = ids[usize::from(place)]);
+            self.look_up_all(ends, &mut others[..places.len()]);
+            places.iter().zip(&others).for_each(|(&place, &other)| ids[usize::from(place)] = other);
+        }
+    }
+
+    #[inline(always)]
+    fn look_up_all(&self, ends: [usize; 2], ids: &mut [u64]) {
         let entries = &self.entries[..];
         let firsts = ends.map(|end| end * self.first_of_targets);
         for at in 0..ids.len() {

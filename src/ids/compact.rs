@@ -26,7 +26,9 @@ impl Compactor {
         vertices.clone().step_by(STEP_VERTICES).try_for_each(|first| {
             let some = Vec::from_iter(first..vertices.end.min(first + STEP_VERTICES as u64));
             self.gatherer.add_vertices(Side::Source, Ids::Bits(&some, Signs::default()))
-        })
+        })?;
+        self.gatherer.know(vertices);
+        Ok(())
     }
 
     pub fn add(&mut self, edges: Batch) -> Result<()> {
@@ -45,5 +47,38 @@ impl Compactor {
             Ids::Text { .. } => Err(Error::system("a text id came among integers")),
         })?;
         Ok((vertices.finish()?, edges))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::cases;
+
+    #[test]
+    fn declared_vertices_and_others_get_their_places_in_order() {
+        cases::for_seeds(20, |rng| {
+            let dir = tempfile::tempdir().unwrap();
+            let context = Context::new(&cases::resources(rng), dir.path()).unwrap();
+            let first = if rng.bool() { 0 } else { rng.u64(..500) };
+            let declared = first..first + rng.u64(..1000);
+            let edges = Vec::from_iter((0..rng.usize(1..1500)).map(|_| [rng.u64(..2000), rng.u64(..2000)]));
+            let mut compactor = Compactor::new(&context).unwrap();
+            compactor.declare(declared.clone()).unwrap();
+            compactor.add(Batch { ends: &edges, weights: &[] }).unwrap();
+            let (vertices, numbered) = compactor.finish().unwrap();
+
+            let expected = std::collections::BTreeSet::from_iter(declared.chain(edges.concat()));
+            let mut found = vec![0; vertices.len() as usize];
+            vertices.copy_to(&mut found, |vertex| vertex).unwrap();
+            assert!(found.iter().eq(&expected));
+            let mut renamed = Vec::new();
+            let rename = |ends: &mut [[u64; 2]], _: &[f64]| {
+                renamed.extend(ends.iter().map(|ends| ends.map(|place| found[place as usize])));
+                Ok(())
+            };
+            numbered.for_each(rename).unwrap();
+            assert_eq!(renamed, edges);
+        });
     }
 }

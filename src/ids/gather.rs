@@ -76,6 +76,13 @@ impl Gatherer {
         self.add([if self.bipartite { side } else { Side::Source }; 2], ids, None)
     }
 
+    /// Says that these ids have been added, which saves marking them again. The graph must not be bipartite.
+    pub(super) fn know(&mut self, ids: std::ops::Range<u64>) {
+        if let Some(State::Small { bitmap, .. }) = &mut self.state {
+            bitmap.know(ids);
+        }
+    }
+
     /// Makes all ids text, even if each is a whole number.
     pub fn make_text(&mut self) -> Result<()> {
         let state = self.state.take().ok_or_else(lost)?;
