@@ -1,9 +1,9 @@
 //! A spanning forest of which each host has the parents of its own vertices.
 //!
 //! First each host joins its own edges, which leaves a link from each vertex to the first of its tree. If it has fewer
-//! edges than vertices that would save little, and the edges are the links. A link goes to
-//! the owner of its later end. The hosts then take turns from the last to the first, as the windows of one machine do:
-//! each joins its links, and passes on those that are left for earlier vertices.
+//! edges than vertices, that would save little, and the edges are the links. A link goes to the owner of its later end.
+//! The hosts then take turns from the last to the first, as the windows of one machine do: each joins its links, and
+//! passes on those that are left for earlier vertices.
 
 use std::sync::{Mutex, PoisonError};
 
